@@ -1,0 +1,1 @@
+"""Minimize functions without gradients."""
