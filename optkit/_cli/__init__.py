@@ -1,0 +1,41 @@
+"""The command ``optkit``. Each subcommand is a module with ``configure`` and ``execute``."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from optkit._cli import bench
+from optkit._version import __version__
+
+_COMMANDS = {"bench": bench}
+_BENCHMARK_MODULES = {"cocoex", "cocopp"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="optkit", description="Measure optimizers on the testbeds of COCO."
+    )
+    parser.add_argument("--version", action="version", version=f"optkit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        summary = (module.__doc__ or "").partition("\n")[0]
+        module.configure(commands.add_parser(name, help=summary, description=summary))
+    chosen = parser.parse_args(arguments)
+    try:
+        _COMMANDS[chosen.command].execute(chosen)
+    except KeyboardInterrupt:
+        print("\nInterrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+    except ModuleNotFoundError as error:
+        if error.name not in _BENCHMARK_MODULES:
+            raise
+        message = f'{error}. Install the extra: pip install ".[benchmark]" in optkit\'s checkout.'
+    except (ValueError, TypeError, OSError) as error:
+        if hasattr(error, "__notes__"):  # raised inside a solver, whose author needs the traceback
+            raise
+        message = str(error)
+    else:
+        return 0
+    print(f"optkit {chosen.command}: error: {message}", file=sys.stderr)
+    return 2

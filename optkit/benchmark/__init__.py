@@ -1,0 +1,20 @@
+"""Measure optimizers on the testbeds of COCO.
+
+Needs the extra ``benchmark``. `run` makes or resumes an experiment, and `load` reads one back.
+"""
+
+from optkit.benchmark._baselines import differential_evolution, random_search
+from optkit.benchmark._folder import load
+from optkit.benchmark._results import TARGETS, Results
+from optkit.benchmark._run import run
+from optkit.benchmark._trial import Problem
+
+__all__ = [
+    "TARGETS",
+    "Problem",
+    "Results",
+    "differential_evolution",
+    "load",
+    "random_search",
+    "run",
+]

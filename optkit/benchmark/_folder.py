@@ -1,0 +1,166 @@
+"""A benchmark folder: COCO's own files, and beside them a manifest of what was planned.
+
+Each function and dimension has a .dat, a .tdat and an .info file. All three are replaced whole
+after every trial, the .info file last, and only the trials that it lists count. So a kill at any
+moment leaves a folder that can be resumed.
+"""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from optkit._version import __version__
+from optkit.benchmark._logs import Logs, split_trials
+from optkit.benchmark._results import Results, Series
+
+MANIFEST = "optkit-benchmark.json"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The trials that are wanted on one function in one dimension."""
+
+    function: int
+    dimension: int
+    instances: list[int]
+    final_target: float
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.function, self.dimension
+
+
+class Folder:
+    """The files of one experiment. Nothing is written before a trial has finished."""
+
+    def __init__(self, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> None:
+        self.path = path
+        self.settings = dict(settings)
+        self.plans = {plan.key: plan for plan in plans}
+        self._manifest_saved = False
+
+    @classmethod
+    def open(cls, path: Path) -> "Folder":
+        """Open a folder that `run` has made."""
+        file = path / MANIFEST
+        if not file.is_file():
+            raise FileNotFoundError(f"{path} is not a benchmark folder: it has no {MANIFEST}")
+        try:
+            manifest = json.loads(file.read_bytes())
+            if (version := manifest["format_version"]) == FORMAT_VERSION:
+                return cls(path, manifest["settings"], [Plan(**one) for one in manifest["plans"]])
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(f"{file} is damaged: {error!r}") from None
+        raise ValueError(
+            f"{path} has format version {version}, and this optkit reads version {FORMAT_VERSION}"
+        )
+
+    @classmethod
+    def prepare(cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> "Folder":
+        """Start a folder, or extend one that was made with the same settings."""
+        if not (path / MANIFEST).exists():
+            if path.exists() and (path.is_file() or set(os.listdir(path)) - {f"{MANIFEST}.part"}):
+                raise FileExistsError(f"folder {path} exists, and is not a benchmark folder")
+            return cls(path, settings, plans)
+        folder = cls.open(path)
+        for key, value in settings.items():
+            folder._require(key, folder.settings.get(key), value)
+        for plan in plans:
+            old = folder.plans.setdefault(plan.key, plan)
+            folder._require(
+                f"final_target on f{plan.function}", old.final_target, plan.final_target
+            )
+            if any(a != b for a, b in zip(old.instances, plan.instances, strict=False)):
+                folder._require("instances", old.instances, plan.instances)
+            folder.plans[plan.key] = max(old, plan, key=lambda one: len(one.instances))
+        return folder
+
+    def _require(self, setting: str, stored: object, wanted: object) -> None:
+        if stored != wanted:
+            raise ValueError(
+                f"folder {self.path} was made with {setting} {stored!r}, not {wanted!r}."
+                " Repeat its settings to resume it, or choose another folder."
+            )
+
+    def read(self, plan: Plan) -> list[Logs]:
+        """Return the logs of the finished trials on one function in one dimension."""
+        info, by_target, by_time = self._files(plan)
+        if not info.exists():
+            return []
+        try:
+            header, _, entries = info.read_text("utf-8").splitlines()
+            summaries = entries.split(", ")[1:]
+            blocks = [
+                split_trials(file.read_text("utf-8"))[: len(summaries)]
+                for file in (by_target, by_time)
+            ]
+            return [Logs(header, *parts) for parts in zip(summaries, *blocks, strict=True)]
+        except (ValueError, FileNotFoundError):
+            raise ValueError(
+                f"{info} does not match its data files. Delete it to run its trials again."
+            ) from None
+
+    def write(self, plan: Plan, logs: Sequence[Logs]) -> None:
+        """Store all finished trials on one function in one dimension."""
+        if not self._manifest_saved:
+            self._save_manifest()
+        info, by_target, by_time = self._files(plan)
+        _replace(by_target, "".join(one.by_target for one in logs))
+        _replace(by_time, "".join(one.by_time for one in logs))
+        header = logs[-1].header.replace("'NAME'", f"'{self.settings['name']}'")
+        entries = [by_target.relative_to(self.path).as_posix(), *(one.summary for one in logs)]
+        _replace(info, f"{header}\n% optkit\n{', '.join(entries)}\n")
+
+    def _save_manifest(self) -> None:
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "optkit_version": __version__,
+            "settings": self.settings,
+            "plans": [asdict(plan) for plan in self.plans.values()],
+        }
+        _replace(self.path / MANIFEST, json.dumps(manifest) + "\n")
+        self._manifest_saved = True
+
+    def _files(self, plan: Plan) -> tuple[Path, Path, Path]:
+        stem = f"bbobexp_f{plan.function}_DIM{plan.dimension}"
+        data = self.path / f"data_f{plan.function}"
+        return self.path / f"{stem}.info", data / f"{stem}.dat", data / f"{stem}.tdat"
+
+    def results(self, plans: Sequence[Plan]) -> Results:
+        """Return the results of these plans, as far as they have got."""
+        series = {
+            plan.key: Series(
+                [logs.trial() for logs in self.read(plan)[: len(plan.instances)]],
+                len(plan.instances),
+                plan.final_target,
+            )
+            for plan in plans
+        }
+        return Results(self.settings["name"], self.settings["suite"], series)
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Read the results in a folder that `run` has made, finished or not.
+
+    Parameters
+    ----------
+    folder : path-like
+
+    Returns
+    -------
+    Results
+    """
+    opened = Folder.open(Path(folder))
+    return opened.results(list(opened.plans.values()))
+
+
+def _replace(file: Path, text: str) -> None:
+    """Give a file new contents, all at once or not at all."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    part = file.with_name(f"{file.name}.part")
+    part.write_text(text, "utf-8", newline="\n")
+    part.replace(file)

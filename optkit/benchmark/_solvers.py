@@ -1,0 +1,84 @@
+"""Turn whatever names an optimizer into a ``solver(fun, problem, budget, seed)``."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+from sklearn.base import BaseEstimator, clone
+
+from optkit.benchmark._baselines import differential_evolution, random_search
+from optkit.benchmark._trial import Objective, Problem, Solver
+
+BASELINES: dict[str, Solver] = {
+    "differential-evolution": differential_evolution,
+    "de": differential_evolution,
+    "random-search": random_search,
+}
+
+Setup: TypeAlias = Callable[[Problem], dict[str, Any]]
+
+
+def in_the_box(problem: Problem) -> dict[str, Any]:
+    """Tell an optimizer what any user would know: the bounds, and which variables are integers."""
+    return {"bounds": problem.bounds, "integrality": problem.integrality}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A solver that fits an optimizer, with the parameters that `setup` takes from the problem."""
+
+    optimizer: Any
+    setup: Setup = in_the_box
+    tell_noise: bool = True
+
+    def __call__(self, fun: Objective, problem: Problem, budget: int, seed: int) -> None:
+        optimizer = clone(self.optimizer)
+        optimizer.set_params(max_evals=budget, random_state=seed, **self.setup(problem))
+        if problem.noisy and self.tell_noise:
+            optimizer.set_params(noisy=True)
+        optimizer.fit(fun, constraints=problem.constraints)
+
+
+def make_solver(solver: Any, options: Mapping[str, Any]) -> Solver:
+    """Return the solver for a name, an optimizer or a callable, with its options set."""
+    if isinstance(solver, str):
+        solver = BASELINES.get(re.sub(r"[_ ]", "-", solver.lower()), solver)
+    if isinstance(solver, type) and issubclass(solver, BaseEstimator):
+        solver = solver()
+    if isinstance(solver, str | BaseEstimator):
+        from optkit._optimizers.registry import resolve
+
+        if taken := sorted({"bounds", "integrality", "max_evals", "random_state"} & set(options)):
+            raise ValueError(f"options must not hold {taken[0]!r}, which each trial sets")
+        optimizer = resolve(solver, parameter="solver").set_params(**options)
+        return Fit(optimizer, tell_noise="noisy" not in options)
+    try:
+        inspect.signature(solver).bind("fun", "problem", "budget", "seed", **options)
+    except TypeError as error:
+        raise TypeError(
+            "solver must be a name, an optimizer or a callable that takes (fun, problem, budget,"
+            f" seed) and the options; got {solver!r}: {error}"
+        ) from None
+    return partial(solver, **options) if options else solver
+
+
+def name_of(solver: Any) -> str:
+    """Return a short name for tables."""
+    if isinstance(solver, str):
+        return solver
+    if isinstance(solver, partial):
+        return name_of(solver.func)
+    return getattr(solver, "__name__", type(solver).__name__).strip("<>")
+
+
+def describe(solver: Any) -> str:
+    """Return a text that is the same in every process and changes with the solver's settings."""
+    if isinstance(solver, partial):
+        settings = [*map(describe, solver.args)]
+        settings += [f"{key}={describe(value)}" for key, value in sorted(solver.keywords.items())]
+        return f"{describe(solver.func)}({', '.join(settings)})"
+    text = getattr(solver, "__qualname__", None) or repr(solver)
+    return " ".join(re.sub(r" at 0x\w+", "", text).split())
