@@ -4,10 +4,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from optkit._cli import bench
+from optkit._cli import bench, reproduce
 from optkit._version import __version__
 
-_COMMANDS = {"bench": bench}
+_COMMANDS = {"bench": bench, "reproduce": reproduce}
 _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 
 

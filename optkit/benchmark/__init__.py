@@ -5,6 +5,7 @@ Needs the extra ``benchmark``. `run` makes or resumes an experiment, and `load` 
 
 from optkit.benchmark._baselines import differential_evolution, random_search
 from optkit.benchmark._folder import load
+from optkit.benchmark._reproduce import Reproduction, reproduce
 from optkit.benchmark._results import TARGETS, Results
 from optkit.benchmark._run import run
 from optkit.benchmark._trial import Problem
@@ -12,9 +13,11 @@ from optkit.benchmark._trial import Problem
 __all__ = [
     "TARGETS",
     "Problem",
+    "Reproduction",
     "Results",
     "differential_evolution",
     "load",
     "random_search",
+    "reproduce",
     "run",
 ]

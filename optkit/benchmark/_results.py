@@ -15,6 +15,7 @@ TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-7)
 
 FULL_BUDGET = 10_000  # evaluations per dimension; both measures cut runtimes off here
 FINEST_TARGET = 1e-8
+FINE_TARGETS = tuple(10 ** (step / 5) for step in range(10, -41, -1))  # COCO's 51, from 1e2 down
 
 
 @dataclass(frozen=True)
