@@ -1,0 +1,237 @@
+"""What a strategy is, and the two shapes that searches come in."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from types import EllipsisType
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optkit._strategies.domain import Array, Domain
+
+Rows = EllipsisType | slice | NDArray[np.intp]
+ALL = ...
+
+
+@dataclass(eq=False)
+class Context:
+    """What all the strategies of one run share."""
+
+    domain: Domain
+    rng: np.random.Generator
+    start: Array | None = None  #: The user's start, until a search has taken it.
+    step: Array | None = None  #: The user's first step along each variable.
+    budget: int | None = None  #: The evaluations planned: a hint, which the run may outlast.
+    workers: int = 1
+    noisy: bool = False
+    iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
+    restarts: list[str] = field(default_factory=list)  #: Reasons, which the core collects.
+
+    def take_start(self) -> Array | None:
+        """Hand the user's start to the first search, which must ask for it before all else."""
+        start, self.start = self.start, None
+        return start
+
+    def first_step(self, default: float) -> Array:
+        return np.full(self.domain.dim, default) if self.step is None else self.step.copy()
+
+
+@dataclass(slots=True, eq=False)
+class Batch:
+    """Points that a strategy wants evaluated."""
+
+    points: Array
+    ticket: Any  #: Whatever its maker needs to know when the values come back.
+    source: str  #: The name of the search that made it.
+    awaited: bool  #: Whether that search cannot go on without every one of the values.
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A search distribution, for users to look at."""
+
+    mean: Array
+    stds: Array
+    correlation: Array | None  #: None where the variables are independent.
+
+
+class Strategy(ABC):
+    """A search. It may have several batches out at once, and their rows return in any order.
+
+    Values are never NaN; a failed point has the value +inf. All state is plain data.
+    """
+
+    name: ClassVar[str] = ""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.domain = context.domain
+        self.rng = context.rng
+        self.stop: str | None = None  #: Why the search has ended, once it has.
+
+    @abstractmethod
+    def ask(self, n: int | None) -> Batch | None:
+        """Up to `n` points, or the natural batch; None if it has ended or must wait for values."""
+
+    @abstractmethod
+    def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
+        """Take the values of some rows of a batch. No row is told twice."""
+
+    @abstractmethod
+    def adopt(self, points: Array, values: Array) -> None:
+        """Learn from points that it did not ask for."""
+
+    @property
+    def spread(self) -> float:
+        """How wide the search still is, in ranges."""
+        return np.inf
+
+    @property
+    def gaussian(self) -> Gaussian | None:
+        return None
+
+    @property
+    def leaf(self) -> "Strategy":
+        """The search inside a composition that was last at work."""
+        return self
+
+
+class Sequential(Strategy):
+    """A search that goes in steps, and needs every value of a step to choose the next."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.guests: list[tuple[Array, float]] = []  #: Adopted points, for `propose` to take.
+        self._step: Array | None = None
+        self._values = np.empty(0)
+        self._handed = self._told = 0
+
+    @abstractmethod
+    def propose(self) -> Array:
+        """The points of the next step: one row or more."""
+
+    @abstractmethod
+    def update(self, points: Array, values: Array) -> None:
+        """Take the step's values. Count an iteration in the context if one ends here."""
+
+    def ask(self, n: int | None) -> Batch | None:
+        if self._step is None:
+            if self.stop:
+                return None
+            self._step = self.propose()
+            self._handed = self._told = 0
+        first, size = self._handed, len(self._step)
+        if first == size:
+            return None
+        self._handed = last = size if n is None else min(size, first + n)
+        points = self._step if last - first == size else self._step[first:last]
+        return Batch(points, first, self.name, True)
+
+    def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
+        step = self._step
+        assert step is not None
+        if rows is not ALL or batch.points is not step:
+            if not self._told:
+                self._values = np.empty(len(step))
+            self._values[batch.ticket : batch.ticket + len(batch.points)][rows] = values
+            self._told += len(values)
+            if self._told < len(step):
+                return
+            values = self._values
+        self._step = None
+        self.update(step, values)
+
+    def adopt(self, points: Array, values: Array) -> None:
+        self.guests.extend(zip(points, values.tolist(), strict=True))
+
+
+class Population(Strategy):
+    """A search that samples a distribution, and learns from whichever `size` points return.
+
+    A sample is kept as its *genes*, the coordinates in which the distribution is simplest.
+    Adopted points and stragglers from earlier generations are *guests* in the next update.
+    """
+
+    def __init__(self, context: Context, size: int) -> None:
+        super().__init__(context)
+        self.size = size
+        self.generation = 0
+        self._injected: list[Array] = []
+        self._genes: list[Array] = []
+        self._values: list[Array] = []
+        self._guests: list[tuple[Array, float]] = []
+        self._asked = self._told = 0
+
+    @abstractmethod
+    def draw(self, n: int) -> Array:
+        """The genes of `n` new samples."""
+
+    @abstractmethod
+    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+        """Learn from a generation of `size` rows or more. The last `n_guests` were not drawn."""
+
+    def express(self, genes: Array) -> Array:
+        """The points that these genes stand for."""
+        return genes
+
+    def infer(self, points: Array) -> Array:
+        """The genes that stand for these points."""
+        return points
+
+    def inject(self, point: Array) -> None:
+        """Ask for this point next, in place of a sample."""
+        self._injected.append(point)
+
+    def ask(self, n: int | None) -> Batch | None:
+        if self._told or self._guests:
+            self._advance()  # Whoever asks for more is not waiting for the stragglers.
+        if self.stop:
+            return None
+        n = n or self.size - self._told - len(self._guests)
+        genes = self.draw(n)
+        points = self.express(genes)
+        if self._injected:
+            chosen, self._injected = np.array(self._injected[:n]), self._injected[n:]
+            genes[: len(chosen)] = self.infer(chosen)
+            points[: len(chosen)] = chosen
+        self._asked += n
+        return Batch(points, (self.generation, genes), self.name, False)
+
+    def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
+        generation, genes = batch.ticket
+        if generation != self.generation:
+            self.adopt(batch.points[rows], values)
+        elif rows is ALL and len(values) == self._asked >= self.size and not self._guests:
+            self._learn(genes, values, 0)
+        else:
+            self._genes.append(genes[rows])
+            self._values.append(values)
+            self._told += len(values)
+            if self._told == self._asked:
+                self._advance()
+
+    def adopt(self, points: Array, values: Array) -> None:
+        self._guests.extend(zip(points, values.tolist(), strict=True))
+        if self._told == self._asked or len(self._guests) >= self.size:
+            self._advance()
+
+    def _advance(self) -> None:
+        """Learn from all that has come back. A crowd of guests makes several generations."""
+        while self._told + len(self._guests) >= self.size and not self.stop:
+            room = max(0, self.size - self._told)
+            if len(self._guests) < room + self.size:
+                room = len(self._guests)
+            guests, self._guests = self._guests[:room], self._guests[room:]
+            if guests:
+                points, values = zip(*guests, strict=True)
+                self._genes.append(self.infer(np.array(points)))
+                self._values.append(np.array(values))
+            self._learn(np.concatenate(self._genes), np.concatenate(self._values), room)
+
+    def _learn(self, genes: Array, values: Array, n_guests: int) -> None:
+        self._genes, self._values = [], []
+        self._asked = self._told = 0
+        self.generation += 1
+        self.context.iterations += 1
+        self.update(genes, values, n_guests)
