@@ -1,1 +1,23 @@
-"""Minimize functions without gradients."""
+"""Minimize functions without gradients, over real and integer variables, in few evaluations."""
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
+from optkit._core.optimizer import Optimizer
+from optkit._minimize import minimize
+from optkit._optimizers.cmaes import CMAES
+from optkit._version import __version__
+
+__all__ = [
+    "CMAES",
+    "Optimizer",
+    "__version__",
+    "minimize",
+]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """Load the subpackages on first use, since each brings a heavy library with it."""
+    if name in ("benchmark", "optuna", "plot", "sklearn"):
+        return _importlib.import_module(f"optkit.{name}")
+    raise AttributeError(f"module 'optkit' has no attribute {name!r}")

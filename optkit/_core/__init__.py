@@ -1,0 +1,1 @@
+"""All that optimizers share: checks, the space, bookkeeping and the loop."""

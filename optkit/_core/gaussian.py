@@ -1,0 +1,43 @@
+"""The attributes of optimizers that sample a Gaussian model."""
+
+import numpy as np
+
+from optkit._core.optimizer import Optimizer
+from optkit._core.space import Space
+from optkit._strategies.base import Gaussian
+from optkit._strategies.domain import Array
+
+
+class GaussianOptimizer(Optimizer):
+    """An optimizer whose search distribution can be looked at, in the user's units."""
+
+    @property
+    def mean_(self) -> Array:
+        """The centre of the search distribution. Integer variables are not rounded."""
+        space, model = self._model()
+        mean = np.where(space.free, space.widen(model.mean), space.lower)
+        return np.clip(mean, space.lower, space.upper)
+
+    @property
+    def std_(self) -> Array:
+        """Its standard deviation along each variable."""
+        space, model = self._model()
+        return space.widen(model.stds)
+
+    @property
+    def covariance_(self) -> Array:
+        """Its covariance matrix."""
+        space, model = self._model()
+        correlation = np.eye(space.dim)
+        if model.correlation is not None:
+            correlation[np.ix_(space.free, space.free)] = model.correlation
+        stds = space.widen(model.stds)
+        return correlation * np.outer(stds, stds)
+
+    def _model(self) -> tuple[Space, Gaussian]:
+        run = self._fitted_run()
+        if run.lanes is None:  # Every variable is pinned.
+            return run.space, Gaussian(np.empty(0), np.empty(0), None)
+        if (model := run.lanes.first.leaf.gaussian) is None:
+            raise AttributeError(f"{type(self).__name__} has no Gaussian model at this stage")
+        return run.space, model

@@ -1,0 +1,36 @@
+"""What a run has paid for, and the best that it got."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from optkit._strategies.domain import Array
+
+
+class Ledger:
+    """Counts evaluations and keeps the improvements, so its memory stays flat."""
+
+    def __init__(self, dim: int) -> None:
+        self.n_evals = 0
+        self.x = np.full(dim, np.nan)
+        self.fun = math.nan
+        self.found_by = ""  #: The source of the best point.
+        self.spent: Counter[str] = Counter()  #: Evaluations by source.
+        self.improvements: list[tuple[int, float, Array]] = []
+        self._to_beat = math.inf
+
+    def record(self, X: Array, values: list[float], source: str) -> None:
+        if not self.n_evals:  # Until something finite comes, the first point stands in.
+            self.x, self.fun, self.found_by = X[0].copy(), values[0], source
+        for row, value in enumerate(values):
+            if value < self._to_beat:
+                self.x, self.found_by = X[row].copy(), source
+                self.fun = self._to_beat = value
+                self.improvements.append((self.n_evals + row + 1, value, self.x))
+        self.n_evals += len(values)
+        self.spent[source] += len(values)
+
+    def history(self) -> np.recarray:
+        fields = [("nfev", int), ("fun", float), ("x", float, self.x.shape)]
+        return np.array(self.improvements, dtype=fields).view(np.recarray)

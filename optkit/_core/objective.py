@@ -1,0 +1,53 @@
+"""The one place that calls the user's function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from optkit._core import checks
+from optkit._strategies.domain import Array
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The function with its arguments. It gets copies, which it may change."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+
+    @classmethod
+    def checked(cls, fun: Any, args: Any) -> "Objective":
+        if not callable(fun):
+            raise TypeError(f"fun must be callable, got {checks.show(fun)}")
+        return cls(fun, args if isinstance(args, tuple) else (args,))
+
+    def each(self, X: Array, values: list[float], enough: Callable[[float], bool] | None) -> None:
+        """Append the values of the rows as they come, so that an error loses none of them."""
+        fun, args = self.fun, self.args
+        X = X.copy()
+        for row in range(len(X)):
+            value = fun(X[row], *args) if args else fun(X[row])
+            value = float(value) if isinstance(value, float) else as_number(value)
+            values.append(value)
+            if enough and enough(value):
+                return
+
+    def at_once(self, X: Array) -> list[float]:
+        """The values from a vectorized function, which takes the points as columns."""
+        values = checks.floats("the result of fun", self.fun(X.T.copy(), *self.args))
+        if values.size != len(X) or values.squeeze().ndim > 1:
+            raise ValueError(
+                f"with vectorized=True, fun must return shape ({len(X)},) for points of shape "
+                f"{X.T.shape}, got shape {values.shape}"
+            )
+        return values.ravel().tolist()
+
+
+def as_number(result: Any) -> float:
+    """What the function returned, as a float."""
+    value = checks.floats("the result of fun", result)
+    if value.size != 1:
+        raise ValueError(
+            f"fun must return one number, got shape {value.shape}: {checks.show(result)}"
+        )
+    return value.item()

@@ -1,0 +1,241 @@
+"""The base class of every optimizer."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from optkit._core import checks, scipy_protocol
+from optkit._core.callback import Callback
+from optkit._core.limits import Limits, Stopwatch
+from optkit._core.loop import drive
+from optkit._core.objective import Objective
+from optkit._core.pending import Pending
+from optkit._core.result import summarize
+from optkit._core.run import Run
+from optkit._core.space import Space
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.domain import Array
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Optimizer(BaseEstimator):
+    """What every optimizer takes and does.
+
+    Parameters are stored as given, and checked by the first call that needs them.
+
+    Parameters
+    ----------
+    bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
+        Hard limits, never crossed. None or inf leaves a side open; equal ends pin a variable.
+    init_bounds : like `bounds`, optional
+        The box that starts are drawn from, and whose sides are the variables' *ranges*. By
+        default `bounds`, with ``x0 ± max(1, abs(x0))`` on an open side.
+    x0 : array of shape (D,), optional
+        A start, which is evaluated first.
+    sigma0 : float or array of shape (D,), optional
+        The first step, in the variables' own units.
+    integrality : array of bool, optional
+        Which variables take whole numbers. The function gets them as floats.
+    max_evals : int, optional
+        The budget, which is used up unless something else ends the run. Without it the run
+        ends once restarts stop paying, and after 10,000 × D evaluations at the latest.
+    max_iter : int, optional
+        A limit on generations or simplex steps.
+    max_time : float, optional
+        Seconds after which no further evaluation is begun.
+    target : float, optional
+        End at the first value this low.
+    tol : float, optional
+        End, with no restart, when the search has first shrunk to this share of each range,
+        or can shrink no further.
+    noisy : bool, default False
+        Whether the same point may give another value.
+    warm_start : bool, default False
+        Whether `fit` goes on from what was told or fitted before.
+    random_state : int, Generator or RandomState, optional
+        The same seed gives the same run. No global random state is read or changed.
+    """
+
+    bounds: Any = None
+    init_bounds: Any = None
+    x0: ArrayLike | None = None
+    sigma0: ArrayLike | None = None
+    integrality: ArrayLike | None = None
+    max_evals: int | None = None
+    max_iter: int | None = None
+    max_time: float | None = None
+    target: float | None = None
+    tol: float | None = None
+    noisy: bool = False
+    warm_start: bool = False
+    random_state: int | np.random.Generator | np.random.RandomState | None = None
+
+    _LIMITS: ClassVar = ("max_evals", "max_iter", "max_time", "target", "tol")
+    _pending = None  # type: Pending | None
+
+    def _build(self, context: Context) -> Strategy:
+        """Check the optimizer's own parameters, and make a search that never ends."""
+        raise NotImplementedError("Optimizer is a base class: use one such as optkit.Auto")
+
+    def fit(
+        self,
+        fun: Callable[..., Any],
+        *,
+        args: Any = (),
+        callback: Callable[..., Any] | None = None,
+        vectorized: bool = False,
+    ) -> Self:
+        """Minimize ``fun(x, *args)``, afresh unless `warm_start` is set.
+
+        If `fun` raises, or on Ctrl-C, the optimizer keeps all that was evaluated until then.
+
+        Parameters
+        ----------
+        fun : callable
+            Takes an array of shape (D,) and returns a number. NaN and +inf rank last.
+        args : tuple, optional
+            Further arguments of `fun`.
+        callback : callable, optional
+            Called after each iteration: with the result so far if its one parameter is named
+            ``intermediate_result``, else with the best point. It stops the run by raising
+            StopIteration or returning True.
+        vectorized : bool, default False
+            Whether `fun` takes an array of shape (D, S) and returns S values.
+        """
+        objective = Objective.checked(fun, args)
+        vectorized = checks.flag("vectorized", vectorized)
+        if checks.flag("warm_start", self.warm_start) and self._pending:
+            run = self._resumed(self._pending)
+        else:
+            run = self._new_run(checks.seed(self.random_state))
+        watcher = None if callback is None else Callback(callback, run)
+        self._pending = Pending(run)
+        drive(run, objective, vectorized, watcher)
+        return self
+
+    def minimize(self, fun: Callable[..., Any], **keywords: Any) -> OptimizeResult:
+        """Call `fit`, with the same arguments, and return `result_`."""
+        return self.fit(fun, **keywords).result_
+
+    def __call__(self, fun: Callable[..., Any], x0: ArrayLike, **keywords: Any) -> OptimizeResult:
+        """Serve as the ``method`` of `scipy.optimize.minimize`. A copy does the work."""
+        return scipy_protocol.solve(self, fun, {"x0": x0, **keywords})
+
+    def ask(self, n: int | None = None) -> Array:
+        """Points to evaluate, as rows. It may be called again before `tell`.
+
+        Parameters
+        ----------
+        n : int, optional
+            How many; by default the algorithm's natural batch. Fewer come only if the budget
+            or an all-integer space has fewer left, and none once the run is `done`.
+        """
+        n = None if n is None else checks.whole("n", n, least=0)
+        self._pending = self._session()
+        return self._pending.ask(n)
+
+    def tell(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Report values: of any points, asked for or not, in any order.
+
+        Parameters
+        ----------
+        X : array of shape (k, D), or one point
+            A row counts as asked for if it is unchanged to the last digit.
+        y : array of shape (k,), or one number
+            NaN and +inf rank last, and count against the budget.
+        """
+        pending = self._session()
+        points, values = pending.run.space.check_points(X), checks.floats("y", y)
+        if values.size != len(points) or values.squeeze().ndim > 1:
+            raise ValueError(
+                f"y must have one value for each of the {len(points)} points in X, "
+                f"got shape {values.shape}"
+            )
+        self._pending = pending
+        for request, rows in pending.match(points):
+            pending.run.tell(request, values.ravel()[rows].tolist())
+        pending.expire()
+        return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. New limits apply at once, all else from the next fresh `fit`."""
+        super().set_params(**params)
+        if self._pending and params.keys() & self._LIMITS:
+            self._pending.run.resume(self._limits(self._pending.run.space))
+        return self
+
+    @property
+    def done(self) -> bool:
+        """Whether the run is over."""
+        return self._pending is not None and self._pending.run.ending is not None
+
+    @property
+    def n_evals_(self) -> int:
+        """How many values have been told."""
+        return self._pending.run.ledger.n_evals if self._pending else 0
+
+    @property
+    def x_(self) -> Array:
+        """The best point."""
+        return self.result_.x
+
+    @property
+    def fun_(self) -> float:
+        """The value at `x_`."""
+        return self.result_.fun
+
+    @property
+    def history_(self) -> np.recarray:
+        """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``."""
+        return self._fitted_run().ledger.history()
+
+    @property
+    def result_(self) -> OptimizeResult:
+        """The result so far: see `optkit.minimize`."""
+        return summarize(self._fitted_run())
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self.n_evals_ > 0
+
+    def _fitted_run(self) -> Run:
+        if self._pending is None or not self.n_evals_:
+            raise NotFittedError(f"This {type(self).__name__} has no values yet: call fit or tell.")
+        return self._pending.run
+
+    def _session(self) -> Pending:
+        return self._pending or Pending(self._new_run(checks.seed(self.random_state)))
+
+    def _space(self) -> Space:
+        return Space(self.bounds, self.init_bounds, self.x0, self.sigma0, self.integrality)
+
+    def _limits(self, space: Space) -> Limits:
+        return Limits.checked(space.dim, *(getattr(self, name) for name in self._LIMITS))
+
+    def _new_run(self, seed: int) -> Run:
+        space = self._space()
+        limits = self._limits(space)
+        blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
+        blueprint._pending = None
+        noisy = checks.flag("noisy", self.noisy)
+        budget = None if limits.open_ended else limits.max_evals
+        return Run(space, limits, blueprint._build, seed=seed, noisy=noisy, budget=budget)
+
+    def _resumed(self, pending: Pending) -> Run:
+        run, space = pending.run, self._space()
+        for name, sides in ("bounds", ("lower", "upper")), ("integrality", ("integer",)):
+            if not all(np.array_equal(getattr(space, s), getattr(run.space, s)) for s in sides):
+                raise ValueError(
+                    f"warm_start cannot go on, since {name} has changed to "
+                    f"{checks.show(getattr(self, name))}; tell the old points to a new optimizer"
+                )
+        run.resume(self._limits(space))
+        run.stopwatch = Stopwatch()
+        pending.recall()
+        return run

@@ -1,0 +1,32 @@
+"""A run's result, as SciPy reports one."""
+
+import math
+
+from scipy.optimize import OptimizeResult
+
+from optkit._core.limits import Ending
+from optkit._core.run import Run
+
+SUCCESS, UNFINISHED, NOT_FINITE, STOPPED_BY_CALLBACK = 0, 1, 2, 99
+
+
+def summarize(run: Run) -> OptimizeResult:
+    ledger, ending = run.ledger, run.ending
+    message = ending.value if ending else "The run has not ended"
+    if ending is Ending.CALLBACK:
+        status = STOPPED_BY_CALLBACK
+    elif not math.isfinite(ledger.fun):
+        status, message = NOT_FINITE, f"{message}, and the best value is not finite"
+    else:
+        status = SUCCESS if ending else UNFINISHED
+    return OptimizeResult(
+        x=ledger.x.copy(),
+        fun=ledger.fun,
+        nfev=ledger.n_evals,
+        nit=run.context.iterations,
+        success=status == SUCCESS,
+        status=status,
+        message=f"{message}.",
+        nfev_by_part=dict(ledger.spent),
+        found_by=ledger.found_by,
+    )

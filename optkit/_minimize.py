@@ -1,0 +1,79 @@
+"""The entry point in SciPy's manner."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from optkit._core.checks import show
+from optkit._core.optimizer import Optimizer
+from optkit._core.scipy_protocol import put, solve
+from optkit._optimizers.registry import resolve
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    method: str | Optimizer = "auto",
+    *,
+    bounds: Any = None,
+    integrality: ArrayLike | None = None,
+    max_evals: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    rng: int | np.random.Generator | np.random.RandomState | None = None,
+    **keywords: Any,
+) -> OptimizeResult:
+    """Minimize ``fun(x, *args)`` over real and integer variables, without gradients.
+
+    Parameters
+    ----------
+    fun : callable
+        Takes an array of shape (D,) and returns a number. NaN and +inf rank last.
+    x0 : array of shape (D,), optional
+        A start, which is evaluated first. Needed only where `bounds` leaves a side open.
+    args : tuple, optional
+        Further arguments of `fun`.
+    method : str or Optimizer, default "auto"
+        "auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead" or "vns"; or an
+        instance, which is copied and left unchanged.
+    bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
+        Hard limits, never crossed.
+    integrality : array of bool, optional
+        Which variables take whole numbers.
+    max_evals : int, optional
+        The budget. Without it the run ends once restarts stop paying.
+    options : dict, optional
+        The optimizer's own parameters, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
+    rng : int, Generator or RandomState, optional
+        The same seed gives the same run.
+    **keywords
+        Any other parameter of `Optimizer` or of `Optimizer.fit`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With ``x``, ``fun``, ``nfev``, ``nit``, ``success``, ``status`` and ``message``;
+        ``nfev_by_part``, the evaluations that each part of the method spent; and
+        ``found_by``, the part that found ``x``. If `fun` raises, or on Ctrl-C, the result so
+        far is the exception's attribute ``optkit_result``.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> result = optkit.minimize(
+    ...     lambda x: (x[0] - 7.2) ** 2 + (x[1] - 0.5) ** 2,
+    ...     bounds=[(0, 15), (-5, 5)], integrality=[True, False], max_evals=500, rng=0,
+    ... )
+    >>> result.x.round(3)
+    array([7. , 0.5])
+    """
+    if not isinstance(options, Mapping | None):
+        raise TypeError(f"options must be a dict, got {show(options)}")
+    named = {"x0": x0, "bounds": bounds, "integrality": integrality, "max_evals": max_evals}
+    for name, value in [*named.items(), ("args", args), ("rng", rng), *(options or {}).items()]:
+        if value is not None:
+            put(keywords, name, value)
+    return solve(method if isinstance(method, Optimizer) else resolve(method), fun, keywords)

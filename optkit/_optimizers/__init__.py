@@ -1,0 +1,1 @@
+"""The public optimizers: each checks its own parameters and composes strategies."""

@@ -1,0 +1,125 @@
+"""CMA-ES with integer handling."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+from optkit._core import checks
+from optkit._core.gaussian import GaussianOptimizer
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
+from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
+from optkit._strategies.cma.search import CMA, Variant
+from optkit._strategies.domain import Domain
+
+#: The most free variables that a full covariance matrix is kept for.
+MAX_FULL_DIM = 2000
+
+
+def check_full_matrix(dim: int) -> None:
+    if dim > MAX_FULL_DIM:
+        raise ValueError(
+            f"a full covariance matrix is limited to {MAX_FULL_DIM} variables, got {dim}; "
+            "use covariance='diagonal', whose time and memory are linear"
+        )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CMAES(GaussianOptimizer):
+    """The covariance matrix adaptation evolution strategy, with restarts and integer handling.
+
+    It takes the parameters of `Optimizer`, and these. Without `x0` it starts at the centre of
+    the box, and without `sigma0` with steps of a fifth of each range.
+
+    Parameters
+    ----------
+    popsize : int, optional
+        The first run's population. By default 4 + 3 ln D, or 6 + 3 ln D + 3 ln N with
+        centering of N integers.
+    covariance : {"full", "diagonal"}, default "full"
+        The full matrix learns correlations, for up to 2,000 variables. The diagonal model
+        takes time and memory linear in D.
+    active : bool, default True
+        Whether bad samples shrink the distribution in their direction.
+    diagonal_decoding : bool, default True
+        Whether variances learn faster than correlations, which helps with bad scaling.
+    integer_handling : {"auto", "centering", "lower-bound", "margin", "none"}, default "auto"
+        "lower-bound" keeps each integer's standard deviation above a floor (Marty et al.
+        2023). "centering", which "auto" stands for, also moves selected samples onto the
+        integers they reached. "margin" keeps a least probability of change.
+    min_integer_std : float, optional
+        That floor. By default 1 / (2N + 1) for "lower-bound", and at most 0.2 for "centering".
+    restarts : {"bipop", "ipop"}, default "ipop"
+        "ipop" doubles the population each time; "bipop" also makes small local runs.
+    restart_from : {"random", "x0"}, default "random"
+        Whether a restart begins anywhere in the box, or where the first run did.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> opt = optkit.CMAES(bounds=[(-5, 5)] * 2, max_evals=500, random_state=0)
+    >>> opt.fit(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2).x_.round(3)
+    array([ 1., -2.])
+    """
+
+    popsize: int | None = None
+    covariance: str = "full"
+    active: bool = True
+    diagonal_decoding: bool = True
+    integer_handling: str = "auto"
+    min_integer_std: float | None = None
+    restarts: str = "ipop"
+    restart_from: str = "random"
+
+    def _build(self, context: Context) -> Strategy:
+        domain = context.domain
+        variant = self._variant(domain)
+        schedule = {"ipop": IPOP, "bipop": BIPOP}
+        restarts = schedule[checks.choice("restarts", self.restarts, schedule)]
+        returns = checks.choice("restart_from", self.restart_from, ["random", "x0"]) == "x0"
+
+        x0 = context.take_start()
+        start = domain.centre if x0 is None else x0
+        plan = Plan(
+            launch=partial(CMA, context, variant),
+            size=self._size(domain, variant),
+            step=context.first_step(0.2),
+            start=start if returns else None,
+        )
+        first = CMA(context, variant, start, plan.step, int(plan.size))
+        if x0 is not None:
+            first.inject(x0)
+        return restarts(context, first, plan)
+
+    def _variant(self, domain: Domain) -> Variant:
+        full = checks.choice("covariance", self.covariance, ["full", "diagonal"]) == "full"
+        if full:
+            check_full_matrix(domain.dim)
+        return Variant(
+            integers=self._integers(domain),
+            active=checks.flag("active", self.active),
+            full=full,
+            decoding=checks.flag("diagonal_decoding", self.diagonal_decoding) or not full,
+        )
+
+    def _integers(self, domain: Domain) -> Rounding:
+        options = ["auto", "centering", "lower-bound", "margin", "none"]
+        handling = checks.choice("integer_handling", self.integer_handling, options)
+        floor = self.min_integer_std
+        if handling in ("margin", "none"):
+            if floor is not None:
+                raise ValueError(
+                    f"min_integer_std={floor!r} has no effect with integer_handling={handling!r}"
+                )
+            return Margin(domain) if handling == "margin" else Rounding(domain)
+        if floor is not None:
+            floor = checks.real("min_integer_std", floor, 0)
+        return (LowerBound if handling == "lower-bound" else Centering)(domain, floor)
+
+    def _size(self, domain: Domain, variant: Variant) -> float:
+        if self.popsize is not None:
+            return checks.whole("popsize", self.popsize, least=2)
+        size = 4 + 3 * math.log(domain.dim)
+        if domain.n_integer and isinstance(variant.integers, Centering):
+            size += 2 + 3 * math.log(domain.n_integer)
+        return size

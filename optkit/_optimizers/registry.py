@@ -1,0 +1,23 @@
+"""The optimizers by name. One that is listed here works in every host, and is tested in each."""
+
+from sklearn.base import clone
+
+from optkit._core import checks
+from optkit._core.optimizer import Optimizer
+from optkit._optimizers.cmaes import CMAES
+
+OPTIMIZERS: dict[str, type[Optimizer]] = {
+    "auto": CMAES,
+    "cma-es": CMAES,
+}
+
+
+def resolve(method: str | Optimizer, parameter: str = "method") -> Optimizer:
+    """A fresh optimizer for a name, or an unfitted copy of an instance."""
+    if isinstance(method, Optimizer):
+        return clone(method)
+    if not isinstance(method, str):
+        raise TypeError(
+            f"{parameter} must be a name or an instance such as optkit.CMAES(), got {method!r}"
+        )
+    return OPTIMIZERS[checks.choice(parameter, method, OPTIMIZERS)]()
