@@ -4,10 +4,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from optkit._cli import bench, reproduce
+from optkit._cli import bench, report, reproduce
 from optkit._version import __version__
 
-_COMMANDS = {"bench": bench, "reproduce": reproduce}
+_COMMANDS = {"bench": bench, "report": report, "reproduce": reproduce}
 _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 
 

@@ -69,7 +69,7 @@ def execute(arguments: argparse.Namespace) -> None:
     # A target for listed functions prevails over one for all, in whichever order they come.
     targets = sorted(arguments.final_target, key=lambda pair: bool(pair[0]))
     name = arguments.name or arguments.solver.rpartition(":")[2]
-    slug = re.sub(r"[^\w.+-]+", "-", name)
+    slug = re.sub(r"[^\w.+-]+", "-", name).strip("-")
     folder = arguments.folder or Path("exdata", f"{slug}-on-{arguments.suite}")
     results = run(
         _import(arguments.solver) if ":" in arguments.solver else arguments.solver,

@@ -6,15 +6,16 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import mode
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from optkit.benchmark._folder import MANIFEST, load
-from optkit.benchmark._results import FINE_TARGETS, Results, Series, Trial
+from optkit.benchmark._results import FINE_TARGETS, Floats, Results, Series, Trial
 
 PACKED_SUFFIXES = (".tgz", ".tar", ".gz", ".zip")
 _SUITES_WITH_BEST2009 = ("bbob", "bbob-noisy")
@@ -26,28 +27,28 @@ class CocoppError(OSError):
 
 def read_runs(path: Path) -> list[Results]:
     """Return the results of every solver in a folder or packed archive, ours or anyone's."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
-    runs = [results for part in solver_folders(path) for results in _read(part) if results.n_trials]
-    if not runs:
-        raise ValueError(f"{path} holds no COCO data: no .info file there lists a finished trial")
-    return runs
+    return [results for part in solver_folders(path) for results in _read(part)]
 
 
 def solver_folders(path: Path) -> list[Path]:
     """Split a folder by solver, since cocopp takes all that a folder holds for one solver's."""
-    if not path.is_dir():
-        return [path] if path.suffix in (*PACKED_SUFFIXES, ".info") else []
-    if (path / MANIFEST).exists() or any(path.glob("*.info")):
-        return [path]
-    solvers = {
-        found
-        for file in path.rglob("*.info")
-        for found in re.findall(r"algId = '([^']*)'", file.read_text("utf-8", "replace"))
-    }
-    if len(solvers) == 1 and not any(path.rglob(MANIFEST)):  # one experiment, in batches
-        return [path]
-    return [part for child in sorted(path.iterdir()) for part in solver_folders(child)]
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    if parts := _split(path) if path.is_dir() else [path] * (path.suffix in PACKED_SUFFIXES):
+        return parts
+    raise ValueError(f"{path} holds no COCO data: there is no .info file in it")
+
+
+def _split(folder: Path) -> list[Path]:
+    def solvers(files: Iterable[Path]) -> set[str]:
+        texts = (file.read_text("utf-8", "replace") for file in files if file.is_file())
+        return {name for text in texts for name in re.findall(r"algId = '([^']*)'", text)}
+
+    if solvers(folder.glob("*.info")):
+        return [folder]
+    if len(solvers(folder.rglob("*.info"))) == 1 and not any(folder.rglob(MANIFEST)):
+        return [folder]  # one experiment that was run in batches
+    return [part for child in sorted(folder.iterdir()) if child.is_dir() for part in _split(child)]
 
 
 def best2009(suite: str) -> Results | None:
@@ -73,9 +74,12 @@ def _read(path: Path) -> list[Results]:
     if (path / MANIFEST).exists():  # only we know what was planned there
         return [load(path)]
     try:
-        return _convert(_ask_to_read(str(path.resolve())))
+        runs = _convert(_ask_to_read(str(path.resolve())))
     except CocoppError as error:
         raise ValueError(f"cocopp cannot read {path}: {error}") from None
+    if not runs:
+        raise ValueError(f"{path} holds no COCO data: cocopp finds no finished trial in it")
+    return runs
 
 
 def _ask_to_read(path: str) -> Any:
@@ -84,17 +88,19 @@ def _ask_to_read(path: str) -> Any:
 
 def _convert(data_sets: list[dict[str, Any]]) -> list[Results]:
     solvers: dict[tuple[str, str], dict[tuple[int, int], Series]] = defaultdict(dict)
+    # Nothing says what was planned. A function with fewer trials than most was interrupted.
+    planned = mode([len(data["lengths"]) for data in data_sets] or [0])
     for data in data_sets:
-        trials = []
-        for runtimes, length in zip(np.transpose(data["runtimes"]), data["lengths"], strict=True):
-            hit = np.isfinite(runtimes)
-            errors = np.append(np.compress(hit, FINE_TARGETS), np.inf)
-            trials.append(
-                Trial(np.append(runtimes[hit], runtimes[hit].max(initial=length)), errors)
-            )
-        key = data["function"], data["dimension"]
-        solvers[data["name"], data["suite"]][key] = Series(trials, len(trials))
+        trials = list(map(_trial, np.transpose(data["runtimes"]), data["lengths"]))
+        key = int(data["function"]), int(data["dimension"])
+        solvers[data["name"], data["suite"]][key] = Series(trials, max(planned, len(trials)))
     return [Results(name, suite, series) for (name, suite), series in solvers.items()]
+
+
+def _trial(runtimes: Floats, length: float) -> Trial:
+    hit = np.isfinite(runtimes)
+    evaluations = np.append(runtimes[hit], runtimes[hit].max(initial=length))
+    return Trial(evaluations, errors=np.append(np.compress(hit, FINE_TARGETS), np.inf))
 
 
 def _ask(job: str, **request: object) -> Any:

@@ -34,7 +34,7 @@ def read(path: str, targets: list[float], scratch: str) -> list[dict[str, Any]]:
     """Return the runtimes in a folder or a packed archive."""
     cocopp = import_offline(scratch)
     source = Path(path.replace("<cocopp>", str(Path(cocopp.__file__).parent)))
-    if source.is_file() and source.suffix != ".info":  # cocopp unpacks beside the file
+    if source.is_file():  # cocopp unpacks beside the file
         source = Path(shutil.copy(source, scratch))
     return [
         {

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 
+from optkit._core.optimizer import Optimizer
+from optkit._optimizers.registry import resolve
 from optkit.benchmark._baselines import differential_evolution, random_search
 from optkit.benchmark._trial import Objective, Problem, Solver
 
@@ -30,7 +32,7 @@ def in_the_box(problem: Problem) -> dict[str, Any]:
 class Fit:
     """A solver that fits an optimizer, with the parameters that `setup` takes from the problem."""
 
-    optimizer: Any
+    optimizer: Optimizer
     setup: Setup = in_the_box
     tell_noise: bool = True
 
@@ -46,11 +48,9 @@ def make_solver(solver: Any, options: Mapping[str, Any]) -> Solver:
     """Return the solver for a name, an optimizer or a callable, with its options set."""
     if isinstance(solver, str):
         solver = BASELINES.get(re.sub(r"[_ ]", "-", solver.lower()), solver)
-    if isinstance(solver, type) and issubclass(solver, BaseEstimator):
+    if isinstance(solver, type) and issubclass(solver, Optimizer):
         solver = solver()
-    if isinstance(solver, str | BaseEstimator):
-        from optkit._optimizers.registry import resolve
-
+    if isinstance(solver, str | Optimizer):
         if taken := sorted({"bounds", "integrality", "max_evals", "random_state"} & set(options)):
             raise ValueError(f"options must not hold {taken[0]!r}, which each trial sets")
         optimizer = resolve(solver, parameter="solver").set_params(**options)

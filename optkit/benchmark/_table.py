@@ -89,7 +89,7 @@ def _column_name(text: str) -> str:
     """Undo a spreadsheet's rewriting of the header 1e-1 as 0,1 or 1.00E-01."""
     name = _clean(text).lower()
     number = _number(name, ".") or _number(name, ",")
-    return format_target(number) if number in TARGETS else name  # type: ignore[arg-type]
+    return format_target(number) if number in TARGETS else name
 
 
 def _number(text: str, mark: str) -> float | None:

@@ -1,0 +1,223 @@
+"""The tables and figures that the page shows for one suite."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from optkit.benchmark._report.charts import Axis, Line, chart
+from optkit.benchmark._report.names import function_groups, function_name
+from optkit.benchmark._results import (
+    FINE_TARGETS,
+    TARGETS,
+    Floats,
+    Results,
+    Series,
+    ert_score,
+    format_count,
+    format_target,
+)
+
+_SHARES = Axis([0, 0.25, 0.5, 0.75, 1], ["0", "25%", "50%", "75%", "100%"], logarithmic=False)
+_POINTS_PER_CURVE = 200
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solver's results, with how the page shows them."""
+
+    label: str
+    style: str
+    results: Results
+
+    @property
+    def is_reference(self) -> bool:
+        return self.style == "reference"
+
+    @property
+    def interrupted(self) -> bool:
+        return self.results.n_trials < self.results.n_planned
+
+    def series(self, functions: Iterable[int], dimension: int) -> dict[int, Series]:
+        """Return the trials on those of the functions that this solver ran."""
+        ran = self.results._series
+        return {f: ran[f, dimension] for f in functions if (f, dimension) in ran}
+
+    def key(self) -> str:
+        """Return the label, behind a sample of the line."""
+        mark = ' <span class="flag">interrupted</span>' if self.interrupted else ""
+        return f'<span class="key {self.style}"></span>{escape(self.label)}{mark}'
+
+
+def suite_section(suite: str, entries: Sequence[Entry]) -> str:
+    """Return all that the page says about one suite."""
+    cells = sorted({key for one in entries if not one.is_reference for key in one.results.ert})
+    functions = {d: [f for f, e in cells if e == d] for d in sorted({d for _, d in cells})}
+    legend = "".join(
+        f'<span data-solver="{escape(one.label)}" tabindex="0">{one.key()}</span>'
+        for one in entries
+    )
+    buttons = "".join(f'<button value="{d}">{d}-D</button>' for d in functions)
+    notices = "".join(
+        f'<p class="notice">{escape(one.label)} was interrupted: {one.results.n_trials} of'
+        f" {one.results.n_planned} trials are done, and are reported here.</p>"
+        for one in entries
+        if one.interrupted
+    )
+    distributions = {d: _distributions(suite, entries, ran, d) for d, ran in functions.items()}
+    tables = {d: _ert_table(suite, entries, ran, d) for d, ran in functions.items()}
+    about_reference = (
+        " best2009 is no solver: it is the best of the entries of 2009, chosen afresh for each"
+        " function and target."
+        if entries[-1].is_reference
+        else ""
+    )
+    return f"""<section>
+<header><h2>{escape(suite)}</h2><div class="legend">{legend}</div><nav>{buttons}</nav></header>
+{notices}
+<h3>ERT score</h3>
+<p>Typical evaluations per dimension; lower is better. It is the geometric mean of
+min(ERT / D, 10,000) over the functions and seven targets.{about_reference}</p>
+{_score_table(entries, functions)}
+<h3>Runtime distributions</h3>
+<p>The share of trials and targets that is reached within so many evaluations per dimension; higher
+is better. There are five targets to a decade, from Δf = 1e2 to the one at which trials ended.</p>
+{_by_dimension(distributions)}
+<h3>Scaling with the dimension</h3>
+{_scaling(suite, entries, functions)}
+<h3>ERT by function</h3>
+<p>Evaluations spent per trial that reached Δf. The best solver's is bold. ∞: no trial reached it.
+A dash: trials were ended before it.</p>
+{_by_dimension(tables)}
+</section>"""
+
+
+def _by_dimension(parts: dict[int, str]) -> str:
+    return "".join(f'<div data-dimension="{d}"><h4>{d}-D</h4>{parts[d]}</div>' for d in parts)
+
+
+def _table(header: Sequence[str], body: str) -> str:
+    cells = "".join(f"<th>{text}</th>" for text in header)
+    return f'<div class="scroll"><table><thead><tr>{cells}</tr></thead>{body}</table></div>'
+
+
+def _cell(value: float, rivals: Sequence[float], note: str = "") -> str:
+    """Return a cell, in bold if its value is the lowest of several rivals."""
+    text = "∞" if np.isinf(value) else f"{value:,.0f}" if value >= 1000 else format_count(value)
+    best = len(rivals) > 1 and np.isfinite(value) and value == np.fmin.reduce(rivals)
+    return f"<td>{f'<b>{text}</b>' if best else text}{note}</td>"
+
+
+def _score(entry: Entry, functions: Sequence[int], dimension: int) -> float:
+    erts = [entry.results.ert[f, dimension] for f in entry.series(functions, dimension)]
+    return ert_score(erts, dimension) if erts else np.nan
+
+
+def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> str:
+    rows = [f"<th>{one.key()}</th>" for one in entries]
+    for dimension, ran in functions.items():
+        # A score over fewer functions cannot be compared with the others.
+        rivals = {
+            one.label: _score(one, ran, dimension)
+            for one in entries
+            if not one.is_reference and len(one.series(ran, dimension)) == len(ran)
+        }
+        for row, one in enumerate(entries):
+            count = len(one.series(ran, dimension))
+            note = f"<small>on only {_functions(count)}</small>" if 0 < count < len(ran) else ""
+            competing = list(rivals.values()) if one.label in rivals else []
+            rows[row] += _cell(_score(one, ran, dimension), competing, note)
+    header = [f"{d}-D<small>{_functions(len(ran))}</small>" for d, ran in functions.items()]
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return _table(["Solver", *header], f'<tbody class="scores">{body}</tbody>')
+
+
+def _functions(count: int) -> str:
+    return f"{count} function{'s' * (count != 1)}"
+
+
+def _distributions(
+    suite: str, entries: Sequence[Entry], functions: Sequence[int], dimension: int
+) -> str:
+    runs = [one.series(functions, dimension) for one in entries if not one.is_reference]
+    # All solvers are held to the same targets: those that every one of them ran to.
+    finals = {f: max(run[f].final_target for run in runs if f in run) for f in functions}
+    targets = {f: [t for t in FINE_TARGETS if t >= finals[f]] or [finals[f]] for f in functions}
+    longest = max(series.lengths().max() for run in runs for series in run.values())
+    x_axis = Axis.decades(1, longest / dimension, "evaluations / D")
+    budgets = np.geomspace(1, x_axis.ticks[-1], _POINTS_PER_CURVE)
+    figures = []
+    for title, group in function_groups(suite, functions).items():
+        lines = []
+        for one in entries:
+            if ran := one.series(group, dimension):
+                shares = _distribution(ran, targets, budgets * dimension)
+                lines.append(Line(one.label, one.style, budgets, shares))
+        figures.append(chart(title, lines, x_axis, _SHARES, (360, 240)))
+    return f'<div class="figures">{"".join(figures)}</div>'
+
+
+def _distribution(
+    ran: dict[int, Series], targets: dict[int, list[float]], budgets: Floats
+) -> Floats:
+    """Return the share of trials and targets within each budget, as a mean over functions."""
+    runtimes = [np.sort(series.runtimes(targets[f]), axis=None) for f, series in ran.items()]
+    shares = np.mean([np.searchsorted(r, budgets, side="right") / r.size for r in runtimes], axis=0)
+    # Past the longest trial, nothing is known of the targets that were missed.
+    last = np.searchsorted(budgets, max(series.lengths().max() for series in ran.values()))
+    if shares[-1] < 1:
+        shares[last + 1 :] = np.nan
+    return shares
+
+
+def _scaling(suite: str, entries: Sequence[Entry], functions: dict[int, list[int]]) -> str:
+    if len(functions) < 2:
+        return "<p>This needs runs in two dimensions or more.</p>"
+    dimensions = np.array(list(functions), dtype=float)
+    x_axis = Axis(list(functions), list(map(str, functions)), title="D")
+    figures = []
+    for function in sorted({f for ran in functions.values() for f in ran}):
+        missing = np.full(len(TARGETS), np.nan)
+        erts = np.array(
+            [[one.results.ert.get((function, d), missing) for d in functions] for one in entries]
+        )
+        runs = erts[[not one.is_reference for one in entries]]
+        n_dimensions = np.isfinite(runs).sum(axis=1).max(axis=0)
+        column = np.flatnonzero(n_dimensions == n_dimensions.max())[-1] if n_dimensions.any() else 0
+        costs = erts[:, :, column] / dimensions
+        finite = costs[np.isfinite(costs)]
+        y_axis = Axis.decades(finite.min(initial=10), finite.max(initial=10))
+        lines = [
+            Line(one.label, one.style, dimensions, cost)
+            for one, cost in zip(entries, costs, strict=True)
+        ]
+        title = f"{function_name(suite, function)}, {format_target(TARGETS[column])}"
+        figures.append(chart(title, lines, x_axis, y_axis, (260, 165), dots=True))
+    return (
+        "<p>ERT / D against D, to the hardest target that a solver reached in most dimensions."
+        " A flat line is a cost linear in D. A point is missing where no trial reached it.</p>"
+        f'<div class="figures small">{"".join(figures)}</div>'
+    )
+
+
+def _ert_table(
+    suite: str, entries: Sequence[Entry], functions: Sequence[int], dimension: int
+) -> str:
+    bodies = []
+    for function in functions:
+        key = function, dimension
+        present = [one for one in entries if key in one.results.ert]
+        rivals = np.array([one.results.ert[key] for one in present if not one.is_reference]).T
+        rows = []
+        for one in present:
+            series = one.results._series[key]
+            solved = "" if one.is_reference else f"{series.successes()}/{len(series.trials)}"
+            cells = "".join(
+                _cell(ert, [] if one.is_reference else list(others))
+                for ert, others in zip(one.results.ert[key], rivals, strict=True)
+            )
+            rows.append(f"<th>{one.key()}</th>{cells}<td>{solved}</td>")
+        name = f'<th rowspan="{len(rows)}">{function_name(suite, function)}</th>'
+        bodies.append(f"<tbody><tr>{name}{'</tr><tr>'.join(rows)}</tr></tbody>")
+    return _table(["Function", "Solver", *map(format_target, TARGETS), "Solved"], "".join(bodies))
