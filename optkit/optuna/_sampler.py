@@ -1,0 +1,117 @@
+"""The Optuna sampler."""
+
+import threading
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from optuna import Study
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from optkit import Optimizer
+from optkit._optimizers.registry import resolve
+from optkit._tuning import domain_of, draw_seed
+from optkit.optuna._ledger import Ledger, whole_study
+from optkit.optuna._worker import Worker
+
+
+class OptkitSampler(BaseSampler):
+    """An Optuna sampler that searches with one of optkit's optimizers.
+
+    It handles floats, integers, categories, conditional parameters and constraints, and learns
+    from failed, pruned, enqueued and added trials. All threads and processes that work on a study
+    share one search, and the study's trials are its whole state.
+
+    Parameters
+    ----------
+    optimizer : str or Optimizer, default="auto"
+        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
+        start and budget are replaced by the study's.
+    seed : int, optional
+        The same seed gives the same trials in a serial study. By default it comes from the
+        instance's `random_state`. A study that this sampler began keeps the seed that it began
+        with.
+
+    Examples
+    --------
+    >>> import optuna
+    >>> from optkit.optuna import OptkitSampler
+    >>> study = optuna.create_study(sampler=OptkitSampler(seed=0))
+    >>> study.optimize(lambda trial: (trial.suggest_int("n", 0, 20) - 7) ** 2, n_trials=21)
+    >>> study.best_params
+    {'n': 7}
+    """
+
+    def __init__(self, optimizer: str | Optimizer = "auto", *, seed: int | None = None) -> None:
+        if seed is not None and (not isinstance(seed, Integral) or seed < 0):
+            raise ValueError(f"seed must be None or an integer of at least 0, got {seed!r}")
+        self._template = resolve(optimizer, parameter="optimizer")
+        self._seed = draw_seed(seed, self._template)
+        self._forget_studies()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_template": self._template, "_seed": self._seed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._forget_studies()
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        if len(study.directions) == 1:
+            self._worker(study).begin(trial)
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        return self._worker(study).planned(trial.number)
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        domains = {name: domain_of(distribution) for name, distribution in search_space.items()}
+        values = self._worker(study).candidate(trial.number).fill(domains)
+        return {name: search_space[name].to_external_repr(float(v)) for name, v in values.items()}
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        candidate = self._worker(study).candidate(trial.number)
+        earlier = map(domain_of, trial.distributions.values())
+        value = candidate.value(param_name, domain_of(param_distribution), earlier)
+        return param_distribution.to_external_repr(float(value))
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if len(study.directions) == 1:
+            self._worker(study).finish(trial)
+
+    def _worker(self, study: Study) -> Worker:
+        study = whole_study(study)
+        with self._lock:
+            if study not in self._workers:
+                self._workers[study] = Worker(
+                    Ledger(study), self._template, self._seed, _sign(study)
+                )
+            return self._workers[study]
+
+    def _forget_studies(self) -> None:
+        self._lock = threading.Lock()
+        self._workers: WeakKeyDictionary[Study, Worker] = WeakKeyDictionary()
+
+
+def _sign(study: Study) -> int:
+    if len(study.directions) > 1:
+        raise ValueError(
+            f"OptkitSampler optimizes one objective, but the study has {len(study.directions)} "
+            "directions. Use optuna.samplers.NSGAIISampler or optuna.samplers.TPESampler."
+        )
+    return 1 if study.direction == StudyDirection.MINIMIZE else -1

@@ -1,0 +1,174 @@
+"""The scikit-learn search."""
+
+import math
+import warnings
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
+from sklearn.utils import Tags, get_tags
+from sklearn.utils._param_validation import Interval
+
+from optkit import Optimizer
+from optkit._optimizers.registry import resolve
+from optkit._tuning import Outcome, Search, draw_seed
+from optkit.sklearn._batches import Batches, Fit
+from optkit.sklearn._space import Space
+
+
+class OptkitSearchCV(BaseSearchCV):
+    """Search hyperparameters by cross-validation, with one of optkit's optimizers.
+
+    It replaces `sklearn.model_selection.RandomizedSearchCV`, and has the same parameters,
+    attributes and methods, but chooses each candidate from the scores of those before it.
+
+    Parameters
+    ----------
+    estimator : estimator object
+        The estimator or pipeline to tune.
+    param_distributions : dict or list of dicts
+        For each parameter a list, a frozen distribution of SciPy's or a distribution of Optuna's.
+        A list of numbers is searched in order of size, any other as categories. Of a list of
+        dicts, the search learns which one is best.
+    optimizer : str or Optimizer, default="auto"
+        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
+        start and budget are replaced by the search's.
+    n_iter : int, default=10
+        The number of candidates.
+    batch_size : int, default=1
+        The number of candidates that are evaluated at once. `n_jobs` can keep
+        ``batch_size * n_splits`` cores busy. Smaller batches learn sooner.
+    scoring : str, callable, list, tuple or dict, optional
+        Of several metrics, the one that `refit` names drives the search, or else the first.
+    n_jobs, refit, cv, verbose, pre_dispatch, error_score, return_train_score
+        As in `RandomizedSearchCV`. The search avoids failed fits whatever `error_score` is.
+    random_state : int, RandomState or Generator, optional
+        The same seed gives the same candidates, whatever `n_jobs` is. By default it comes from
+        the optimizer's `random_state`.
+
+    Attributes
+    ----------
+    cv_results_, best_estimator_, best_score_, best_params_, best_index_, scorer_, n_splits_
+        As in `RandomizedSearchCV`, with the candidates in the order of their evaluation.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from optkit.sklearn import OptkitSearchCV
+    >>> search = OptkitSearchCV(SVC(), {"C": loguniform(1e-3, 1e3)}, n_iter=10, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [dict, list],
+        "optimizer": [str, Optimizer],
+        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "batch_size": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: dict[str, Any] | list[dict[str, Any]],
+        *,
+        optimizer: str | Optimizer = "auto",
+        n_iter: int = 10,
+        batch_size: int = 1,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[[dict[str, Any]], int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.optimizer = optimizer
+        self.n_iter = n_iter
+        self.batch_size = batch_size
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
+        return tags
+
+    def _run_search(self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any) -> None:
+        template = resolve(self.optimizer, parameter="optimizer")
+        seed = draw_seed(self.random_state, template)
+        space = Space(self.param_distributions, seed)
+        search = Search(template, seed)
+        batches = Batches(
+            evaluate_candidates, self._checked_cv_orig, self.n_splits_, self.error_score
+        )
+
+        sizes = self._batch_sizes(space)
+        search_ctx = callback_ctx.subcontext(task_name="search", max_subtasks=len(sizes))
+        search_ctx.call_on_fit_task_begin(estimator=self)
+        for size in sizes:
+            batch_ctx = search_ctx.subcontext(
+                task_name="batch", max_subtasks=size * self.n_splits_, sequential_subtasks=False
+            )
+            batch_ctx.call_on_fit_task_begin(estimator=self)
+            candidates = [search.ask() for _ in range(size)]
+            settings = [space.realize(candidate) for candidate in candidates]
+            fits = batches.evaluate([setting.params for setting in settings], batch_ctx)
+            for candidate, setting, folds in zip(candidates, settings, fits, strict=True):
+                search.tell(Outcome(setting.domains, setting.values, self._loss(folds)), candidate)
+            batch_ctx.call_on_fit_task_end(estimator=self)
+        search_ctx.call_on_fit_task_end(estimator=self)
+
+        all_fits = batches.fits()
+        _warn_or_raise_about_fit_failures(all_fits, self.error_score)
+        batches.results.clear()
+        batches.results.update(super()._format_results(batches.params, self.n_splits_, all_fits))
+
+    def _format_results(
+        self, candidate_params: Any, n_splits: int, out: list[Fit], more_results: Any = None
+    ) -> dict[str, Any]:
+        """Hand a batch's raw fits to `_run_search`, which formats and warns once, at the end."""
+        return {"fits": out}
+
+    def _batch_sizes(self, space: Space) -> list[int]:
+        n_iter = int(min(self.n_iter, space.grid_size))
+        if n_iter < self.n_iter:
+            warnings.warn(
+                f"The total space of parameters {n_iter} is smaller than n_iter={self.n_iter}. "
+                f"Running {n_iter} iterations.",
+                UserWarning,
+                stacklevel=2,
+            )
+        return [min(self.batch_size, left) for left in range(n_iter, 0, -self.batch_size)]
+
+    def _loss(self, folds: list[Fit]) -> float:
+        if any(fit["fit_error"] is not None for fit in folds):
+            return math.nan
+        return -sum(self._driving_score(fit["test_scores"]) for fit in folds) / len(folds)
+
+    def _driving_score(self, scores: float | dict[str, float]) -> float:
+        if isinstance(scores, dict):
+            # A callable's metrics are only known once it has been called.
+            self._check_refit_for_multimetric(scores)
+            scores = scores[self.refit if isinstance(self.refit, str) else next(iter(scores))]
+        return float(scores)

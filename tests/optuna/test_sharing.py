@@ -1,0 +1,173 @@
+"""Several workers on one study, and resuming. Workers are simulated, so the order is fixed."""
+
+import json
+import time
+from collections import deque
+
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+from optkit.optuna import OptkitSampler, _worker
+from optkit.optuna._ledger import Entry, Ledger, entry_of
+
+
+def bowl(trial):
+    return sum((trial.suggest_float(f"x{i}", -5, 5) - 1) ** 2 for i in range(3))
+
+
+def mixed(trial):
+    return bowl(trial) + trial.suggest_categorical("c", [2, 0, 1]) + trial.suggest_int("n", 0, 9)
+
+
+@pytest.fixture
+def storage():
+    return optuna.storages.InMemoryStorage()
+
+
+def join(storage, optimizer="cma-es", seed=0, sampler=None):
+    """Open the study as a new process would."""
+    sampler = sampler or OptkitSampler(optimizer, seed=seed)
+    return optuna.create_study(
+        storage=storage, sampler=sampler, study_name="s", load_if_exists=True
+    )
+
+
+def take_turns(studies, objective, n_trials):
+    """Run trials so that each worker always has one under way."""
+    running = deque()
+    for i in range(n_trials):
+        if len(running) == len(studies):
+            study, trial, value = running.popleft()
+            study.tell(trial, value)
+        study = studies[i % len(studies)]
+        trial = study.ask()
+        running.append((study, trial, objective(trial)))
+    for study, trial, value in running:
+        study.tell(trial, value)
+    return points(studies[0])
+
+
+def points(study):
+    return [tuple(trial.params.items()) for trial in study.get_trials(deepcopy=False)]
+
+
+def searches(study):
+    return [entry_of(trial).search for trial in study.get_trials(deepcopy=False)]
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "cma-es", "nelder-mead"])
+def test_workers_with_any_seeds_make_the_trials_of_one_search(storage, optimizer):
+    apart = take_turns([join(storage, optimizer, seed) for seed in (0, 1, None, 0)], mixed, 60)
+    together = take_turns([join(None, optimizer)] * 4, mixed, 60)
+    assert apart == together
+    assert len(set(apart)) == 60
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "cma-es", "nelder-mead"])
+def test_a_resumed_study_is_the_uninterrupted_one(storage, optimizer):
+    for n_trials in (1, 12, 27):
+        join(storage, optimizer).optimize(mixed, n_trials=n_trials)
+    whole = join(None, optimizer)
+    whole.optimize(mixed, n_trials=40)
+    assert points(join(storage)) == points(whole)
+
+
+def test_it_takes_over_from_another_sampler(storage):
+    study = join(storage, sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(bowl, n_trials=60)
+    before = study.best_value
+    join(storage).optimize(bowl, n_trials=100)
+    assert study.best_value < before / 100
+    assert len(set(points(study))) == 160
+
+
+def test_another_optimizer_starts_a_search_that_later_workers_join(storage):
+    join(storage, "nelder-mead").optimize(bowl, n_trials=20)
+    workers = [join(storage), join(storage)]
+    assert len(set(take_turns(workers, bowl, 140))) == 160
+    assert searches(workers[0]) == [0] * 20 + [1] * 140
+    assert workers[0].best_value < 1e-2
+
+
+def test_workers_that_disagree_settle_in_a_search_each(storage):
+    workers = [join(storage, "cma-es"), join(storage, "nelder-mead")]
+    take_turns(workers, bowl, 80)
+    assert searches(workers[0])[-40:] == [0, 1] * 20
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "cma-es", "nelder-mead"])
+def test_trials_whose_workers_died_do_not_stall_it(storage, optimizer):
+    study = join(storage, optimizer)
+    for _ in range(3):
+        study.optimize(bowl, n_trials=3)
+        bowl(join(storage, optimizer).ask())
+    study.optimize(bowl, n_trials=200)
+    assert study.best_value < 1e-3
+
+
+def test_a_worker_that_stalls_before_its_entry_is_taken_in_later(storage, monkeypatch):
+    monkeypatch.setattr(_worker, "PATIENCE", 0.01)
+    prompt, slow = join(storage), join(storage)
+    prompt.optimize(bowl, n_trials=10)
+    trial_id = storage.create_new_trial(prompt._study_id)
+    prompt.optimize(bowl, n_trials=2)
+    trial = optuna.Trial(slow, trial_id)
+    slow.tell(trial, bowl(trial))
+    take_turns([prompt, slow], bowl, 140)
+    assert set(searches(prompt)) == {0}
+    assert prompt.best_value < 1e-2
+
+
+def test_batches_hold_distinct_points_from_the_first_on():
+    def grid(trial):
+        return trial.suggest_int("n", 0, 7) + trial.suggest_categorical("c", [2, 0, 1, 3, 4])
+
+    study = join(None)
+    for size in (16, 12, 12):
+        for trial, value in [(t, grid(t)) for t in [study.ask() for _ in range(size)]][::-1]:
+            study.tell(trial, value)
+    assert len(set(points(study))) == 40
+
+
+def test_threads_share_one_search():
+    def objective(trial):
+        time.sleep(0.001)
+        return bowl(trial)
+
+    study = join(None)
+    study.optimize(objective, n_trials=250, n_jobs=4)
+    assert set(searches(study)) == {0}
+    assert len(set(points(study))) == 250
+    assert study.best_value < 0.05
+
+
+def test_a_retried_trial_keeps_its_parameters_and_is_not_taken_for_the_original():
+    study = join(None)
+    study.optimize(bowl, n_trials=5)
+    failed = study.trials[-1]
+    retry = optuna.create_trial(
+        state=TrialState.WAITING,
+        params=failed.params,
+        distributions=failed.distributions,
+        system_attrs=failed.system_attrs,
+    )
+    study.add_trial(retry)
+    study.optimize(bowl, n_trials=3)
+    assert entry_of(study.trials[5]) is None
+    assert study.trials[5].params == failed.params
+    assert len(set(points(study))) == 7
+
+
+def test_an_entry_is_stored_as_a_little_json(tmp_path):
+    storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
+    study = join(storage, sampler=optuna.samplers.RandomSampler())
+    study.ask()
+    entry = Entry(trial=0, search=1, seed=2, unfinished=[3])
+    Ledger(study).write_entry(study.trials[0], entry)
+    stored = join(storage).trials[0]
+    assert entry_of(stored) == entry
+    assert json.dumps(stored.system_attrs) == (
+        '{"optkit:entry": {"trial": 0, "search": 1, "seed": 2, "unfinished": [3]}}'
+    )
+    storage.engine.dispose()
