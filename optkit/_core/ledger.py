@@ -11,7 +11,9 @@ from optkit._strategies.domain import Array
 class Ledger:
     """Counts evaluations and keeps the improvements, so its memory stays flat."""
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, slack: float) -> None:
+        self.slack = slack  #: The largest violation that counts as feasible.
+        self.maxcv = 0.0
         self.n_evals = 0
         self.x = np.full(dim, np.nan)
         self.fun = math.nan
@@ -20,11 +22,20 @@ class Ledger:
         self.improvements: list[tuple[int, float, Array]] = []
         self._to_beat = math.inf
 
-    def record(self, X: Array, values: list[float], source: str) -> None:
+    @property
+    def is_feasible(self) -> bool:
+        return self.maxcv <= self.slack
+
+    def record(
+        self, X: Array, values: list[float], source: str, violations: list[float] | None
+    ) -> None:
         if not self.n_evals:  # Until something finite comes, the first point stands in.
-            self.x, self.fun, self.found_by = X[0].copy(), values[0], source
+            self.x, self.fun, self.found_by = X[0].copy(), float(values[0]), source
+            self.maxcv = violations[0] if violations else 0.0
         for row, value in enumerate(values):
-            if value < self._to_beat:
+            if value < self._to_beat and not (violations and violations[row] > self.slack):
+                value = float(value)
+                self.maxcv = violations[row] if violations else 0.0
                 self.x, self.found_by = X[row].copy(), source
                 self.fun = self._to_beat = value
                 self.improvements.append((self.n_evals + row + 1, value, self.x))

@@ -14,7 +14,7 @@ def drive(
     limits = run.limits
 
     def enough(value: float) -> bool:
-        return value <= limits.target or run.is_late()
+        return run.meets_target(value) or run.is_late()
 
     watchful = limits.target > -math.inf or limits.max_time < math.inf
     while run.ending is None and (request := run.ask()):

@@ -1,6 +1,7 @@
 """The base class of every optimizer."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -13,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 
 from optkit._core import checks, scipy_protocol
 from optkit._core.callback import Callback
+from optkit._core.constraints import told_outcomes
 from optkit._core.limits import Limits, Stopwatch
 from optkit._core.loop import drive
 from optkit._core.objective import Objective
@@ -51,12 +53,15 @@ class Optimizer(BaseEstimator):
     max_time : float, optional
         Seconds after which no further evaluation is begun.
     target : float, optional
-        End at the first value this low.
+        End at the first feasible value this low; if `noisy`, once an estimate is clearly so.
     tol : float, optional
         End, with no restart, when the search has first shrunk to this share of each range,
         or can shrink no further.
+    constraint_tol : float, default 1e-6
+        The largest violation of a constraint that counts as feasible.
     noisy : bool, default False
-        Whether the same point may give another value.
+        Whether the same point may give another value. The answer is then the best estimate
+        rather than the luckiest draw.
     warm_start : bool, default False
         Whether `fit` goes on from what was told or fitted before.
     random_state : int, Generator or RandomState, optional
@@ -73,6 +78,7 @@ class Optimizer(BaseEstimator):
     max_time: float | None = None
     target: float | None = None
     tol: float | None = None
+    constraint_tol: float = 1e-6
     noisy: bool = False
     warm_start: bool = False
     random_state: int | np.random.Generator | np.random.RandomState | None = None
@@ -89,6 +95,7 @@ class Optimizer(BaseEstimator):
         fun: Callable[..., Any],
         *,
         args: Any = (),
+        constraints: Any = (),
         callback: Callable[..., Any] | None = None,
         vectorized: bool = False,
     ) -> Self:
@@ -102,6 +109,9 @@ class Optimizer(BaseEstimator):
             Takes an array of shape (D,) and returns a number. NaN and +inf rank last.
         args : tuple, optional
             Further arguments of `fun`.
+        constraints : NonlinearConstraint, LinearConstraint, dict or a list of them, optional
+            As in `scipy.optimize.minimize`; they take one point at a time. `fun` is never
+            called outside an inequality that has ``keep_feasible=True``.
         callback : callable, optional
             Called after each iteration: with the result so far if its one parameter is named
             ``intermediate_result``, else with the best point. It stops the run by raising
@@ -109,7 +119,7 @@ class Optimizer(BaseEstimator):
         vectorized : bool, default False
             Whether `fun` takes an array of shape (D, S) and returns S values.
         """
-        objective = Objective.checked(fun, args)
+        objective = Objective.checked(fun, args, constraints, self._space().dim)
         vectorized = checks.flag("vectorized", vectorized)
         if checks.flag("warm_start", self.warm_start) and self._pending:
             run = self._resumed(self._pending)
@@ -117,7 +127,8 @@ class Optimizer(BaseEstimator):
             run = self._new_run(checks.seed(self.random_state))
         watcher = None if callback is None else Callback(callback, run)
         self._pending = Pending(run)
-        drive(run, objective, vectorized, watcher)
+        with run.subject_to(objective.constraints):
+            drive(run, objective, vectorized, watcher)
         return self
 
     def minimize(self, fun: Callable[..., Any], **keywords: Any) -> OptimizeResult:
@@ -141,7 +152,7 @@ class Optimizer(BaseEstimator):
         self._pending = self._session()
         return self._pending.ask(n)
 
-    def tell(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def tell(self, X: ArrayLike, y: ArrayLike, constraints: ArrayLike | None = None) -> Self:
         """Report values: of any points, asked for or not, in any order.
 
         Parameters
@@ -150,6 +161,9 @@ class Optimizer(BaseEstimator):
             A row counts as asked for if it is unchanged to the last digit.
         y : array of shape (k,), or one number
             NaN and +inf rank last, and count against the budget.
+        constraints : array of shape (k, m), optional
+            The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
+            h(x) = 0 as the two values h and -h.
         """
         pending = self._session()
         points, values = pending.run.space.check_points(X), checks.floats("y", y)
@@ -158,9 +172,10 @@ class Optimizer(BaseEstimator):
                 f"y must have one value for each of the {len(points)} points in X, "
                 f"got shape {values.shape}"
             )
+        outcomes = told_outcomes(values.ravel().tolist(), constraints, pending.run.n_constraints)
         self._pending = pending
         for request, rows in pending.match(points):
-            pending.run.tell(request, values.ravel()[rows].tolist())
+            pending.run.tell(request, [outcomes[row] for row in rows])
         pending.expire()
         return self
 
@@ -183,13 +198,23 @@ class Optimizer(BaseEstimator):
 
     @property
     def x_(self) -> Array:
-        """The best point."""
+        """The best feasible point; if there is none, the one that violates least."""
         return self.result_.x
 
     @property
     def fun_(self) -> float:
-        """The value at `x_`."""
+        """The value at `x_`; if `noisy`, an estimate of its mean."""
         return self.result_.fun
+
+    @property
+    def fun_stderr_(self) -> float:
+        """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
+        return self.result_.get("fun_stderr", 0.0)
+
+    @property
+    def maxcv_(self) -> float:
+        """The largest violation of a constraint at `x_`."""
+        return self.result_.maxcv
 
     @property
     def history_(self) -> np.recarray:
@@ -205,7 +230,7 @@ class Optimizer(BaseEstimator):
         return self.n_evals_ > 0
 
     def _fitted_run(self) -> Run:
-        if self._pending is None or not self.n_evals_:
+        if self._pending is None or not (self.n_evals_ or self.done):
             raise NotFittedError(f"This {type(self).__name__} has no values yet: call fit or tell.")
         return self._pending.run
 
@@ -225,7 +250,9 @@ class Optimizer(BaseEstimator):
         blueprint._pending = None
         noisy = checks.flag("noisy", self.noisy)
         budget = None if limits.open_ended else limits.max_evals
-        return Run(space, limits, blueprint._build, seed=seed, noisy=noisy, budget=budget)
+        slack = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
+        build = blueprint._build
+        return Run(space, limits, build, seed=seed, noisy=noisy, budget=budget, slack=slack)
 
     def _resumed(self, pending: Pending) -> Run:
         run, space = pending.run, self._space()

@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 from optkit._core.limits import Ending
 from optkit._core.run import Run
 
-SUCCESS, UNFINISHED, NOT_FINITE, STOPPED_BY_CALLBACK = 0, 1, 2, 99
+SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 99
 
 
 def summarize(run: Run) -> OptimizeResult:
@@ -15,6 +15,8 @@ def summarize(run: Run) -> OptimizeResult:
     message = ending.value if ending else "The run has not ended"
     if ending is Ending.CALLBACK:
         status = STOPPED_BY_CALLBACK
+    elif not ledger.is_feasible:
+        status, message = INFEASIBLE, f"{message}, and no feasible point was found"
     elif not math.isfinite(ledger.fun):
         status, message = NOT_FINITE, f"{message}, and the best value is not finite"
     else:
@@ -22,6 +24,7 @@ def summarize(run: Run) -> OptimizeResult:
     return OptimizeResult(
         x=ledger.x.copy(),
         fun=ledger.fun,
+        maxcv=ledger.maxcv,
         nfev=ledger.n_evals,
         nit=run.context.iterations,
         success=status == SUCCESS,

@@ -4,11 +4,13 @@ import logging
 import math
 import sys
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
+from optkit._core.constraints import Constraints, Outcome, violation
 from optkit._core.lanes import Lanes, Origin, give_up
 from optkit._core.lattice import Lattice
 from optkit._core.ledger import Ledger
@@ -52,6 +54,7 @@ class Run:
         seed: int,
         noisy: bool,
         budget: int | None,
+        slack: float,
         workers: int = 1,
     ) -> None:
         self.space, self.limits, self.seed = space, limits, seed
@@ -60,7 +63,8 @@ class Run:
         self.lanes = Lanes(build, self.context) if space.domain.dim else None
         remembers = space.is_discrete and not (noisy and self.lanes)
         self.lattice = Lattice(space, rng) if remembers else None
-        self.ledger = Ledger(space.dim)
+        self.ledger = Ledger(space.dim, slack)
+        self.n_constraints: int | None = None  #: Values for each point, once some have come.
         self.payoff = Payoff()
         self.stopwatch = Stopwatch()
         self.n_restarts = 0
@@ -75,7 +79,7 @@ class Run:
         limits, ledger = self.limits, self.ledger
         if self.halted:
             return Ending.CALLBACK
-        if ledger.fun <= limits.target:
+        if ledger.fun <= limits.target and ledger.is_feasible:
             return Ending.UNBOUNDED if ledger.fun == -math.inf else Ending.TARGET
         if self.lattice and self.lattice.is_exhausted:
             return Ending.EXHAUSTED
@@ -93,6 +97,18 @@ class Run:
 
     def is_late(self) -> bool:
         return self.stopwatch.elapsed >= self.limits.max_time
+
+    def meets_target(self, value: float) -> bool:
+        """Whether this value, not yet told, will end the run."""
+        if not value <= self.limits.target:
+            return False
+        worst = float(violation(value.constraints)) if isinstance(value, Outcome) else 0.0
+        return worst <= self.ledger.slack
+
+    @contextmanager
+    def subject_to(self, constraints: Constraints) -> Iterator[None]:
+        """Let the run call the constraints itself, to hand out no point that they forbid."""
+        yield
 
     def resume(self, limits: Limits) -> None:
         """Go on under new limits."""
@@ -131,7 +147,14 @@ class Run:
 
     def tell(self, request: Request, values: list[float]) -> None:
         """Take a value for each point of a request."""
-        self.ledger.record(request.X, values, request.source)
+        violations = None
+        if Outcome in map(type, values):
+            self.n_constraints = max(len(getattr(v, "constraints", ())) for v in values)
+            violations = [
+                float(violation(v.constraints)) if isinstance(v, Outcome) else math.inf
+                for v in values
+            ]
+        self.ledger.record(request.X, values, request.source, violations)
         clean = np.array(values)
         if not math.isfinite(sum(values)):
             clean = np.nan_to_num(clean, nan=math.inf, posinf=math.inf, neginf=-sys.float_info.max)

@@ -1,0 +1,150 @@
+"""SciPy's forms of constraints, as one function whose values are feasible at ≤ 0."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from optkit._core import checks
+from optkit._strategies.domain import Array
+
+
+class Outcome(float):
+    """A value of the function that carries the constraints' values at the same point."""
+
+    __slots__ = ("constraints",)
+    constraints: Array
+
+    def __new__(cls, value: float, constraints: Array) -> "Outcome":
+        outcome = super().__new__(cls, value)
+        outcome.constraints = constraints
+        return outcome
+
+    def __reduce__(self) -> tuple[type, tuple[float, Array]]:
+        return Outcome, (float(self), self.constraints)
+
+
+def violation(constraints: Array) -> Array:
+    """The largest violation in each row of constraint values. NaN counts as an infinite one."""
+    worst = constraints.max(axis=-1, initial=0.0)
+    return np.where(np.isnan(worst), math.inf, worst)
+
+
+class _Band:
+    """``lower <= fun(x, *args) <= upper``. Each finite end gives one value, an equality two."""
+
+    def __init__(
+        self, name: str, fun: Any, args: tuple[Any, ...], lower: Any, upper: Any, hard: Any = False
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"the fun of {name} must be callable, got {checks.show(fun)}")
+        self.name, self.fun, self.args = name, fun, args
+        ends = f"lb={checks.show(lower)} and ub={checks.show(upper)}"
+        lower, upper = checks.floats(f"{name}.lb", lower), checks.floats(f"{name}.ub", upper)
+        try:
+            lower, upper, hard = np.broadcast_arrays(lower.ravel(), upper.ravel(), hard)
+        except ValueError:
+            raise ValueError(f"{name} has lengths that differ: {ends}") from None
+        if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
+            raise ValueError(f"{name} can never hold, with {ends}")
+        self._limits = np.column_stack([-lower, upper])
+        self._is_end = np.isfinite(self._limits)
+        # As in SciPy, keep_feasible does not apply to equalities.
+        self._is_hard = self._is_end & (hard.astype(bool) & (lower < upper))[:, None]
+        self.has_hard = bool(self._is_hard.any())
+
+    def __call__(self, x: Array, hard_only: bool) -> Array:
+        values = checks.floats(f"the result of {self.name}", self.fun(x.copy(), *self.args)).ravel()
+        wanted = self._is_hard if hard_only else self._is_end
+        if len(wanted) != len(values):
+            if len(wanted) > 1:
+                raise ValueError(
+                    f"{self.name} has {len(wanted)} pairs of limits, "
+                    f"but its fun returned {checks.show(values)}"
+                )
+            wanted = wanted.repeat(len(values), axis=0)
+        signed = values[:, None] * (-1.0, 1.0)
+        return np.subtract(signed, self._limits, out=signed, where=wanted)[wanted]
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """All the constraints of a fit. False if there are none."""
+
+    bands: tuple[_Band, ...] = ()
+
+    @classmethod
+    def checked(cls, given: Any, dim: int) -> "Constraints":
+        if given is None:
+            return cls()
+        if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray):
+            return cls((_parse("constraints", given, dim),))
+        return cls(tuple(_parse(f"constraints[{i}]", one, dim) for i, one in enumerate(given)))
+
+    def __bool__(self) -> bool:
+        return bool(self.bands)
+
+    def __call__(self, x: Array) -> Array:
+        return np.concatenate([band(x, hard_only=False) for band in self.bands])
+
+    @property
+    def has_hard(self) -> bool:
+        """Whether any has ``keep_feasible``, so that the function may not be called outside it."""
+        return any(band.has_hard for band in self.bands)
+
+    def hard(self, x: Array) -> Array:
+        """The values of those that have."""
+        return np.concatenate([band(x, hard_only=True) for band in self.bands if band.has_hard])
+
+
+def _parse(name: str, given: Any, dim: int) -> _Band:
+    if isinstance(given, Mapping):
+        for key in given:
+            checks.choice(f"a key of {name}", key, ["type", "fun", "args", "jac"])
+        kind = checks.choice(f"the type of {name}", given.get("type"), ["eq", "ineq"])
+        args = given.get("args", ())
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        return _Band(name, given.get("fun"), args, 0.0, 0.0 if kind == "eq" else math.inf)
+    fun: Callable[..., Any]
+    if isinstance(given, NonlinearConstraint):
+        fun = given.fun
+    elif isinstance(given, LinearConstraint):
+        if given.A.shape[1] != dim:
+            raise ValueError(f"{name} has a matrix of shape {given.A.shape} for {dim} variables")
+        fun = given.A.dot
+    elif isinstance(given, Bounds):
+        fun = np.asarray
+    else:
+        raise TypeError(
+            f"{name} must be a NonlinearConstraint, a LinearConstraint or a dict such as "
+            f"{{'type': 'ineq', 'fun': g}}, got {checks.show(given)}"
+        )
+    return _Band(name, fun, (), given.lb, given.ub, given.keep_feasible)
+
+
+def told_outcomes(values: list[float], given: Any, count: int | None) -> list[float]:
+    """The values of a `tell` with their constraints, of which earlier ones had `count`."""
+    if given is None:
+        if count and any(value < math.inf for value in values):
+            raise ValueError(f"constraints is None, but earlier points came with {count} each")
+        return values
+    if not values:
+        return values
+    table = checks.floats("constraints", given)
+    if table.ndim == 0 and np.isnan(table):  # One NaN will do for points that failed.
+        if count is None:
+            return [math.nan] * len(values)
+        table = np.full((len(values), count), math.nan)
+    if table.ndim < 2 and (len(values) == 1 or table.size in (0, len(values))):
+        table = table.reshape(len(values), -1)
+    if table.ndim != 2 or len(table) != len(values) or table.shape[1] != (count or table.shape[1]):
+        raise ValueError(
+            f"constraints must have shape ({len(values)}, {count or 'm'}), a row for each point "
+            f"in X, got shape {np.shape(given)}"
+        )
+    if not table.size:
+        return values
+    return [Outcome(value, row) for value, row in zip(values, table, strict=True)]
