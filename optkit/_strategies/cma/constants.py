@@ -31,6 +31,18 @@ class Constants:
     diagonal: Rates
 
     @cached_property
+    def positive(self) -> Array:
+        return np.maximum(self.weights, 0)
+
+    @cached_property
+    def negative(self) -> Array:
+        return np.minimum(self.weights, 0)
+
+    @cached_property
+    def root_mass(self) -> float:
+        return math.sqrt(self.mass)
+
+    @cached_property
     def weight_sum(self) -> float:
         return float(self.weights.sum())
 

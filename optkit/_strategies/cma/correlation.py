@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from optkit._strategies.cma.constants import Rates
 from optkit._strategies.domain import Array
 
 MAX_CONDITION = 1e14
@@ -17,24 +18,28 @@ class Correlation:
         self.matrix = np.eye(dim, order="F")
         self.root = np.eye(dim)  # C^½
         self.condition = 1.0
-        self.staleness = 0.0  #: The share of the matrix learned since `root` was computed.
+        self._learned = 0.0  #: The share of the matrix learned since `root` was computed.
         self._axes = np.eye(dim)
         self._lengths = np.ones(dim)
 
-    def learn(self, steps: Array, weights: Array, kept: float, rate: float) -> None:
-        """C ← kept·C + Σ w·y·yᵀ, in place (eq. 47)."""
-        weighted = steps.T * weights
-        self.matrix = blas.dgemm(1.0, weighted, steps.T, kept, self.matrix, 0, 1, 1)
-        self.staleness += rate
+    def learn(self, rates: Rates, path: Array, steps: Array, weights: Array, total: float) -> None:
+        """C ← (1 − c_1 − c_μ·total)·C + c_1·p·pᵀ + c_μ·Σ w·y·yᵀ, in place (eq. 47)."""
+        kept, columns = 1 - rates.rank_one - rates.rank_mu * total, steps.T
+        matrix = blas.dgemm(rates.rank_mu, columns * weights, columns, kept, self.matrix, 0, 1, 1)
+        self.matrix = blas.dger(rates.rank_one, path, path, 1, 1, matrix, 0, 0, 1)
+        self._learned += rates.rank_one + rates.rank_mu
+
+    @property
+    def is_stale(self) -> bool:
+        return self._learned * len(self.matrix) > 1
 
     def decompose(self) -> Array:
         """Bring `root` up to date. Returns the standard deviations taken out of the matrix."""
         stds = np.sqrt(np.abs(self.matrix.diagonal()))
-        self.matrix /= stds
-        self.matrix /= stds[:, None]
+        self.matrix /= stds[:, None].dot(stds[None]).T
         variances, axes, failed = lapack.dsyevd(self.matrix)
         smallest, largest = float(variances[0]), float(variances[-1])
-        self.staleness = 0.0
+        self._learned = 0.0
         if failed or not smallest > 0:
             self.condition = math.inf
         else:

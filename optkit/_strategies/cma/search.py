@@ -5,14 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from optkit._strategies.base import Context, Gaussian, Population
-from optkit._strategies.cma.constants import Constants, modern
+from optkit._strategies.cma.constants import Constants, Rates, modern
 from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.domain import Array, Domain
 from optkit._strategies.fold import Fold
+
+_NOT_ZERO = np.array(1e-100)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,9 @@ class CMA(Population):
         self.diagonal_path = np.zeros(dim)
         self.stopping = variant.stopping(domain, size, stds)
         self._normal_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
-        self._limit(self._constants(size))
+        self._averaging = np.full(dim, 1 / dim)
+        self.constants = self._constants(size)
+        self._limit(self.constants)
 
     def draw(self, n: int) -> Array:
         return self.rng.standard_normal((n, self.domain.dim))
@@ -67,78 +72,62 @@ class CMA(Population):
         return self._shorten(self._whiten((points - self.mean) / self.stds))
 
     def update(self, genes: Array, values: Array, n_guests: int) -> None:
-        constants = self._constants(len(values))
-        parents, weights = constants.parents, constants.weights
+        constants = self.constants if len(values) == self.size else self._constants(len(values))
         order = values.argsort(kind="stable")
-        genes = genes.take(order, axis=0)
+        genes = genes.take(order, 0)
         if self.domain.n_integer:
-            self._centre_integers(genes[:parents])
+            self._centre_integers(genes[: constants.parents])
+        steps = self._colour(genes)
+        self.mean += self.stds * constants.positive.dot(steps)  # eq. 42
+        log_growth, steady = self._adapt_step(constants, genes)
+        push = constants.root_mass * steady
+
+        negative, total = constants.negative, constants.weight_sum
         if n_guests:  # A bad point that was not sampled says nothing against the distribution.
-            weights = weights * ((order < len(order) - n_guests) | (weights > 0))
-
-        mean_gene = weights[:parents].dot(genes[:parents])
-        mean_step = self._colour(mean_gene)
-        self.mean += self.stds * mean_step  # eq. 42
-        log_growth, steady = self._adapt_step(constants, mean_gene)
-        push = math.sqrt(constants.mass) * steady
-
+            negative = negative * (order < len(order) - n_guests)
+            total = 1 + float(negative.sum())
         # Bad steps count by their direction alone, which keeps C positive definite (eq. 46).
         squares = genes * genes
-        tempered = weights.copy()
-        tempered[parents:] *= self.domain.dim / (squares[parents:].sum(axis=1) + 1e-100)
-        total = float(weights.sum()) if n_guests else constants.weight_sum
-        growth: Array | float = math.exp(log_growth)
+        weights = constants.positive + negative / (squares.dot(self._averaging) + _NOT_ZERO)
+
         if self.variant.decoding:
-            growth *= self._adapt_diagonal(constants, squares, tempered, total, push * mean_step)
-        if self.correlation:
-            growth *= self._adapt_matrix(constants, genes, tempered, total, push * mean_step)
-        self.stds *= growth
+            rates = constants.diagonal
+            _cumulate(self.diagonal_path, rates.path, push, constants.positive, genes)
+            self.stds *= np.exp(self._variance_change(rates, squares, weights, total, log_growth))
+        else:
+            self.stds *= math.exp(log_growth)
+        if correlation := self.correlation:
+            rates = constants.matrix
+            _cumulate(self.matrix_path, rates.path, push, constants.positive, steps)  # eq. 45
+            correlation.learn(rates, self.matrix_path, steps, weights, total)
+            if correlation.is_stale:
+                stds = correlation.decompose()
+                self.stds *= stds
+                self.matrix_path /= stds
         self._limit(constants)
 
-        ranked = values.take(order).tolist()
-        self.stop = self.stopping(self.generation, ranked, self.mean, self.stds)
-        if self.correlation and self.correlation.condition > MAX_CONDITION:
+        self.stop = self.stopping(self.generation, sorted(values.tolist()), self.mean, self.stds)
+        if correlation and correlation.condition > MAX_CONDITION:
             self.stop = "the covariance matrix is ill-conditioned"
 
-    def _adapt_step(self, constants: Constants, mean_gene: Array) -> tuple[float, bool]:
+    def _adapt_step(self, constants: Constants, genes: Array) -> tuple[float, bool]:
         """The change of ln σ, and whether σ is near enough to right for the other paths (h_σ)."""
         rate, dim = constants.step_rate, self.domain.dim
-        _cumulate(self.step_path, rate, math.sqrt(constants.mass) * mean_gene)  # eq. 43
-        squared = float(self.step_path.dot(self.step_path))
+        _cumulate(self.step_path, rate, constants.root_mass, constants.positive, genes)  # eq. 43
+        squared = blas.ddot(self.step_path, self.step_path)
         change = rate / constants.step_damping * (math.sqrt(squared) / self._normal_length - 1)
         built_up = 1 - (1 - rate) ** (2 * self.generation)
         return min(change, 1.0), squared / built_up < dim * (2 + 4 / (dim + 1))  # eq. 44
 
-    def _adapt_diagonal(
-        self, constants: Constants, squares: Array, weights: Array, total: float, shift: Array
+    def _variance_change(
+        self, rates: Rates, squares: Array, weights: Array, total: float, log_growth: float
     ) -> Array:
-        """The factors for `stds` by diagonal decoding, damped where correlations are strong."""
-        rates = constants.diagonal
-        _cumulate(self.diagonal_path, rates.path, shift)
-        path = self._whiten(self.diagonal_path)
-        change = rates.rank_one * (path * path - 1) + rates.rank_mu * (weights.dot(squares) - total)
+        """The change of ln `stds` with diagonal decoding, damped by strong correlations."""
         damping = max(1, math.sqrt(self.correlation.condition) - 1) if self.correlation else 1
-        return np.exp(np.minimum(change / (2 * damping), 1.0))
-
-    def _adapt_matrix(
-        self, constants: Constants, genes: Array, weights: Array, total: float, shift: Array
-    ) -> Array | float:
-        """Update C. Returns the factors for `stds` that a decomposition took out of it."""
-        rates, correlation = constants.matrix, self.correlation
-        assert correlation is not None
-        _cumulate(self.matrix_path, rates.path, shift)  # eq. 45
-        correlation.learn(
-            steps=np.concatenate([self._colour(genes), self.matrix_path[None]]),
-            weights=np.append(rates.rank_mu * weights, rates.rank_one),
-            kept=1 - rates.rank_one - rates.rank_mu * total,
-            rate=rates.rank_one + rates.rank_mu,
-        )
-        if correlation.staleness * self.domain.dim < 0.5:
-            return 1.0
-        stds = correlation.decompose()
-        self.matrix_path /= stds
-        self.diagonal_path /= stds
-        return stds
+        rank_one, rank_mu = rates.rank_one / (2 * damping), rates.rank_mu / (2 * damping)
+        path = self.diagonal_path
+        observed = blas.dgemv(rank_mu, squares.T, weights, rank_one, path * path)
+        return observed + (log_growth - rank_one - rank_mu * total)
 
     def _centre_integers(self, genes: Array) -> None:
         moves = self.variant.integers.moves(self.mean + self.stds * self._colour(genes), self.mean)
@@ -180,9 +169,13 @@ class CMA(Population):
         return Gaussian(mean.copy(), self.stds.copy(), None if root is None else root.T @ root)
 
 
-def _cumulate(path: Array, rate: float, step: Array) -> None:
-    path *= 1 - rate
-    path += math.sqrt(rate * (2 - rate)) * step
+def _cumulate(path: Array, rate: float, push: float, weights: Array, rows: Array) -> None:
+    """path ← (1 − c)·path + √(c(2 − c))·push·Σ w·row, in place.
+
+    One BLAS call, since with few variables the time goes into calls, not into arithmetic.
+    """
+    gain = math.sqrt(rate * (2 - rate)) * push
+    blas.dgemv(gain, rows.T, weights, 1 - rate, path, 0, 1, 0, 1, 0, True)
 
 
 def _fold(domain: Domain, mirror_integers: bool) -> Fold:
