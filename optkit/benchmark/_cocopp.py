@@ -91,16 +91,18 @@ def _convert(data_sets: list[dict[str, Any]]) -> list[Results]:
     # Nothing says what was planned. A function with fewer trials than most was interrupted.
     planned = mode([len(data["lengths"]) for data in data_sets] or [0])
     for data in data_sets:
-        trials = list(map(_trial, np.transpose(data["runtimes"]), data["lengths"]))
+        trials = list(
+            map(_trial, data["instances"], np.transpose(data["runtimes"]), data["lengths"])
+        )
         key = int(data["function"]), int(data["dimension"])
         solvers[data["name"], data["suite"]][key] = Series(trials, max(planned, len(trials)))
     return [Results(name, suite, series) for (name, suite), series in solvers.items()]
 
 
-def _trial(runtimes: Floats, length: float) -> Trial:
+def _trial(instance: int, runtimes: Floats, length: float) -> Trial:
     hit = np.isfinite(runtimes)
     evaluations = np.append(runtimes[hit], runtimes[hit].max(initial=length))
-    return Trial(evaluations, errors=np.append(np.compress(hit, FINE_TARGETS), np.inf))
+    return Trial(instance, evaluations, errors=np.append(np.compress(hit, FINE_TARGETS), np.inf))
 
 
 def _ask(job: str, **request: object) -> Any:

@@ -33,6 +33,7 @@ def import_offline(scratch: str) -> Any:
 def read(path: str, targets: list[float], scratch: str) -> list[dict[str, Any]]:
     """Return the runtimes in a folder or a packed archive."""
     cocopp = import_offline(scratch)
+    cocopp.genericsettings.balance_instances = False  # we want each trial once
     source = Path(path.replace("<cocopp>", str(Path(cocopp.__file__).parent)))
     if source.is_file():  # cocopp unpacks beside the file
         source = Path(shutil.copy(source, scratch))
@@ -42,6 +43,7 @@ def read(path: str, targets: list[float], scratch: str) -> list[dict[str, Any]]:
             "suite": data.suite_name,
             "function": data.funcId,
             "dimension": data.dim,
+            "instances": list(map(int, data.instancenumbers)),
             "runtimes": [row.tolist() for row in data.detEvals(targets)],
             "lengths": list(map(float, data.maxevals)),
         }

@@ -24,7 +24,11 @@ class Logs:
             [line.split(maxsplit=3)[:3] for line in self.by_target.splitlines()[1:]], dtype=float
         )
         # COCO's runtime counts evaluations of the constraints with those of the function.
-        return Trial(evaluations=rows[:, 0] + rows[:, 1], errors=rows[:, 2])
+        return Trial(
+            int(self.summary.partition(":")[0]),
+            evaluations=rows[:, 0] + rows[:, 1],
+            errors=rows[:, 2],
+        )
 
 
 def split_trials(text: str) -> list[str]:

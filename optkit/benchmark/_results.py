@@ -1,5 +1,6 @@
 """The runtimes of an experiment, and the measures made of them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -22,6 +23,7 @@ FINE_TARGETS = tuple(10 ** (step / 5) for step in range(10, -41, -1))  # COCO's 
 class Trial:
     """One run on one instance: the best Δf after some numbers of evaluations, and at its end."""
 
+    instance: int
     evaluations: Floats
     errors: Floats
 
@@ -51,9 +53,12 @@ class Series:
     def ert(self, targets: Sequence[float] = TARGETS) -> Floats:
         """Return the evaluations spent per success, with NaN past the final target."""
         runtimes = self.runtimes(targets)
-        spent = np.minimum(runtimes, self.lengths()[:, None]).sum(axis=0)
+        spent = np.minimum(runtimes, self.lengths()[:, None])
+        # As in cocopp, each instance weighs the same, however often it was run.
+        repeats = Counter(trial.instance for trial in self.trials)
+        weights = np.array([1 / repeats[trial.instance] for trial in self.trials])
         with np.errstate(divide="ignore"):
-            ert = spent / np.isfinite(runtimes).sum(axis=0)
+            ert = weights @ spent / (weights @ np.isfinite(runtimes))
         return np.where(np.array(targets) >= self.final_target, ert, np.nan)
 
     def successes(self) -> int:
@@ -110,7 +115,7 @@ class Results:
         return ert_score(by_function(self.ert, dimension).values(), dimension)
 
     def __repr__(self) -> str:
-        return f"<Results of {self.name} on {self.suite}: {self.n_trials} trials>"
+        return f"<Results of {self.name} on {self.suite}>"
 
     def __str__(self) -> str:
         parts = [self._table(dimension) for dimension in self.dimensions]
@@ -128,7 +133,9 @@ class Results:
             rows.append([f"f{function}", *map(format_count, ert), solved, format_count(score)])
         lines = [f"{self.name} on {self.suite}, {dimension}-D: ERT in evaluations", align(rows)]
         if np.isfinite(score := self.score(dimension)):
-            lines.append(f"ERT score in {dimension}-D over {len(erts)} functions: {score:.1f}")
+            lines.append(
+                f"ERT score in {dimension}-D over {format_functions(len(erts))}: {score:.1f}"
+            )
         return "\n".join(lines)
 
 
@@ -155,6 +162,11 @@ def format_target(target: float) -> str:
 def format_count(count: float) -> str:
     """Write a number of evaluations, with a dash for one that was not measured."""
     return "-" if np.isnan(count) else f"{count:.{int(count < 10)}f}"
+
+
+def format_functions(count: int) -> str:
+    """Write a number of functions."""
+    return f"{count} function{'s' * (count != 1)}"
 
 
 def align(rows: Sequence[Sequence[str]]) -> str:

@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 
 from sklearn.base import clone
 
+from optkit._core import checks
 from optkit._core.optimizer import Optimizer
-from optkit._optimizers.registry import resolve
+from optkit._optimizers.registry import OPTIMIZERS, resolve
 from optkit.benchmark._baselines import differential_evolution, random_search
-from optkit.benchmark._trial import Objective, Problem, Solver
+from optkit.benchmark._trial import Objective, Problem, SettingsError, Solver
 
 BASELINES: dict[str, Solver] = {
     "differential-evolution": differential_evolution,
@@ -41,13 +42,18 @@ class Fit:
         optimizer.set_params(max_evals=budget, random_state=seed, **self.setup(problem))
         if problem.noisy and self.tell_noise:
             optimizer.set_params(noisy=True)
-        optimizer.fit(fun, constraints=problem.constraints)
+        try:
+            optimizer.fit(fun, constraints=problem.constraints)
+        except (ValueError, TypeError) as error:
+            if getattr(optimizer, "n_evals_", 0):
+                raise
+            raise SettingsError(str(error)) from error
 
 
 def make_solver(solver: Any, options: Mapping[str, Any]) -> Solver:
     """Return the solver for a name, an optimizer or a callable, with its options set."""
     if isinstance(solver, str):
-        solver = BASELINES.get(re.sub(r"[_ ]", "-", solver.lower()), solver)
+        solver = BASELINES.get(checks.choice("solver", solver, [*OPTIMIZERS, *BASELINES]), solver)
     if isinstance(solver, type) and issubclass(solver, Optimizer):
         solver = solver()
     if isinstance(solver, str | Optimizer):
@@ -76,6 +82,9 @@ def name_of(solver: Any) -> str:
 
 def describe(solver: Any) -> str:
     """Return a text that is the same in every process and changes with the solver's settings."""
+    if isinstance(solver, Fit):
+        setup = "" if solver.setup is in_the_box else f" {describe(solver.setup)}"
+        return describe(solver.optimizer) + setup + ("" if solver.tell_noise else ", noise untold")
     if isinstance(solver, partial):
         settings = [*map(describe, solver.args)]
         settings += [f"{key}={describe(value)}" for key, value in sorted(solver.keywords.items())]

@@ -83,6 +83,10 @@ class Task:
         return f"{self.suite.name} f{self.function}, {self.dimension}-D, instance {self.instance}"
 
 
+class SettingsError(ValueError):
+    """An optimizer has refused its parameters, before any evaluation."""
+
+
 class _TrialOver(BaseException):
     """Ends a trial from inside the function, past a solver's ``except Exception``."""
 
@@ -110,7 +114,8 @@ def run_trial(solver: Solver, task: Task) -> Logs:
             try:
                 solver(_referee(coco, task, log), _describe(coco, task, rng), task.budget, seed)
             except Exception as error:
-                error.add_note(f"The solver was running on {task}, with seed {seed}.")
+                if not isinstance(error, SettingsError):
+                    error.add_note(f"The solver was running on {task}, with seed {seed}.")
                 raise
         if not log.exists() or not (by_target := log.read_text()):
             raise ValueError(f"the solver evaluated no finite point on {task}")

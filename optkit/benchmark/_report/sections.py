@@ -16,6 +16,7 @@ from optkit.benchmark._results import (
     Series,
     ert_score,
     format_count,
+    format_functions,
     format_target,
 )
 
@@ -125,16 +126,14 @@ def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> s
         }
         for row, one in enumerate(entries):
             count = len(one.series(ran, dimension))
-            note = f"<small>on only {_functions(count)}</small>" if 0 < count < len(ran) else ""
+            note = (
+                f"<small>on only {format_functions(count)}</small>" if 0 < count < len(ran) else ""
+            )
             competing = list(rivals.values()) if one.label in rivals else []
             rows[row] += _cell(_score(one, ran, dimension), competing, note)
-    header = [f"{d}-D<small>{_functions(len(ran))}</small>" for d, ran in functions.items()]
+    header = [f"{d}-D<small>{format_functions(len(ran))}</small>" for d, ran in functions.items()]
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return _table(["Solver", *header], f'<tbody class="scores">{body}</tbody>')
-
-
-def _functions(count: int) -> str:
-    return f"{count} function{'s' * (count != 1)}"
 
 
 def _distributions(
