@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import optkit
+from optkit._strategies.cma.constants import modern
+from optkit._strategies.fold import Fold
+
+SCALES = np.logspace(0, 3, 10)
+ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((10, 10)))[0]
+
+
+def cost(fun, **params):
+    opt = optkit.CMAES(bounds=[(-5, 5)] * 10, target=1e-8, max_evals=30_000, random_state=0)
+    return opt.set_params(**params).fit(fun).n_evals_
+
+
+def test_constants_follow_the_formulas():
+    constants = modern(10, 10, True, True)
+    assert constants.weights[:5] == pytest.approx(
+        [0.4563, 0.2708, 0.1622, 0.0852, 0.0255], abs=1e-4
+    )
+    assert constants.mass == pytest.approx(3.1673, abs=1e-4)
+    assert constants.matrix.rank_one == pytest.approx(2 / (11.3**2 + 3.1673), rel=1e-4)
+    assert constants.matrix.rank_mu == pytest.approx(0.02355, abs=1e-5)
+    # The negative weights are such that the old matrix does not decay.
+    decay = constants.matrix.rank_one + constants.matrix.rank_mu * constants.weight_sum
+    assert decay == pytest.approx(0, abs=1e-15)
+
+
+def test_the_covariance_learns_the_inverse_hessian():
+    root = SCALES[:, None] * ROTATION
+    opt = optkit.CMAES(init_bounds=[(-5, 5)] * 10, target=1e-10, random_state=0)
+    opt.fit(lambda x: np.sum((root @ (x - 1)) ** 2))
+    assert np.linalg.cond(root @ opt.covariance_ @ root.T) < 15
+
+
+def test_the_active_update_speeds_up_a_discus():
+    def discus(x):
+        y = ROTATION @ (x - 1)
+        return y @ y + 1e6 * y[0] ** 2
+
+    assert cost(discus) < 0.7 * cost(discus, active=False)
+
+
+def test_diagonal_models_speed_up_a_badly_scaled_function():
+    def ellipsoid(x):
+        return np.sum((SCALES * (x - 1)) ** 2)
+
+    plain = cost(ellipsoid, diagonal_decoding=False)
+    assert max(cost(ellipsoid), cost(ellipsoid, covariance="diagonal")) < 0.7 * plain
+
+
+@pytest.mark.parametrize("restarts", ["ipop", "bipop"])
+def test_restarts_change_the_population(restarts):
+    opt = optkit.CMAES(bounds=[(-5, 5)] * 5, restarts=restarts, max_evals=2000, random_state=0)
+    sizes = []
+    while not opt.done:
+        sizes.append(len(X := opt.ask()))
+        opt.tell(X, np.zeros(len(X)))
+    runs = sizes[:-1:2]  # A flat function ends each run after two generations.
+    doubling = [8, 17, 35, 70, 141]
+    if restarts == "ipop":
+        assert runs[:5] == doubling
+    else:
+        assert np.unique(np.maximum.accumulate(runs))[:5].tolist() == doubling
+        assert runs != sorted(runs)
+
+
+class TestFold:
+    fold = Fold(np.array([0, 0, -np.inf]), np.array([1, np.inf, np.inf]), np.full(3, 0.1))
+
+    @pytest.mark.parametrize(
+        ("gene", "point"),
+        [(0.5, 0.5), (0.1, 0.1), (0, 0.025), (-0.1, 0), (-0.2, 0.025), (-0.7, 0.5), (2.9, 0.5)],
+    )
+    def test_values(self, gene, point):
+        assert self.fold(np.array([[gene, 7, -9]]))[0] == pytest.approx([point, 7, -9])
+
+    def test_invert_finds_the_preimage_nearby(self):
+        rng = np.random.default_rng(0)
+        for near in 3 * rng.standard_normal((50, 3)):
+            genes = near + 0.2 * rng.standard_normal((20, 3))
+            found = self.fold.invert(self.fold(genes), near)
+            assert np.allclose(self.fold(found), self.fold(genes))
+            assert (np.abs(found - near) <= np.abs(genes - near) + 1e-6).all()
