@@ -6,10 +6,12 @@ from types import ModuleType as _ModuleType
 from optkit._core.optimizer import Optimizer
 from optkit._minimize import minimize
 from optkit._optimizers.cmaes import CMAES
+from optkit._optimizers.nelder_mead import NelderMead
 from optkit._version import __version__
 
 __all__ = [
     "CMAES",
+    "NelderMead",
     "Optimizer",
     "__version__",
     "minimize",

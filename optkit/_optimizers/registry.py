@@ -5,10 +5,12 @@ from sklearn.base import clone
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.cmaes import CMAES
+from optkit._optimizers.nelder_mead import NelderMead
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
     "auto": CMAES,
     "cma-es": CMAES,
+    "nelder-mead": NelderMead,
 }
 
 

@@ -43,10 +43,24 @@ def from_the_centre_with_bounded_integers(problem: Problem) -> dict[str, Any]:
     }
 
 
+def from_the_box_without_bounds(problem: Problem) -> dict[str, Any]:
+    """Start in the box, and search beyond it."""
+    return {"init_bounds": problem.bounds}
+
+
+def inside_the_box(problem: Problem) -> dict[str, Any]:
+    """Search the box alone."""
+    return {"bounds": problem.bounds}
+
+
 def _pycma_3_3(name: str, **integer_options: Any) -> Variant:
     options = {"restarts": "ipop", "restart_from": "x0", "diagonal_decoding": False}
     return Variant(name, "cma-es", options | integer_options)
 
+
+#: In 2009, bbob had three trials on each of five instances.
+_INSTANCES_2009 = (1, 2, 3, 4, 5) * 3
+_UNIMODAL = (1, 2, 5, 6, 8, 9, 10, 11, 12, 13, 14)
 
 PAPERS = {
     "cma-es": Paper(
@@ -65,5 +79,45 @@ PAPERS = {
             Variant("DE-scipy", "differential-evolution"),
             Variant("RANDOMSEARCH", "random-search"),
         ),
+    ),
+    "amalgam": Paper(
+        title="Bosman, Grahl and Thierens (2009): AMaLGaM IDEAs in Noiseless Black-Box"
+        " Optimization Benchmarking",
+        suite="bbob",
+        instances=_INSTANCES_2009,
+        dimensions=(5, 20),
+        quick_functions=(*_UNIMODAL, 7, 15, 16, 17, 18, 21),
+        setup=from_the_box_without_bounds,
+        variants=(Variant("AMALGAM", "amalgam"), Variant("iAMALGAM", "iamalgam")),
+    ),
+    "cauchy-eda": Paper(
+        title="Pošík (2009): BBOB-Benchmarking a Simple Estimation of Distribution Algorithm with"
+        " Cauchy Distribution",
+        suite="bbob",
+        instances=_INSTANCES_2009,
+        dimensions=(5, 20),
+        quick_functions=range(1, 25),
+        setup=from_the_box_without_bounds,
+        variants=(Variant("Cauchy-EDA", "cauchy-eda"),),
+    ),
+    "nelder-mead": Paper(
+        title="Doerr, Fouz, Schmidt and Wahlström (2009): BBOB: Nelder-Mead with Resize and"
+        " Halfruns",
+        suite="bbob",
+        instances=_INSTANCES_2009,
+        dimensions=(5, 20),
+        quick_functions=(*_UNIMODAL, 7, 21, 22),
+        setup=from_the_box_without_bounds,
+        variants=(Variant("NELDERDOERR", "nelder-mead"),),
+    ),
+    "vns": Paper(
+        title="García-Martínez and Lozano (2009): A Continuous Variable Neighbourhood Search Based"
+        " on Specialised EAs: Application to the Noisy BBO-Benchmark 2009 Testbed",
+        suite="bbob-noisy",
+        instances=range(1, 16),
+        dimensions=(5, 20),
+        quick_functions=(101, 102, 103, 104, 106, 107, 109, 112, 115, 118, 121),
+        setup=inside_the_box,
+        variants=(Variant("VNS", "vns"),),
     ),
 }

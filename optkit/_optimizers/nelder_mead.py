@@ -1,0 +1,101 @@
+"""Nelder-Mead with reshaping and halfruns."""
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from optkit._core import checks
+from optkit._core.optimizer import Optimizer
+from optkit._optimizers.integers import wants_probing
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.domain import Array
+from optkit._strategies.restarts import Restarts
+from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings, Launcher
+from optkit._strategies.simplex.search import Simplex, SimplexSettings
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NelderMead(Optimizer):
+    """The downhill simplex method, with reshaping and halfruns (Doerr et al. 2009).
+
+    It takes the parameters of `Optimizer`, and these. Without `x0` it starts anywhere in the box.
+    `sigma0` is the edge δ of each first simplex, by default a fifth of each range.
+
+    Parameters
+    ----------
+    reshaping : bool, default True
+        Whether the simplex is rebuilt now and then, which keeps it from going flat.
+    reshape_every : int, default 1000
+        The steps between two reshapings.
+    halfruns : bool, default True
+        Whether restarts pause early, and only some of them are completed.
+    halfrun_steps : int, default 30
+        The steps of a halfrun, per variable.
+    halfrun_ratio : float, default 2
+        A halfrun is completed whenever this many are waiting for each completed one.
+    greed : float, default 0.5
+        The chance that the best halfrun is chosen for that, rather than a random one.
+    max_completed : int, default 100
+        After this many completed runs, the waiting ones are dropped and the count begins again.
+    max_steps : int, default 2000
+        A search ends after this many steps per variable,
+    min_size : float, default 1e-12
+        or when its vertices are on average this close to their centroid, in ranges,
+    min_difference : float, default 1e-14
+        or when their values differ by this share of their size.
+    integer_handling : {"auto", "probing", "none"}, default "auto"
+        "probing", which "auto" stands for, tries the integers next to the best point once the
+        search no longer does. "none" only rounds.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> opt = optkit.NelderMead(x0=[0, 0], max_evals=200, random_state=0)
+    >>> opt.fit(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2).x_.round(3)
+    array([ 1., -2.])
+    """
+
+    reshaping: bool = True
+    reshape_every: int = 1000
+    halfruns: bool = True
+    halfrun_steps: int = 30
+    halfrun_ratio: float = 2.0
+    greed: float = 0.5
+    max_completed: int = 100
+    max_steps: int = 2000
+    min_size: float = 1e-12
+    min_difference: float = 1e-14
+    integer_handling: str = "auto"
+
+    @property
+    def simplex_(self) -> Array:
+        """The vertices of the current search as rows, best first. Integers are not rounded."""
+        run = self._fitted_run()
+        if run.lanes is None:  # Every variable is pinned.
+            return run.space.lower[None].copy()
+        space, points = run.space, cast(Simplex, run.lanes.first.leaf).points
+        vertices = np.tile(space.lower, (len(points), 1))
+        vertices[:, space.free] = points * space.scale
+        return np.clip(vertices, space.lower, space.upper)
+
+    def _build(self, context: Context) -> Strategy:
+        every = checks.whole("reshape_every", self.reshape_every)
+        search = SimplexSettings(
+            reshape_every=every if checks.flag("reshaping", self.reshaping) else math.inf,
+            max_steps=checks.whole("max_steps", self.max_steps),
+            min_size=checks.real("min_size", self.min_size, 0, 1, closed=True),
+            min_difference=checks.real("min_difference", self.min_difference, 0, 1, closed=True),
+        )
+        selection = HalfrunSettings(
+            steps=checks.whole("halfrun_steps", self.halfrun_steps),
+            ratio=checks.real("halfrun_ratio", self.halfrun_ratio, 0),
+            greed=checks.real("greed", self.greed, 0, 1, closed=True),
+            max_completed=checks.whole("max_completed", self.max_completed),
+        )
+        probing = wants_probing(self.integer_handling)
+        launch = Launcher(context, search, context.first_step(0.2), probing)
+        if checks.flag("halfruns", self.halfruns):
+            return Halfruns(context, launch, selection)
+        return Restarts(context, launch)

@@ -1,0 +1,11 @@
+"""The maps that keep the samples of a search inside its domain."""
+
+import numpy as np
+
+from optkit._strategies.domain import Domain
+from optkit._strategies.fold import Fold
+
+
+def fold_into(domain: Domain) -> Fold:
+    """Integers get a plain mirror, which leaves each of their values its equal share."""
+    return Fold(domain.lower, domain.upper, np.where(domain.integer, 0.0, 0.03))

@@ -1,0 +1,30 @@
+"""Restarts that owe nothing to the search before."""
+
+from collections.abc import Callable
+
+from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.domain import Array
+from optkit._strategies.relay import Relay
+
+
+class Independent(Relay):
+    """Keeps the late points of a search that has ended from the next one.
+
+    They would be its best points by far, and an elitist search would go straight back to them.
+    """
+
+    def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
+        if not batch.ticket[0].stop:
+            super().tell(batch, rows, values)
+
+
+class Restarts(Independent):
+    """Launches the same search again and again."""
+
+    def __init__(self, context: Context, launch: Callable[[], Strategy]) -> None:
+        super().__init__(context, launch())
+        self.launch = launch
+
+    def successor(self) -> Strategy:
+        self.context.restarts.append(f"{self.part.name}: {self.part.stop}")
+        return self.launch()

@@ -1,0 +1,1 @@
+"""Nelder-Mead with reshaping and halfruns (Doerr, Fouz, Schmidt and Wahlström 2009)."""

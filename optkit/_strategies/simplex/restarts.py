@@ -1,0 +1,76 @@
+"""Which simplex search to run next."""
+
+from dataclasses import dataclass
+from typing import cast
+
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.domain import Array
+from optkit._strategies.probing import probed
+from optkit._strategies.relay import Relay
+from optkit._strategies.simplex.search import Simplex, SimplexSettings
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """Makes simplex searches."""
+
+    context: Context
+    settings: SimplexSettings
+    step: Array
+    probing: bool = True
+
+    def __call__(self) -> Strategy:
+        search = Simplex(self.context, self.settings, self.context.take_start(), self.step)
+        return probed(search) if self.probing else search
+
+
+@dataclass(frozen=True)
+class HalfrunSettings:
+    """The paper's constants."""
+
+    steps: int = 30  #: Of a halfrun, per variable.
+    ratio: float = 2.0  #: Halfruns that wait, for each one that has been completed.
+    greed: float = 0.5  #: The chance that the best halfrun is completed, rather than any.
+    max_completed: int = 100  #: After so many, the waiting ones are dropped.
+
+
+class Halfruns(Relay):
+    """Pauses each new search early, and completes one in three, with a bias to the best."""
+
+    def __init__(self, context: Context, launch: Launcher, settings: HalfrunSettings) -> None:
+        super().__init__(context, launch())
+        self.launch = launch
+        self.settings = settings
+        self.waiting: list[Strategy] = []
+        self.completed = 0  #: Counts a search from when it is chosen.
+        self.is_halfrun = True
+
+    def turn_is_over(self) -> bool:
+        if self.is_halfrun and _simplex(self.part).steps >= self.settings.steps * self.domain.dim:
+            return True
+        return self.part.stop is not None
+
+    def successor(self) -> Strategy:
+        if self.part.stop:
+            self.context.restarts.append(f"{self.part.name}: {self.part.stop}")
+        if self.is_halfrun:
+            self.waiting.append(self.part)
+        if self.completed >= self.settings.max_completed:
+            self.waiting, self.completed = [], 0
+        while self.waiting and len(self.waiting) >= self.settings.ratio * self.completed:
+            self.completed += 1
+            if not (chosen := self.waiting.pop(self._choose())).stop:
+                self.is_halfrun = False
+                return chosen
+        self.is_halfrun = True
+        return self.launch()
+
+    def _choose(self) -> int:
+        if self.rng.random() < self.settings.greed:
+            values = [_simplex(part).best_value for part in self.waiting]
+            return values.index(min(values))
+        return int(self.rng.integers(len(self.waiting)))
+
+
+def _simplex(part: Strategy) -> Simplex:
+    return cast(Simplex, part.leaf)

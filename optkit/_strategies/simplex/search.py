@@ -1,0 +1,237 @@
+"""One simplex search, with the steps of GSL 1.12."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from optkit._strategies.base import Context, Sequential
+from optkit._strategies.box import fold_into
+from optkit._strategies.domain import FAR, TINY, Array
+
+#: How far beyond the centroid each move goes, in distances of the worst vertex from it.
+REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
+#: The size takes as long to compute as several steps, so it is looked at only this often.
+STEPS_PER_LOOK = 25
+
+
+@dataclass(frozen=True)
+class SimplexSettings:
+    """The paper's constants."""
+
+    reshape_every: float = 1000  #: Steps; inf never reshapes.
+    max_steps: int = 2000  #: Per variable.
+    min_size: float = TINY
+    min_difference: float = 1e-14  #: Between the best and the worst value, relative to their size.
+
+
+class Simplex(Sequential):
+    """Moves the worst of D + 1 vertices along its line through the centroid of the others.
+
+    The vertices ignore the bounds and are folded into them, so no bound flattens the simplex.
+    With no `start` it takes the best point adopted before the first `ask`, or else a random one.
+    """
+
+    name = "nelder-mead"
+
+    def __init__(
+        self, context: Context, settings: SimplexSettings, start: Array | None, step: Array
+    ) -> None:
+        super().__init__(context)
+        dim = self.domain.dim
+        self.settings = settings
+        self.first_step = np.maximum(step, self.domain.grid)  # δ
+        self.min_size = min(settings.min_size, 1e-6 * float(step.max()))
+        self.fold = fold_into(self.domain) if self.domain.bounded else None
+        self.steps = 0
+        self.vertices = np.tile(self.domain.centre if start is None else start, (dim + 1, 1))
+        self.values = [math.inf] * (dim + 1)  #: In rising order.
+        self.rows = list(range(dim + 1))  #: The vertex that each of `values` belongs to.
+        self._has_start = start is not None
+        self._next_look = 0
+        self._reflected = self.vertices[:1], math.inf
+        self._trial: Array | None = None  #: The vertices to evaluate; None between two steps.
+        self._then: Callable[[list[float]], None] | None = None  #: What their values decide.
+
+    @property
+    def points(self) -> Array:
+        """The vertices inside the bounds, from the best to the worst."""
+        vertices = self.vertices[self.rows]
+        return self.fold(vertices) if self.fold else vertices
+
+    @property
+    def best_point(self) -> Array:
+        return self.points[0]
+
+    @property
+    def best_value(self) -> float:
+        return self.values[0]
+
+    @property
+    def spread(self) -> float:
+        return self.domain.spread(np.ptp(self.vertices, axis=0)) if self.steps else math.inf
+
+    def size(self, unit: Array | float = 1.0) -> float:
+        """The mean distance of the vertices from their centroid."""
+        offsets = (self.vertices - self.vertices.mean(axis=0)) / unit
+        return float(np.sqrt((offsets * offsets).sum(axis=1)).mean())
+
+    def propose(self) -> Array:
+        if self._then is None:
+            return self._begin()
+        if self.guests and self._trial is None:
+            self._welcome_guests()
+        if (trial := self._trial) is None:
+            trial = self._move(REFLECTION, self._after_reflection)
+        return self.fold(trial) if self.fold else trial
+
+    def update(self, points: Array, values: Array) -> None:
+        assert self._then is not None
+        self._then(values.tolist())
+
+    def _begin(self) -> Array:
+        """The start, and a step from it along each axis, backwards where there is more room."""
+        domain, start = self.domain, self.vertices[0]
+        if not self._has_start:
+            known = [guest for guest in self.guests if guest[1] < math.inf]
+            start = min(known, key=_value)[0] if known else domain.uniform(self.rng, 1)[0]
+        above, below = domain.highest - start, start - domain.lowest
+        forwards = above >= np.minimum(self.first_step, below)
+        steps = np.minimum(self.first_step, np.maximum(above, below)) * np.where(forwards, 1, -1)
+        points = start + np.eye(domain.dim + 1, domain.dim, -1) * steps
+        self.vertices = self.fold.invert(points, start) if self.fold else points.copy()
+        self._trial, self._then = self.vertices, self._after_start
+        return points
+
+    def _after_start(self, values: list[float]) -> None:
+        self._rank(values)
+        self._trial = None
+
+    def _move(self, length: float, then: Callable[[list[float]], None]) -> Array:
+        """Try c + length·(c − worst), where c is the centroid of the other vertices."""
+        worst, weights = self.rows[-1], _weights(self.domain.dim, length)
+        self._trial = trial = weights[worst].dot(self.vertices)
+        self._then = then
+        return trial
+
+    def _after_reflection(self, values: list[float]) -> None:
+        value, ranked = values[0], self.values
+        if value < ranked[0]:
+            assert self._trial is not None
+            self._reflected = self._trial, value
+            self._move(EXPANSION, self._after_expansion)
+        elif value > ranked[-2] or value == ranked[-1]:  # A tie would flip to and fro for ever.
+            if value <= ranked[-1] and value < math.inf:
+                self.vertices[self.rows[-1]], ranked[-1] = self._trial, value
+            self._move(CONTRACTION, self._after_contraction)
+        else:
+            self._accept(value)
+
+    def _after_expansion(self, values: list[float]) -> None:
+        value = values[0]
+        if not value < self.values[0]:
+            self._trial, value = self._reflected
+        self._accept(value)
+
+    def _after_contraction(self, values: list[float]) -> None:
+        if values[0] <= self.values[-1] and values[0] < math.inf:
+            self._accept(values[0])
+        else:
+            others = self.vertices[self.rows[1:]]
+            self._trial, self._then = (others + self.vertices[self.rows[0]]) / 2, self._after_shrink
+
+    def _after_shrink(self, values: list[float]) -> None:
+        self._after_renewal(values)
+        self._end_step()
+
+    def _reshape(self, scale: float) -> None:
+        """Try a simplex of the first one's shape, `scale` times as large, at the best vertex."""
+        best = self.vertices[self.rows[0]]
+        self._trial, self._then = best + np.diag(scale * self.first_step), self._after_renewal
+
+    def _after_renewal(self, values: list[float]) -> None:
+        """Replace every vertex but the best."""
+        assert self._trial is not None
+        self.vertices = np.concatenate([self.vertices[self.rows[:1]], self._trial])
+        self._after_start([self.values[0], *values])
+
+    def _rank(self, values: list[float]) -> None:
+        self.rows = sorted(range(len(values)), key=values.__getitem__)
+        self.values = sorted(values)
+
+    def _accept(self, value: float) -> None:
+        self._replace(-1, self._trial, value)
+        self._trial = None
+        self._end_step()
+
+    def _replace(self, rank: int, vertex: Array | None, value: float) -> None:
+        row = self.rows.pop(rank)
+        del self.values[rank]
+        self.vertices[row] = vertex
+        rank = bisect_left(self.values, value)
+        self.rows.insert(rank, row)
+        self.values.insert(rank, value)
+
+    def _end_step(self) -> None:
+        self.steps += 1
+        self.context.iterations += 1
+        best, worst = self.values[0], self.values[-1]
+        if best == math.inf or worst - best <= self.settings.min_difference * abs(best):
+            self.stop = "the values no longer differ"
+        elif self.steps >= self._next_look:
+            self._look()
+
+    def _look(self) -> None:
+        """The slower stops, and the reshaping."""
+        settings, size = self.settings, self.size()
+        steps_left = settings.max_steps * self.domain.dim - self.steps
+        since_reshaping = self.steps % settings.reshape_every
+        pause = min(STEPS_PER_LOOK, steps_left, settings.reshape_every - since_reshaping)
+        self._next_look = self.steps + int(pause)
+        if size < self.min_size:
+            self.stop = "the simplex has vanished"
+        elif size > FAR:
+            self.stop = "the simplex grows without limit"
+        elif not steps_left:
+            self.stop = "it has run out of steps"
+        elif not since_reshaping:
+            self._reshape(self.size(self.first_step))
+
+    def _welcome_guests(self) -> None:
+        """Let adopted points take the places of worse vertices, where the simplex keeps its shape.
+
+        A point far outside would make it a needle. If that point is the best, the simplex moves.
+        """
+        guests, self.guests = sorted(self.guests, key=_value)[: len(self.rows)], []
+        for point, value in guests:
+            if not value < self.values[-1]:
+                return
+            best = self.vertices[self.rows[0]]
+            vertex = self.fold.invert(point[None], best)[0] if self.fold else point
+            edges = self.vertices[self.rows[1:]] - best
+            # Putting the point in place of a vertex multiplies the volume by that vertex's share.
+            shares = np.linalg.lstsq(edges.T, vertex - best, rcond=1e-12)[0]
+            fits = (np.abs(shares) > 0.1) & (np.array(self.values[1:]) > value)
+            if fits.any() and np.abs(shares).max() < 10:
+                self._replace(1 + int(np.flatnonzero(fits)[-1]), vertex, value)
+            elif value < self.values[0]:
+                distance = float(np.abs((vertex - best) / self.first_step).max())
+                scale = min(1.0, max(self.size(self.first_step), distance / 4))
+                self._replace(0, vertex, value)
+                self._reshape(scale)
+                return
+
+
+@lru_cache(maxsize=12)
+def _weights(dim: int, length: float) -> list[Array]:
+    """For each choice of the worst vertex, a row of the weights that make the move."""
+    pattern = np.full((1, 2 * dim + 1), (1 + length) / dim)
+    pattern[0, dim] = -length
+    return [pattern[:, dim - worst : 2 * dim + 1 - worst] for worst in range(dim + 1)]
+
+
+def _value(guest: tuple[Array, float]) -> float:
+    return guest[1]
