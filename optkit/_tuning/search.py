@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from optkit import Optimizer
+from optkit._tuning.arm import Arm, Request
 from optkit._tuning.domains import Choice
 from optkit._tuning.history import History, Point
-from optkit._tuning.lane import Lane, Request
 from optkit._tuning.trials import Candidate, Outcome
 
 # How often in a row each source of candidates may offer a point that is already taken.
@@ -18,7 +18,7 @@ _PATIENCE = 20
 STARTUP = 8
 PROBE = 2.0
 BRANCH_POWER = 2.0
-LANE_POWER = 3.0
+ARM_POWER = 3.0
 INHERIT = True
 
 
@@ -40,13 +40,13 @@ class _Plan:
     request
         The optimizer's row that it came from.
     parent
-        The trial that it copies but for categories, and that trial's lane.
+        The trial that it copies but for categories, and that trial's arm.
     followers
         Further rows that turned out to be the same point.
     """
 
     request: Request | None = None
-    parent: tuple[Outcome, Lane] | None = None
+    parent: tuple[Outcome, Arm] | None = None
     followers: list[Request] = field(default_factory=list)
     point: Point = ()
 
@@ -54,12 +54,12 @@ class _Plan:
 class Search:
     """Ask and tell over named parameters, whose space is learned from the trials.
 
-    Each setting of the categories is a *lane*, with an optimizer of its own for the numeric
+    Each setting of the categories is an *arm*, with an optimizer of its own for the numeric
     parameters that occur under it. So an optimizer never sees a category, nor the parameters of
     another branch. After a few random trials, a trial is one of two kinds:
 
-    - a *step* by a lane's optimizer. The better a lane's best trial, the more steps it gets.
-    - a *probe*, which is the best trial with a category changed. If it wins, its lane takes over
+    - a *step* by an arm's optimizer. The better an arm's best trial, the more steps it gets.
+    - a *probe*, which is the best trial with a category changed. If it wins, its arm takes over
       the optimizer, which goes on as if nothing had happened. Probes get rarer while they fail.
 
     A point that has been tried is answered from memory and not proposed again while others are
@@ -71,7 +71,7 @@ class Search:
         self._seed = seed
         self._rng = np.random.default_rng(seed)
         self._history = History()
-        self._lanes: dict[frozenset[tuple[str, float]], Lane] = {}
+        self._arms: dict[frozenset[tuple[str, float]], Arm] = {}
         self._plans: dict[Candidate, _Plan] = {}
         self._running: dict[Point, _Plan] = {}
         self._n_asked = 0
@@ -117,12 +117,12 @@ class Search:
             if outcome.standing <= self._best_by_name.get(name, outcome).standing:
                 self._best_by_name[name] = outcome
 
-        lane = plan.request.lane if plan.request else self._lane_of(outcome)
-        lane.add(outcome, plan.request, hint=candidate is None or plan.parent is not None)
+        arm = plan.request.arm if plan.request else self._arm_of(outcome)
+        arm.add(outcome, plan.request, hint=candidate is None or plan.parent is not None)
         for follower in plan.followers:
             follower.answer(outcome)
         if plan.parent is not None:
-            self._judge_probe(outcome, lane, *plan.parent)
+            self._judge_probe(outcome, arm, *plan.parent)
 
     def withdraw(self, candidate: Candidate) -> _Plan:
         """Stop waiting for a candidate."""
@@ -133,7 +133,7 @@ class Search:
     def improvise(self, key: int) -> Candidate:
         """Return a candidate near the best trial, and leave the search as it is."""
         rng = np.random.default_rng([self._seed, key])
-        if not self._lanes:
+        if not self._arms:
             return Candidate(self._seed, int(rng.integers(2**62)))
         return self._neighbour(self._leader(), 0.05, rng)
 
@@ -141,16 +141,16 @@ class Search:
         """Yield candidates, the most wanted first, for as long as they turn out to be taken."""
         if self._exhausted and not self._template.noisy:
             return
-        if self._lanes and not self._starting():
+        if self._arms and not self._starting():
             leader = self._leader()
             if self._rng.random() < self._probe_rate(leader):
                 yield from self._probe(leader)
             for _ in range(_PATIENCE):
-                lane = self._next_lane()
-                if lane is None:
+                arm = self._next_arm()
+                if arm is None:
                     break
-                if (request := lane.ask(self._rng)) is not None:
-                    yield self._candidate(lane, request.row, self._rng), _Plan(request)
+                if (request := arm.ask(self._rng)) is not None:
+                    yield self._candidate(arm, request.row, self._rng), _Plan(request)
             yield from self._probe(leader)
             for radius in np.geomspace(0.02, 0.5, _PATIENCE):
                 yield self._neighbour(leader, radius, self._rng), _Plan()
@@ -161,25 +161,25 @@ class Search:
         """Return whether the categories have yet to be sampled at random."""
         if max(self._n_asked - 1, self._n_told) >= STARTUP:
             return False
-        return any(self._alternatives(lane.best) for lane in self._lanes.values())
+        return any(self._alternatives(arm.best) for arm in self._arms.values())
 
-    def _leader(self) -> Lane:
-        return min(self._lanes.values(), key=lambda lane: lane.best.standing)
+    def _leader(self) -> Arm:
+        return min(self._arms.values(), key=lambda arm: arm.best.standing)
 
-    def _next_lane(self) -> Lane | None:
-        """Draw a branch by its rank, and then one of its lanes by its rank.
+    def _next_arm(self) -> Arm | None:
+        """Draw a branch by its rank, and then one of its arms by its rank.
 
-        A branch is the lanes that have the same numeric parameters. Without that level, the
+        A branch is the arms that have the same numeric parameters. Without that level, the
         leader's near copies would crowd out a branch that is still untuned.
         """
         branches = defaultdict(list)
-        for lane in sorted(self._lanes.values(), key=lambda lane: lane.best.standing):
-            if lane.box.axes and not lane.exhausted:
-                branches[tuple(lane.box.axes)].append(lane)
+        for arm in sorted(self._arms.values(), key=lambda arm: arm.best.standing):
+            if arm.box.axes and not arm.exhausted:
+                branches[tuple(arm.box.axes)].append(arm)
         if not branches:
             return None
-        lanes = list(branches.values())[self._rank(len(branches), BRANCH_POWER)]
-        return lanes[self._rank(len(lanes), LANE_POWER)]
+        arms = list(branches.values())[self._rank(len(branches), BRANCH_POWER)]
+        return arms[self._rank(len(arms), ARM_POWER)]
 
     def _rank(self, n: int, power: float) -> int:
         if n == 1:
@@ -197,13 +197,13 @@ class Search:
             if index != outcome.values[name]
         ]
 
-    def _probe_rate(self, leader: Lane) -> float:
+    def _probe_rate(self, leader: Arm) -> float:
         n = len(self._alternatives(leader.best))
         if n == 0:
             return 0.0
         return n / (n + PROBE * len(leader.box.axes) * (1 + self._n_failed_probes / n))
 
-    def _probe(self, leader: Lane) -> Iterator[tuple[Candidate, _Plan]]:
+    def _probe(self, leader: Arm) -> Iterator[tuple[Candidate, _Plan]]:
         """Yield the best trial with one category changed, the least probed first, then more."""
         alternatives = self._alternatives(leader.best)
         if not alternatives:
@@ -225,33 +225,33 @@ class Search:
                 candidate.values.setdefault(name, best.values[name])
             yield candidate, _Plan(parent=(leader.best, leader))
 
-    def _judge_probe(self, probe: Outcome, lane: Lane, parent: Outcome, origin: Lane) -> None:
+    def _judge_probe(self, probe: Outcome, arm: Arm, parent: Outcome, origin: Arm) -> None:
         if probe.standing >= parent.standing:
             self._n_failed_probes += 1
             return
         self._n_failed_probes = 0
         if probe.sound and parent.sound and INHERIT:
-            lane.inherit(origin, probe.loss - parent.loss)
+            arm.inherit(origin, probe.loss - parent.loss)
 
-    def _neighbour(self, lane: Lane, radius: float, rng: np.random.Generator) -> Candidate:
-        """Return a random point about `radius` of the box away from a lane's best."""
-        bounds = np.reshape([axis.bounds for axis in lane.box.axes.values()], (-1, 2))
-        row = rng.normal(lane.row_of(lane.best), radius * np.ptp(bounds, axis=1))
-        return self._candidate(lane, np.clip(row, *bounds.T), rng)
+    def _neighbour(self, arm: Arm, radius: float, rng: np.random.Generator) -> Candidate:
+        """Return a random point about `radius` of the box away from an arm's best."""
+        bounds = np.reshape([axis.bounds for axis in arm.box.axes.values()], (-1, 2))
+        row = rng.normal(arm.row_of(arm.best), radius * np.ptp(bounds, axis=1))
+        return self._candidate(arm, np.clip(row, *bounds.T), rng)
 
-    def _candidate(self, lane: Lane, row: np.ndarray, rng: np.random.Generator) -> Candidate:
-        values, shares = lane.box.decode(row)
-        return Candidate(self._seed, int(rng.integers(2**62)), values | lane.choices, shares)
+    def _candidate(self, arm: Arm, row: np.ndarray, rng: np.random.Generator) -> Candidate:
+        values, shares = arm.box.decode(row)
+        return Candidate(self._seed, int(rng.integers(2**62)), values | arm.choices, shares)
 
     def _draw(self) -> Candidate:
         self._n_draws += 1
         return Candidate(self._seed, self._n_draws - 1)
 
-    def _lane_of(self, outcome: Outcome) -> Lane:
+    def _arm_of(self, outcome: Outcome) -> Arm:
         key = frozenset(outcome.choices.items())
-        if key not in self._lanes:
-            self._lanes[key] = Lane(self._template, outcome)
-        return self._lanes[key]
+        if key not in self._arms:
+            self._arms[key] = Arm(self._template, outcome)
+        return self._arms[key]
 
     def _foresee_running(self) -> None:
         """Place the candidates that were proposed before anything was known of the space."""

@@ -7,7 +7,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optkit import Optimizer
 from optkit._tuning import Candidate, Search
-from optkit.optuna._ledger import Entry, entry_of, is_preset, overridden_in
+from optkit.optuna._logbook import Entry, entry_of, is_preset, overridden_in
 from optkit.optuna._outcomes import OutcomeReader
 
 # A replica is lost once this many trials have differed from its proposals. A few can, after a

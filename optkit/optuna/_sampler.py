@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optkit import Optimizer
 from optkit._optimizers.registry import resolve
 from optkit._tuning import domain_of, draw_seed
-from optkit.optuna._ledger import Ledger, whole_study
+from optkit.optuna._logbook import Logbook, whole_study
 from optkit.optuna._worker import Worker
 
 
@@ -99,7 +99,7 @@ class OptkitSampler(BaseSampler):
         with self._lock:
             if study not in self._workers:
                 self._workers[study] = Worker(
-                    Ledger(study), self._template, self._seed, _sign(study)
+                    Logbook(study), self._template, self._seed, _sign(study)
                 )
             return self._workers[study]
 

@@ -9,7 +9,7 @@ from optuna.trial import FrozenTrial
 
 from optkit import Optimizer
 from optkit._tuning import Candidate, Search, domain_of
-from optkit.optuna._ledger import Entry, Ledger, entry_of, is_preset
+from optkit.optuna._logbook import Entry, Logbook, entry_of, is_preset
 from optkit.optuna._outcomes import requests_of
 from optkit.optuna._replica import Replica
 
@@ -25,8 +25,8 @@ class Worker:
     Its methods may be called from several threads.
     """
 
-    def __init__(self, ledger: Ledger, template: Optimizer, seed: int, sign: int) -> None:
-        self._ledger = ledger
+    def __init__(self, logbook: Logbook, template: Optimizer, seed: int, sign: int) -> None:
+        self._logbook = logbook
         self._template = template
         self._seed = seed
         self._sign = sign
@@ -39,8 +39,8 @@ class Worker:
         """Write a new trial's entry. It takes no lock, since the holder may be waiting for it."""
         if not is_preset(trial):
             self._own.add(trial.number)
-            unfinished = self._replica.unfinished_before(trial.number, self._ledger.trials())
-            self._ledger.write_entry(
+            unfinished = self._replica.unfinished_before(trial.number, self._logbook.trials())
+            self._logbook.write_entry(
                 trial, Entry(trial.number, self._replica.number, self._seed, unfinished)
             )
 
@@ -67,12 +67,12 @@ class Worker:
         if candidate is None or trial.number not in self._own:
             return
         if names := candidate.differences(*requests_of(trial)):
-            self._ledger.write_overridden(trial, names)
+            self._logbook.write_overridden(trial, names)
 
     def _find_candidate(self, number: int) -> Candidate:
         deadline = time.monotonic() + PATIENCE
         while True:
-            trials = self._ledger.trials()
+            trials = self._logbook.trials()
             trial, entry = trials[number], entry_of(trials[number])
             if entry is None and is_preset(trial):
                 return (self._replica.search or Search(self._template, self._seed)).improvise(
@@ -81,7 +81,7 @@ class Worker:
             if entry is None:
                 self.begin(trial)
             elif entry.search != self._replica.number:
-                self._ledger.write_entry(trial, replace(entry, search=self._replica.number))
+                self._logbook.write_entry(trial, replace(entry, search=self._replica.number))
             elif not self._replica.is_current(trials):
                 self._replica = self._new_replica(self._replica.number)
             elif not self._replica.advance(trials, number, patient=time.monotonic() < deadline):

@@ -9,7 +9,7 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from optkit.optuna import OptkitSampler, _worker
-from optkit.optuna._ledger import entry_of
+from optkit.optuna._logbook import entry_of
 
 TRIALS_EACH = 6
 

@@ -15,7 +15,7 @@ _ENDLESS = 10**12
 
 
 @dataclass(eq=False, slots=True)
-class Run:
+class Engine:
     """An optimizer, with the constraints that it was set up for.
 
     It is told each loss less `offset`, which hides from it the jumps made by changes of category.
@@ -41,19 +41,19 @@ class Run:
 class Request:
     """A row that an optimizer waits to hear about."""
 
-    lane: "Lane"
-    run: Run
+    arm: "Arm"
+    engine: Engine
     row: np.ndarray
     offset: float
 
     def answer(self, outcome: Outcome) -> None:
-        self.run.tell([self.row], [outcome], self.offset)
+        self.engine.tell([self.row], [outcome], self.offset)
 
 
-class Lane:
+class Arm:
     """The search of the numeric parameters that go with one setting of the categories.
 
-    The optimizer is built when it is first needed, and built again, from all of the lane's
+    The optimizer is built when it is first needed, and built again, from all of the arm's
     trials, whenever they show a new parameter, range or constraint.
 
     Attributes
@@ -75,7 +75,7 @@ class Lane:
         self._template = template
         self._outcomes: list[Outcome] = []
         self._constraint_names: dict[str, None] = {}
-        self._run: Run | None = None
+        self._engine: Engine | None = None
         self._hint: Outcome | None = None
 
     def add(self, outcome: Outcome, request: Request | None = None, *, hint: bool = False) -> None:
@@ -90,7 +90,7 @@ class Lane:
         new_constraint = not outcome.constraints.keys() <= self._constraint_names.keys()
         self._constraint_names |= dict.fromkeys(outcome.constraints)
         if self.box.widen(outcome) or new_constraint:
-            self._run, self.exhausted = None, False
+            self._engine, self.exhausted = None, False
             self.best = min(self._inside(), key=lambda o: o.standing, default=outcome)
         inside = self.box.holds(outcome)
         if inside and (outcome.standing < self.best.standing or not self.box.holds(self.best)):
@@ -98,41 +98,45 @@ class Lane:
 
         if request is not None:
             request.answer(outcome)
-        if inside and self._run is not None and (request is None or request.run is not self._run):
-            self._run.tell([self.row_of(outcome)], [outcome], self._run.offset)
+        if (
+            inside
+            and self._engine is not None
+            and (request is None or request.engine is not self._engine)
+        ):
+            self._engine.tell([self.row_of(outcome)], [outcome], self._engine.offset)
 
     def ask(self, rng: np.random.Generator) -> Request | None:
         """Return the optimizer's next row, or None if the box is exhausted."""
         self.effort += 1
-        if self._run is None:
-            self._run = self._start(rng)
-        rows = self._run.optimizer.ask(1)
+        if self._engine is None:
+            self._engine = self._start(rng)
+        rows = self._engine.optimizer.ask(1)
         if len(rows) == 0:
             self.exhausted = True
             return None
-        return Request(self, self._run, rows[0], self._run.offset)
+        return Request(self, self._engine, rows[0], self._engine.offset)
 
     def row_of(self, outcome: Outcome) -> np.ndarray:
         """Return a trial's row, in which the axes that it did not use are as in the best trial."""
         best = self.box.encode(self.best) if self.box.holds(self.best) else None
         return self.box.encode(outcome, best)
 
-    def inherit(self, other: "Lane", change: float) -> None:
-        """Take over the optimizer of a lane whose losses are those here less `change`."""
+    def inherit(self, other: "Arm", change: float) -> None:
+        """Take over the optimizer of an arm whose losses are those here less `change`."""
         if (
-            other._run is not None
+            other._engine is not None
             and list(other.box.axes.items()) == list(self.box.axes.items())
-            and other._run.constraint_names == tuple(self._constraint_names)
+            and other._engine.constraint_names == tuple(self._constraint_names)
             and other.effort > self.effort
         ):
-            self._run, other._run = other._run, None
-            self._run.offset += change
+            self._engine, other._engine = other._engine, None
+            self._engine.offset += change
             self.effort, other.effort = other.effort, self.effort
 
     def _inside(self) -> list[Outcome]:
         return [outcome for outcome in self._outcomes if self.box.holds(outcome)]
 
-    def _start(self, rng: np.random.Generator) -> Run:
+    def _start(self, rng: np.random.Generator) -> Engine:
         axes = self.box.axes.values()
         known = self._inside()
         # The best of a few random trials is a worse start than the optimizer's own.
@@ -150,7 +154,7 @@ class Lane:
             tol=None,
             random_state=int(rng.integers(2**32)),
         )
-        run = Run(optimizer, tuple(self._constraint_names))
+        engine = Engine(optimizer, tuple(self._constraint_names))
         if known:
-            run.tell([self.row_of(outcome) for outcome in known], known, run.offset)
-        return run
+            engine.tell([self.row_of(outcome) for outcome in known], known, engine.offset)
+        return engine

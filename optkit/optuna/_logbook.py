@@ -32,7 +32,7 @@ class Entry:
     unfinished: list[int]
 
 
-class Ledger:
+class Logbook:
     """A study's trials, and the sampler's notes on them as plain JSON."""
 
     def __init__(self, study: Study) -> None:
