@@ -5,12 +5,17 @@ from types import ModuleType as _ModuleType
 
 from optkit._core.optimizer import Optimizer
 from optkit._minimize import minimize
+from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
+from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
 from optkit._version import __version__
 
 __all__ = [
     "CMAES",
+    "AMaLGaM",
+    "CauchyEDA",
+    "IAMaLGaM",
     "NelderMead",
     "Optimizer",
     "__version__",

@@ -8,7 +8,7 @@ import numpy as np
 
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
-from optkit._optimizers.integers import wants_probing
+from optkit._optimizers.shared import wants_probing
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.domain import Array
 from optkit._strategies.restarts import Restarts
@@ -98,4 +98,4 @@ class NelderMead(Optimizer):
         launch = Launcher(context, search, context.first_step(0.2), probing)
         if checks.flag("halfruns", self.halfruns):
             return Halfruns(context, launch, selection)
-        return Restarts(context, launch)
+        return Restarts(context, launch(), launch)

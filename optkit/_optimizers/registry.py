@@ -4,6 +4,8 @@ from sklearn.base import clone
 
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
+from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
 
@@ -11,6 +13,9 @@ OPTIMIZERS: dict[str, type[Optimizer]] = {
     "auto": CMAES,
     "cma-es": CMAES,
     "nelder-mead": NelderMead,
+    "amalgam": AMaLGaM,
+    "iamalgam": IAMaLGaM,
+    "cauchy-eda": CauchyEDA,
 }
 
 

@@ -11,9 +11,9 @@ from optkit._strategies.domain import Array
 PATIENCE = 4
 
 
-def probed(search: Strategy) -> Strategy:
-    """The search, with probes if there are integers."""
-    return Probing(search) if search.domain.n_integer else search
+def probed(search: Strategy, wanted: bool = True) -> Strategy:
+    """The search, with probes if they are wanted and there are integers."""
+    return Probing(search) if wanted and search.domain.n_integer else search
 
 
 class Probing(Strategy):

@@ -21,8 +21,8 @@ class Independent(Relay):
 class Restarts(Independent):
     """Launches the same search again and again."""
 
-    def __init__(self, context: Context, launch: Callable[[], Strategy]) -> None:
-        super().__init__(context, launch())
+    def __init__(self, context: Context, first: Strategy, launch: Callable[[], Strategy]) -> None:
+        super().__init__(context, first)
         self.launch = launch
 
     def successor(self) -> Strategy:

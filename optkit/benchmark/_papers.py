@@ -33,9 +33,11 @@ class Paper:
 
 
 def from_the_centre_with_bounded_integers(problem: Problem) -> dict[str, Any]:
-    """Start as Figure 1 of Marty et al. does."""
+    """Start as Figure 1 of Marty et al. does, but at the centre itself, which is not whole.
+
+    The figure's start is rounded. From there pycma itself is slower than its published runs.
+    """
     return {
-        "x0": problem.initial_solution,
         "sigma0": (problem.upper_bounds - problem.lower_bounds) / 5,
         "bounds": np.where(problem.integrality[:, None], problem.bounds, [-np.inf, np.inf]),
         "init_bounds": problem.bounds,

@@ -21,7 +21,7 @@ class Launcher:
 
     def __call__(self) -> Strategy:
         search = Simplex(self.context, self.settings, self.context.take_start(), self.step)
-        return probed(search) if self.probing else search
+        return probed(search, self.probing)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,30 @@
+"""Checks of the parameters that several of the 2009 optimizers take."""
+
+import math
+
+from optkit._core import checks
+from optkit._optimizers.cmaes import MAX_FULL_DIM
+
+#: The fewest selected points that a default population leaves to fit a model to.
+MIN_SELECTED = 3
+
+
+def wants_probing(integer_handling: str) -> bool:
+    options = ["auto", "probing", "none"]
+    return checks.choice("integer_handling", integer_handling, options) != "none"
+
+
+def population(popsize: int | None, default: int, selection: float) -> int:
+    """A population of which the share `selection` is at least two points."""
+    if popsize is None:
+        return max(default, math.ceil(MIN_SELECTED / selection))
+    return checks.whole("popsize", popsize, least=math.ceil(2 / selection))
+
+
+def check_matrix_fits(dim: int) -> None:
+    """For the optimizers that have no diagonal model of their own to offer."""
+    if dim > MAX_FULL_DIM:
+        raise ValueError(
+            f"this optimizer keeps a full matrix, which is limited to {MAX_FULL_DIM} variables, got"
+            f" {dim}; use CMAES or IAMaLGaM with covariance='diagonal'"
+        )

@@ -1,0 +1,129 @@
+"""One population of AMaLGaM or iAMaLGaM. Line numbers refer to the paper's pseudo-code."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optkit._strategies.base import Context
+from optkit._strategies.domain import TINY, Array, same
+from optkit._strategies.eda.base import EDA
+from optkit._strategies.eda.models import Diagonal, Model
+
+
+@dataclass(frozen=True)
+class AmalgamSettings:
+    """The paper's constants."""
+
+    model: Model
+    patience: int  # NIS^MAX
+    incremental: bool = False
+    selection: float = 0.35  # τ
+    shifted: float = 0.175  # α^AMS·(n − 1)/n
+    shift_length: float = 2.0  # δ^AMS
+    decrease: float = 0.9  # η^DEC
+    increase: float = 1 / 0.9  # η^INC
+    sdr_threshold: float = 1.0  # θ^SDR
+    min_multiplier: float = 1e-10
+    covariance_rate: float | None = None  #: η^Σ; None takes it from the model's law.
+    shift_rate: float | None = None  #: η^Shift, likewise.
+
+
+class Amalgam(EDA):
+    """Fits a Gaussian to the best points, widens it on slopes, and sends some samples ahead."""
+
+    name = "amalgam"
+
+    def __init__(
+        self, context: Context, settings: AmalgamSettings, size: int, first: Array | None = None
+    ) -> None:
+        super().__init__(context, size, first)
+        dim, model = self.domain.dim, settings.model
+        self.settings = settings
+        self.n_selected = int(settings.selection * size + 1e-9)
+        self.n_shifted = min(int(settings.shifted * size + 1e-9), size - 1)  # n^AMS
+        self.covariance_rate = self.shift_rate = 1.0
+        if settings.incremental:  # line 1
+            by_law = model.covariance_rate.rate(self.n_selected, dim)
+            self.covariance_rate = settings.covariance_rate or by_law
+            self.shift_rate = settings.shift_rate or model.shift_rate.rate(self.n_selected, dim)
+        self.multiplier = 1.0
+        self.stretch = 0  # NIS
+        self.elite, self.elite_value = self.mean, math.inf
+        self.covariance = self.stds**2  #: Without the multiplier. A vector if it is diagonal.
+        self.factor = Diagonal(self.covariance, self.n_selected)  # L/√multiplier
+        self.shift = np.zeros(dim)
+        self._averaging = np.full(self.n_selected, 1 / self.n_selected)
+
+    def sample(self, n: int) -> Array:
+        genes = self.factor.colour(self.rng.standard_normal((n, self.domain.dim)))  # line 10
+        genes *= math.sqrt(self.multiplier)
+        genes += self.mean
+        # However a generation is split into batches, `n_shifted` of it are shifted (line 11).
+        before, after = (k * self.n_shifted // self.size for k in (self._asked, self._asked + n))
+        genes[n - (after - before) :] += (self.settings.shift_length * self.multiplier) * self.shift
+        return genes
+
+    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+        order = values.argsort(kind="stable")
+        ranked, selected = values.take(order), genes.take(order[: self.n_selected], 0)
+        n_better = int(ranked.searchsorted(self.elite_value))
+        if self.generation == 1:
+            self.size -= 1  # From now on the elite has a place of its own.
+        else:
+            self._adapt_multiplier(genes.take(order[:n_better], 0))
+            if n_better < self.n_selected:
+                selected[-1] = self.elite
+        if n_better:
+            self.elite, self.elite_value = genes[order[0]].copy(), float(ranked[0])
+        self._estimate(selected)
+
+        if self.multiplier <= self.settings.min_multiplier:  # line 27
+            self.stop = "the multiplier has vanished"
+        elif same(float(ranked[0]), float(ranked[-1])):
+            self.stop = "the values no longer differ"
+        elif self.generation % 5 == 0:
+            self.check_width(float(self.stds.max()), TINY)
+
+    def _adapt_multiplier(self, improvements: Array) -> None:
+        """Lines 13 to 24: grow while improvements lie far out, shrink after a long stretch."""
+        settings = self.settings
+        if len(improvements):
+            step = improvements.sum(axis=0) / len(improvements) - self.mean
+            ratio = np.abs(self.factor.whiten(step)).max() / math.sqrt(self.multiplier)  # SDR
+            self.stretch = 0
+            self.multiplier = max(self.multiplier, 1.0)
+            if ratio > settings.sdr_threshold:
+                self.multiplier *= settings.increase
+            return
+        if self.multiplier <= 1:
+            self.stretch += 1
+        if self.stretch >= settings.patience:
+            self.multiplier *= settings.decrease
+        else:
+            self.multiplier = max(self.multiplier * settings.decrease, 1.0)
+
+    def _estimate(self, selected: Array) -> None:
+        """Lines 5 to 8."""
+        model, mean = self.settings.model, self._averaging.dot(selected)
+        selected -= mean
+        if model.has_matrix:
+            covariance = selected.T.dot(selected) / self.n_selected
+        else:
+            covariance = self._averaging.dot(selected * selected)
+        if self.generation > 1:
+            rate = self.shift_rate if self.generation > 2 else 1.0
+            self.shift = _blend(self.shift, mean - self.mean, rate)
+            covariance = _blend(self.covariance, covariance, self.covariance_rate)
+        elif self.settings.incremental and model.has_matrix:
+            covariance = np.diag(covariance.diagonal())
+        self.mean, self.covariance = mean, covariance
+        self.factor = model.factorize(covariance, self.n_selected)
+        self.stds = math.sqrt(self.multiplier) * self.factor.stds
+
+    def root(self) -> Array | None:
+        return self.factor.matrix
+
+
+def _blend(old: Array, new: Array, rate: float) -> Array:
+    return new if rate == 1 else (1 - rate) * old + rate * new
