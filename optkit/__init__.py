@@ -3,16 +3,19 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
+from optkit._core.checkpoint.format import read_checkpoint
 from optkit._core.optimizer import Optimizer
 from optkit._minimize import minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
+from optkit._optimizers.vns import VNS
 from optkit._version import __version__
 
 __all__ = [
     "CMAES",
+    "VNS",
     "AMaLGaM",
     "CauchyEDA",
     "IAMaLGaM",
@@ -20,6 +23,7 @@ __all__ = [
     "Optimizer",
     "__version__",
     "minimize",
+    "read_checkpoint",
 ]
 
 

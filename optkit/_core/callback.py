@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from optkit._core.checks import show
 from optkit._core.result import summarize
 from optkit._core.run import Run
 
@@ -15,8 +14,6 @@ class Callback:
     """Calls the user's callback after each iteration, and halts the run if it asks for that."""
 
     def __init__(self, function: Callable[..., Any], run: Run) -> None:
-        if not callable(function):
-            raise TypeError(f"callback must be callable, got {show(function)}")
         self._function, self._run = function, run
         self._iterations = run.context.iterations
         try:

@@ -1,7 +1,9 @@
 """The base class of every optimizer."""
 
+import contextlib
 import copy
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -14,14 +16,19 @@ from sklearn.exceptions import NotFittedError
 
 from optkit._core import checks, scipy_protocol
 from optkit._core.callback import Callback
+from optkit._core.checkpoint.file import CheckpointFile
+from optkit._core.checkpoint.format import checked_path
+from optkit._core.checkpoint.journal import Bookmark, Journal, check_problem
 from optkit._core.constraints import told_outcomes
+from optkit._core.dispatch import Dispatcher
 from optkit._core.limits import Limits, Stopwatch
-from optkit._core.loop import drive
+from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.result import summarize
 from optkit._core.run import Run
 from optkit._core.space import Space
+from optkit._core.workers import choose_pool
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.domain import Array
 
@@ -85,6 +92,7 @@ class Optimizer(BaseEstimator):
 
     _LIMITS: ClassVar = ("max_evals", "max_iter", "max_time", "target", "tol")
     _pending = None  # type: Pending | None
+    _bookmark = None  # type: Bookmark | None
 
     def _build(self, context: Context) -> Strategy:
         """Check the optimizer's own parameters, and make a search that never ends."""
@@ -97,7 +105,13 @@ class Optimizer(BaseEstimator):
         args: Any = (),
         constraints: Any = (),
         callback: Callable[..., Any] | None = None,
+        workers: Any = 1,
+        asynchronous: bool = False,
         vectorized: bool = False,
+        on_error: str = "raise",
+        eval_timeout: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = False,
     ) -> Self:
         """Minimize ``fun(x, *args)``, afresh unless `warm_start` is set.
 
@@ -116,19 +130,53 @@ class Optimizer(BaseEstimator):
             Called after each iteration: with the result so far if its one parameter is named
             ``intermediate_result``, else with the best point. It stops the run by raising
             StopIteration or returning True.
+        workers : int, map-like callable, Executor or Dask Client, default 1
+            Where to evaluate. An int starts that many processes, and -1 one for each core.
+            Batches are rounded up to a multiple of the number of workers.
+        asynchronous : bool, default False
+            Whether a free worker gets its next point at once, rather than wait for the rest of
+            its batch. The run then depends on how long evaluations take.
         vectorized : bool, default False
             Whether `fun` takes an array of shape (D, S) and returns S values.
+        on_error : {"raise", "nan"}, default "raise"
+            With "nan", a point at which `fun` raises counts as failed, with one warning for
+            the run. A point whose worker process dies always does.
+        eval_timeout : float, optional
+            Seconds after which an evaluation is killed and counts as failed. `workers` must be
+            an int; even 1 then means a process of its own.
+        checkpoint : str or path-like, optional
+            A JSON Lines file to which each evaluation is appended as it finishes. If it exists,
+            the run resumes from it. `optkit.read_checkpoint` reads it.
+        progress : bool, default False
+            Whether to show a progress bar with the best value.
         """
         objective = Objective.checked(fun, args, constraints, self._space().dim)
-        vectorized = checks.flag("vectorized", vectorized)
-        if checks.flag("warm_start", self.warm_start) and self._pending:
-            run = self._resumed(self._pending)
-        else:
-            run = self._new_run(checks.seed(self.random_state))
-        watcher = None if callback is None else Callback(callback, run)
-        self._pending = Pending(run)
-        with run.subject_to(objective.constraints):
-            drive(run, objective, vectorized, watcher)
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"callback must be callable, got {checks.show(callback)}")
+        progress = checks.flag("progress", progress)
+        tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
+        path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
+        pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
+        goes_on = checks.flag("warm_start", self.warm_start) and self._pending
+        run = self._resumed(goes_on) if goes_on else self._new_run(pool.size)
+
+        with contextlib.ExitStack() as stack:
+            journal, bookmark = None, (goes_on and self._bookmark) or Bookmark()
+            if path:
+                file = stack.enter_context(contextlib.closing(CheckpointFile(path)))
+                check_problem(file, run.space, objective.constraints)
+                if file.contents.header and not goes_on:
+                    run = self._as_planned(run, file.contents.header)
+                journal = Journal(file, run, pool.pace, bookmark)
+                journal.begin(type(self).__name__, objective.constraints)
+            self._pending, self._bookmark = Pending(run), bookmark
+            watcher = None if callback is None else Callback(callback, run)
+            stack.enter_context(run.subject_to(objective.constraints))
+            if pool.is_local and not (journal or tolerant or progress):
+                drive(run, objective, vectorized, watcher)
+            else:
+                dispatcher = Dispatcher(run, pool, journal, tolerant, progress)
+                dispatch(run, dispatcher, journal, watcher)
         return self
 
     def minimize(self, fun: Callable[..., Any], **keywords: Any) -> OptimizeResult:
@@ -199,22 +247,22 @@ class Optimizer(BaseEstimator):
     @property
     def x_(self) -> Array:
         """The best feasible point; if there is none, the one that violates least."""
-        return self.result_.x
+        return summarize(self._fitted_run()).x
 
     @property
     def fun_(self) -> float:
         """The value at `x_`; if `noisy`, an estimate of its mean."""
-        return self.result_.fun
+        return summarize(self._fitted_run()).fun
 
     @property
     def fun_stderr_(self) -> float:
         """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
-        return self.result_.get("fun_stderr", 0.0)
+        return summarize(self._fitted_run()).get("fun_stderr", 0.0)
 
     @property
     def maxcv_(self) -> float:
         """The largest violation of a constraint at `x_`."""
-        return self.result_.maxcv
+        return summarize(self._fitted_run()).maxcv
 
     @property
     def history_(self) -> np.recarray:
@@ -224,7 +272,7 @@ class Optimizer(BaseEstimator):
     @property
     def result_(self) -> OptimizeResult:
         """The result so far: see `optkit.minimize`."""
-        return summarize(self._fitted_run())
+        return OptimizeResult(summarize(self._fitted_run()), history=self.history_)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.n_evals_ > 0
@@ -235,7 +283,7 @@ class Optimizer(BaseEstimator):
         return self._pending.run
 
     def _session(self) -> Pending:
-        return self._pending or Pending(self._new_run(checks.seed(self.random_state)))
+        return self._pending or Pending(self._new_run())
 
     def _space(self) -> Space:
         return Space(self.bounds, self.init_bounds, self.x0, self.sigma0, self.integrality)
@@ -243,16 +291,32 @@ class Optimizer(BaseEstimator):
     def _limits(self, space: Space) -> Limits:
         return Limits.checked(space.dim, *(getattr(self, name) for name in self._LIMITS))
 
-    def _new_run(self, seed: int) -> Run:
+    def _new_run(self, workers: int = 1) -> Run:
+        limits = self._limits(self._space())
+        budget = None if limits.open_ended else limits.max_evals
+        return self._run_with(checks.seed(self.random_state), budget, workers)
+
+    def _as_planned(self, run: Run, header: dict[str, Any]) -> Run:
+        """The run that began a checkpoint, unless this one has another method or seed."""
+        same_seed = self.random_state is None or run.seed == header["seed"]
+        if same_seed and header.get("method") == type(self).__name__:
+            return self._run_with(header["seed"], header["budget"], header["batch_size"])
+        return run
+
+    def _run_with(self, seed: int, budget: int | None, workers: int) -> Run:
         space = self._space()
-        limits = self._limits(space)
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
-        noisy = checks.flag("noisy", self.noisy)
-        budget = None if limits.open_ended else limits.max_evals
-        slack = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
-        build = blueprint._build
-        return Run(space, limits, build, seed=seed, noisy=noisy, budget=budget, slack=slack)
+        return Run(
+            space,
+            self._limits(space),
+            blueprint._build,
+            seed=seed,
+            noisy=checks.flag("noisy", self.noisy),
+            budget=budget,
+            slack=checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True),
+            workers=workers,
+        )
 
     def _resumed(self, pending: Pending) -> Run:
         run, space = pending.run, self._space()

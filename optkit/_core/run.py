@@ -138,6 +138,10 @@ class Run:
         """Return points that were not evaluated. They are the next to be handed out."""
         self._returned.appendleft(request)
 
+    @property
+    def n_put_back(self) -> int:
+        return sum(len(request.X) for request in self._returned)
+
     def abandon(self, request: Request) -> None:
         """Stop waiting for points. If they come after all, tell them as a new request."""
         if request.origin:

@@ -1,0 +1,1 @@
+"""Checkpoints: their format, the file that holds one, and its replay."""

@@ -1,0 +1,72 @@
+"""Where evaluations run: here, in processes, in the user's pool or on a cluster."""
+
+import numbers
+import sys
+from concurrent.futures import Executor
+from typing import Any
+
+import joblib
+
+from optkit._core import checks
+from optkit._core.objective import Objective
+from optkit._core.workers.pool import Pool, SerialPool, VectorizedPool
+
+
+def choose_pool(
+    objective: Objective, workers: Any, asynchronous: Any, vectorized: Any, eval_timeout: Any
+) -> Pool:
+    """Check the options of `fit`, and make their pool. It starts nothing until it is used."""
+    timeout = None if eval_timeout is None else checks.real("eval_timeout", eval_timeout, 0)
+    asynchronous = checks.flag("asynchronous", asynchronous)
+    is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+    if checks.flag("vectorized", vectorized):
+        if not (is_count and workers == 1):
+            raise ValueError(f"vectorized=True needs workers=1, got {checks.show(workers)}")
+        if timeout:
+            raise ValueError(f"eval_timeout={timeout:g} cannot be kept with vectorized=True")
+        return VectorizedPool(objective)
+    if is_count:
+        pool = _own(objective, int(workers), timeout)
+    else:
+        pool = _borrowed(objective, workers, asynchronous)
+    pool.asynchronous = asynchronous
+    if timeout and not is_count:
+        raise ValueError(
+            f"eval_timeout={timeout:g} cannot be kept with workers={checks.show(workers)}, whose "
+            "evaluations cannot be stopped: give workers as a number of processes"
+        )
+    return pool
+
+
+def _own(objective: Objective, workers: int, timeout: float | None) -> Pool:
+    if workers == 0:
+        raise ValueError("workers must be positive, or -1 for all cores, got 0")
+    size = workers if workers > 0 else max(1, joblib.cpu_count() + 1 + workers)
+    if size == 1 and not timeout:
+        return SerialPool(objective)
+    from optkit._core.workers.processes import ProcessPool
+
+    return ProcessPool(objective, size, timeout)
+
+
+def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
+    from optkit._core.workers.borrowed import ExecutorPool, MapPool, count_workers
+
+    owner = getattr(workers, "__self__", workers)  # Of a method, such as `pool.map`.
+    if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
+        from optkit._core.workers.cluster import DaskPool
+
+        return DaskPool(objective, owner)
+    size = count_workers(owner)
+    is_executor = isinstance(workers, Executor)
+    if not (is_executor or callable(workers)):
+        raise TypeError(
+            "workers must be an int, a map-like callable such as pool.map, an Executor or a "
+            f"Dask Client, got {checks.show(workers)}"
+        )
+    if asynchronous and not (is_executor and size):
+        raise ValueError(
+            "asynchronous=True needs workers to be an int, a Dask Client or an Executor of known "
+            f"size, got {checks.show(workers)}"
+        )
+    return (ExecutorPool if is_executor else MapPool)(objective, workers, size)

@@ -1,0 +1,199 @@
+"""What a pool is, the two that need no workers, and what those with futures share."""
+
+import contextlib
+import logging
+import math
+import pickle
+import queue
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+
+from optkit._core.constraints import Outcome
+from optkit._core.objective import Objective, as_number
+from optkit._strategies.domain import Array
+
+logger = logging.getLogger("optkit")
+
+#: The longest wait, in seconds, between looks at the clock and (on Windows) at Ctrl-C.
+PATIENCE = 0.1
+
+
+class Evaluation(NamedTuple):
+    x: Array
+    value: float = math.nan
+    error: BaseException | None = None
+
+
+class Pace(NamedTuple):
+    """How points are handed out."""
+
+    batch_size: int  #: What batches are a multiple of; if asynchronous, how many points are out.
+    asynchronous: bool
+
+
+class Lost(Exception):
+    """An evaluation will never return: its process died, or its time ran out."""
+
+
+class WorkerTraceback(Exception):
+    """The traceback of an error in another process, to be shown as its cause."""
+
+
+class Pool(ABC):
+    """Evaluates the points in `queue`, and gives them back one by one as they finish."""
+
+    size = 1  #: How many it evaluates side by side.
+    asynchronous = False
+    is_local = False  #: Whether it does no more than call the function here.
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+        self.queue: deque[Array] = deque()  #: Points that have not been begun.
+        self.cleanup = contextlib.ExitStack()  #: Whoever opens the pool closes this.
+
+    @property
+    def pace(self) -> Pace:
+        return Pace(self.size, self.asynchronous and self.size > 1)
+
+    def open(self) -> None:  # noqa: B027
+        """Prepare for the first point, and leave in `cleanup` how to undo that."""
+
+    @abstractmethod
+    def take(self) -> Evaluation | None:
+        """Wait for an evaluation to finish; None if there is none left.
+
+        What the function raises is returned. What goes wrong with the pool itself is raised.
+        """
+
+    def drain(self) -> Iterator[Evaluation]:
+        """Begin no more, and give the evaluations that can still be had."""
+        return iter(())
+
+
+class SerialPool(Pool):
+    is_local = True
+
+    def take(self) -> Evaluation | None:
+        if not self.queue:
+            return None
+        x = self.queue.popleft()
+        try:
+            return Evaluation(x, self.objective(x))
+        except Exception as error:
+            return Evaluation(x, error=error)
+
+
+class BatchPool(Pool):
+    """A pool that begins all its points at once."""
+
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self._batch: Iterator[Evaluation] = iter(())
+
+    @abstractmethod
+    def evaluate(self, points: list[Array]) -> Iterator[Evaluation]: ...
+
+    def take(self) -> Evaluation | None:
+        if self.queue:
+            self._batch = self.evaluate(list(self.queue))
+            self.queue.clear()
+        return next(self._batch, None)
+
+    def drain(self) -> Iterator[Evaluation]:
+        return self._batch
+
+
+class VectorizedPool(BatchPool):
+    is_local = True
+
+    def evaluate(self, points: list[Array]) -> Iterator[Evaluation]:
+        try:
+            return map(Evaluation, points, self.objective.at_once(np.array(points)))
+        except Exception as error:
+            return iter([Evaluation(x, error=error) for x in points])
+
+
+class FuturePool(Pool):
+    """A pool that begins a point whenever one of its workers is free."""
+
+    def __init__(self, objective: Objective, size: int | None) -> None:
+        super().__init__(objective)
+        self.size = size or 1
+        self.running: dict[Future, Array] = {}
+        self._capacity = size or math.inf
+        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+
+    @abstractmethod
+    def begin(self, x: Array) -> Future:
+        """Start an evaluation, whose result is a report for `receive`."""
+
+    def conclude(self, future: Future, x: Array) -> Evaluation:
+        return receive(x, future.result())
+
+    def supervise(self) -> None:
+        """Look after the running evaluations, while waiting for them."""
+
+    def take(self) -> Evaluation | None:
+        while self.queue and len(self.running) < self._capacity:
+            future = self.begin(self.queue[0])
+            self.running[future] = self.queue.popleft()
+            future.add_done_callback(self._finished.put)
+        return self._next(math.inf)
+
+    def drain(self) -> Iterator[Evaluation]:
+        """Wait for the running evaluations, since nothing can stop them."""
+        if count := sum(not future.done() for future in self.running):
+            logger.warning("Waiting for %d running evaluations; Ctrl-C leaves them", count)
+        return self.finishing_within(math.inf)
+
+    def finishing_within(self, seconds: float) -> Iterator[Evaluation]:
+        deadline = time.monotonic() + seconds
+        while self.running:
+            try:
+                evaluation = self._next(deadline)
+            except Exception:  # The run is ending with an earlier error.
+                continue
+            if evaluation is None:
+                return
+            yield evaluation
+
+    def _next(self, deadline: float) -> Evaluation | None:
+        while self.running and time.monotonic() < deadline:
+            self.supervise()
+            future: Future | None
+            try:
+                future = self._finished.get(timeout=PATIENCE)
+            except queue.Empty:  # Ctrl-C at the wrong moment leaves a future unannounced.
+                future = next((future for future in self.running if future.done()), None)
+            if future in self.running:
+                return self.conclude(future, self.running.pop(future))
+        return None
+
+
+def receive(x: Array, report: tuple[Any, Any]) -> Evaluation:
+    """The evaluation that a worker reports: see `remote.attempt` and `remote.report`."""
+    result, error = report
+    if error is None:
+        try:
+            return Evaluation(x, result if isinstance(result, Outcome) else as_number(result))
+        except (TypeError, ValueError) as refusal:
+            return Evaluation(x, error=refusal)
+    if not isinstance(error, BaseException):
+        pickled, summary, traceback = error
+        error = RuntimeError(summary)
+        with contextlib.suppress(Exception):  # Not every exception survives pickling.
+            error = pickle.loads(pickled)
+        error.__cause__ = WorkerTraceback(f"\n{traceback}")
+    return Evaluation(x, error=error)
+
+
+def cores_each(workers: int) -> int:
+    """How many threads each of this many workers may use, on this machine."""
+    return max(1, joblib.cpu_count() // workers)
