@@ -8,6 +8,7 @@ from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
+from optkit._optimizers.vns import VNS
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
     "auto": CMAES,
@@ -16,6 +17,7 @@ OPTIMIZERS: dict[str, type[Optimizer]] = {
     "amalgam": AMaLGaM,
     "iamalgam": IAMaLGaM,
     "cauchy-eda": CauchyEDA,
+    "vns": VNS,
 }
 
 

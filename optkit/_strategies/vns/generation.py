@@ -1,0 +1,49 @@
+"""CMA-ES as its C program of 2009 set it up, which generates the first solution (section 2.1)."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from optkit._strategies.cma.constants import Constants, Rates, selection_mass
+from optkit._strategies.cma.integers import Rounding
+from optkit._strategies.cma.search import Variant
+from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.domain import Array, Domain
+
+
+@lru_cache(maxsize=16)
+def constants_of_2009(dim: int, size: int, active: bool, full: bool) -> Constants:
+    """Positive weights alone, and one rate c_cov that is split between the two updates."""
+    parents = size // 2
+    weights = np.maximum(math.log(parents + 1) - np.log(np.arange(1, size + 1)), 0)
+    weights[parents:] = 0
+    weights /= weights.sum()
+    mass = selection_mass(weights)
+    rank_one = 2 / (dim + math.sqrt(2)) ** 2 / mass
+    rate = rank_one + (1 - 1 / mass) * min(1, (2 * mass - 1) / ((dim + 2) ** 2 + mass))  # c_cov
+    rates = Rates(path=4 / (dim + 4), rank_one=rate / mass, rank_mu=rate * (1 - 1 / mass))
+    step_rate = (mass + 2) / (dim + mass + 3)
+    damping = 1 + step_rate + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
+    return Constants(weights, parents, mass, step_rate, damping, rates, rates)
+
+
+class StoppingOf2009(Stopping):
+    """No test of stagnation: under noise a run goes on until its evaluations are spent."""
+
+    def __init__(self, domain: Domain, size: int, stds: Array) -> None:
+        super().__init__(domain, size, stds)
+        self.patience = self.max_generations = 900 * (domain.dim + 3) ** 2 // size
+        # A first step that was far too short must be free to grow.
+        self.max_stds = 1000 * np.maximum(stds, 0.1)
+
+    def _shape(self, mean: Array, stds: Array) -> str | None:
+        if np.count_nonzero(stds > self.max_stds):
+            return "the step has grown a thousandfold"
+        return super()._shape(mean, stds)
+
+
+def variant_of_2009(integers: Rounding) -> Variant:
+    return Variant(
+        integers, active=False, decoding=False, constants=constants_of_2009, stopping=StoppingOf2009
+    )

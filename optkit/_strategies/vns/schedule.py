@@ -1,0 +1,130 @@
+"""The order in which VNS generates, improves and shakes (section 2)."""
+
+import math
+from dataclasses import dataclass
+
+from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.search import CMA, Variant
+from optkit._strategies.domain import TINY, Array
+from optkit._strategies.probing import probed
+from optkit._strategies.restarts import Independent
+from optkit._strategies.vns.improvement import LocalEA, Seeding
+from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
+
+#: A point and its value.
+Solution = tuple[Array, float]
+
+#: The first step of CMA-ES, in ranges.
+FIRST_STEP = 0.25
+#: So many fruitless shakes are reported as a restart, or a run with no budget would never settle.
+SHAKES_PER_REPORT = 5
+
+
+@dataclass(frozen=True)
+class VnsSettings:
+    """The paper's constants."""
+
+    variant: Variant
+    size: int  #: Of the population of CMA-ES.
+    shake: ShakeSettings
+    archive_size: int = 100
+    patience: int = 100
+    alpha: float = 0.5  #: Of PBX-α.
+    mating_threshold: float = 1e-3
+    shake_share: float = 0.5  # p_evals
+    min_improvement: float = 1e-14  #: That sets k back to 1, relative to the value.
+    probing: bool = True
+
+
+class NeighbourhoodSearch(Independent):
+    """CMA-ES, then the local EA and μCHC in turn, ever farther out while nothing is gained.
+
+    The archive is seeded first of all, unless the user knows where to start: then it waits until
+    the local EA needs it.
+    """
+
+    def __init__(self, context: Context, settings: VnsSettings) -> None:
+        self.seeding = Seeding(context, settings.archive_size)
+        super().__init__(context, self.seeding)
+        self.settings = settings
+        self.restarts = 0
+        self.k = 0  #: The neighbourhood last shaken in; 0 before the first improvement.
+        self.current: Solution = self.domain.centre, math.inf  #: The best since the restart.
+        self.found = self.current  #: The best of the part at work.
+        self.spent = 0  #: By that part.
+        self._has_generated = False
+        if context.start is not None or context.step is not None:
+            self.part = self._latest = self._generate()
+
+    @property
+    def alpha(self) -> float:
+        return self.settings.alpha / (math.log(self.restarts + 1) if self.restarts else 1)
+
+    @property
+    def mating_threshold(self) -> float:
+        return max(self.settings.mating_threshold * 0.5**self.restarts, TINY)
+
+    def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
+        self.spent += len(values)
+        self._note(batch.points[rows], values)
+
+    def adopt(self, points: Array, values: Array) -> None:
+        if not self._has_generated and values.min() < self.found[1]:
+            self.part = self._generate(points[values.argmin()])
+        self._note(points, values)
+        super().adopt(points, values)
+
+    def successor(self) -> Strategy:
+        if not self._has_generated:
+            return self._generate()
+        if not self.seeding.stop:
+            return self.seeding
+        if not isinstance(self.part.leaf, LocalEA):
+            return self._improve()
+        gain = self.current[1] - self.found[1]
+        has_paid = gain > self.settings.min_improvement * abs(self.found[1])
+        self.k = 1 if has_paid else self.k + 1
+        if gain > 0 or self.k == 1:
+            self.current = self.found
+        fruitless, last = self.k - 1, self.settings.shake.neighbourhoods
+        if fruitless == last or (fruitless and fruitless % SHAKES_PER_REPORT == 0):
+            self.context.restarts.append(f"vns: {fruitless} neighbourhoods hold nothing better")
+        if fruitless < last:
+            return self._shake()
+        self.restarts += 1
+        self.k, self.current = 0, (self.domain.centre, math.inf)
+        return self._generate()
+
+    def _note(self, points: Array, values: Array) -> None:
+        row = values.argmin()
+        if values[row] < self.found[1]:
+            self.found = points[row], float(values[row])
+
+    def _generate(self, known: Array | None = None) -> Strategy:
+        settings, x0 = self.settings, self.context.take_start()
+        start = known if x0 is None else x0
+        start = self.domain.uniform(self.rng, 1)[0] if start is None else start
+        step = self.context.first_step(FIRST_STEP)
+        search = CMA(self.context, settings.variant, start, step, settings.size)
+        if x0 is not None:
+            search.inject(x0)
+        self._has_generated, self.found = True, (start, math.inf)
+        return probed(search, settings.probing)
+
+    def _improve(self) -> Strategy:
+        self.spent = 0
+        search = LocalEA(
+            self.context,
+            self.seeding.archive,
+            self.found,
+            alpha=self.alpha,
+            threshold=self.mating_threshold,
+            patience=self.settings.patience,
+        )
+        return probed(search, self.settings.probing)
+
+    def _shake(self) -> Strategy:
+        budget = max(1, int(self.settings.shake_share * self.spent))
+        centre = self.current[0]
+        self.found = centre, math.inf
+        return MicroCHC(self.context, self.settings.shake, centre, self.k, budget)
