@@ -63,6 +63,7 @@ class Strategy(ABC):
     """
 
     name: ClassVar[str] = ""
+    noise_proof: ClassVar[bool] = False  #: Whether it copes with noise without the core's help.
 
     def __init__(self, context: Context) -> None:
         self.context = context
