@@ -5,17 +5,18 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import le
 
 import numpy as np
 
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.box import fold_into
+from optkit._strategies.box import fold_into, mirror_of
 from optkit._strategies.domain import FAR, TINY, Array
 
 #: How far beyond the centroid each move goes, in distances of the worst vertex from it.
 REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
 #: The size takes as long to compute as several steps, so it is looked at only this often.
-STEPS_PER_LOOK = 25
+STEPS_PER_LOOK = 40
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Simplex(Sequential):
         self.values = [math.inf] * (dim + 1)  #: In rising order.
         self.rows = list(range(dim + 1))  #: The vertex that each of `values` belongs to.
         self._has_start = start is not None
+        self._clear = [side.tolist() for side in self.fold.inner] if self.fold else []
+        self._has_folded = False
         self._next_look = 0
         self._reflected = self.vertices[:1], math.inf
         self._trial: Array | None = None  #: The vertices to evaluate; None between two steps.
@@ -76,8 +79,9 @@ class Simplex(Sequential):
 
     def size(self, unit: Array | float = 1.0) -> float:
         """The mean distance of the vertices from their centroid."""
-        offsets = (self.vertices - self.vertices.mean(axis=0)) / unit
-        return float(np.sqrt((offsets * offsets).sum(axis=1)).mean())
+        count = len(self.rows)
+        offsets = (self.vertices - self.vertices.sum(axis=0) / count) / unit
+        return float(np.sqrt((offsets * offsets).sum(axis=1)).sum()) / count
 
     def propose(self) -> Array:
         if self._then is None:
@@ -86,11 +90,28 @@ class Simplex(Sequential):
             self._welcome_guests()
         if (trial := self._trial) is None:
             trial = self._move(REFLECTION, self._after_reflection)
-        return self.fold(trial) if self.fold else trial
+        if self.fold and (len(trial) > 1 or not self._is_clear_of_bounds(trial)):
+            self._has_folded = True
+            return self.fold(trial)
+        return trial
 
     def update(self, points: Array, values: Array) -> None:
         assert self._then is not None
         self._then(values.tolist())
+
+    def _is_clear_of_bounds(self, trial: Array) -> bool:
+        """Whether the fold leaves one point as it is. Plain Python tells that sooner than NumPy."""
+        (low, high), point = self._clear, trial.tolist()[0]
+        return all(map(le, low, point)) and all(map(le, point, high))
+
+    def _leave_mirror_image(self) -> None:
+        """Swap a simplex that has strayed beyond a bound for its twin, which needs no folding."""
+        assert self.fold is not None
+        best = self.vertices[self.rows[0]]
+        if (is_mirrored := self.fold.is_mirrored(best)).any():
+            twin = mirror_of(self.fold)(best) - (self.vertices - best)
+            self.vertices = np.where(is_mirrored, twin, self.vertices)
+        self._has_folded = False
 
     def _begin(self) -> Array:
         """The start, and a step from it along each axis, backwards where there is more room."""
@@ -186,6 +207,8 @@ class Simplex(Sequential):
 
     def _look(self) -> None:
         """The slower stops, and the reshaping."""
+        if self._has_folded:
+            self._leave_mirror_image()
         settings, size = self.settings, self.size()
         steps_left = settings.max_steps * self.domain.dim - self.steps
         since_reshaping = self.steps % settings.reshape_every
