@@ -91,10 +91,10 @@ class Search:
             if (known is None and running is None) or (plan.request and self._template.noisy):
                 break
             if plan.request is not None:
-                if known is not None:
-                    plan.request.answer(known)
-                elif running is not None:
+                if running is not None:
                     running.followers.append(plan.request)
+                elif known and not any(candidate.misfits(*pair) for pair in known.domains.items()):
+                    plan.request.answer(known)
         else:
             self._exhausted = True
             candidate, plan = self._draw(), _Plan()

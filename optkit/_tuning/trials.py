@@ -40,6 +40,10 @@ class Candidate:
             return self.values[name]
         return self._random_value(name, domain, earlier)
 
+    def misfits(self, name: str, domain: Domain) -> bool:
+        """Return whether a planned value is of no use, since it lies outside the domain."""
+        return name in self.values and self.values[name] not in domain
+
     def fill(self, domains: Mapping[str, Domain]) -> dict[str, float]:
         """Answer a trial's requests in order."""
         values: dict[str, float] = {}

@@ -138,6 +138,13 @@ def test_a_parameter_that_is_added_midway():
     assert study.best_value < 1e-3
 
 
+def test_an_edit_reopens_the_points_of_a_discrete_space():
+    study = run(lambda trial: 30 + trial.suggest_int("n", 0, 30), 20)
+    assert study.best_params == {"n": 0}
+    study.optimize(lambda t: t.suggest_int("n", 0, 30) + t.suggest_int("m", 0, 3), n_trials=70)
+    assert study.best_params == {"n": 0, "m": 0}
+
+
 @pytest.mark.parametrize("mishap", ["raise", "nan", "inf", "prune"])
 def test_it_leaves_a_region_where_trials_fail(mishap):
     def objective(trial):
