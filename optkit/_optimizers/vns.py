@@ -7,8 +7,6 @@ from optkit._core import checks
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.shared import check_matrix_fits, wants_probing
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.cma.integers import Rounding
-from optkit._strategies.vns.generation import variant_of_2009
 from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
 from optkit._strategies.vns.shaking import ShakeSettings
 
@@ -22,7 +20,7 @@ class VNS(Optimizer):
 
     CMA-ES generates a solution, a local EA improves it, and μCHC shakes it out of its valley.
     It takes the parameters of `Optimizer`, and these. Without `x0` CMA-ES starts anywhere in the
-    box, and without `sigma0` with steps of a quarter of each range.
+    box, and without `sigma0` with steps of a tenth of each range.
 
     Parameters
     ----------
@@ -88,7 +86,6 @@ class VNS(Optimizer):
             bits=int(self.bits),
         )
         settings = VnsSettings(
-            variant=variant_of_2009(Rounding(domain)),
             size=checks.whole("popsize", size, least=2),
             shake=shake,
             archive_size=checks.whole("archive_size", self.archive_size, least=2),

@@ -16,7 +16,7 @@ from optkit._strategies.domain import FAR, TINY, Array
 #: How far beyond the centroid each move goes, in distances of the worst vertex from it.
 REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
 #: The size takes as long to compute as several steps, so it is looked at only this often.
-STEPS_PER_LOOK = 40
+STEPS_PER_LOOK = 20
 
 
 @dataclass(frozen=True)

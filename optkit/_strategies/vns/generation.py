@@ -2,14 +2,16 @@
 
 import math
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
+from optkit._strategies.base import Context
 from optkit._strategies.cma.constants import Constants, Rates, selection_mass
 from optkit._strategies.cma.integers import Rounding
-from optkit._strategies.cma.search import Variant
+from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
-from optkit._strategies.domain import Array, Domain
+from optkit._strategies.domain import Array, Domain, same
 
 
 @lru_cache(maxsize=16)
@@ -33,17 +35,42 @@ class StoppingOf2009(Stopping):
 
     def __init__(self, domain: Domain, size: int, stds: Array) -> None:
         super().__init__(domain, size, stds)
-        self.patience = self.max_generations = 900 * (domain.dim + 3) ** 2 // size
+        self.max_generations = 900 * (domain.dim + 3) ** 2 // size
         # A first step that was far too short must be free to grow.
         self.max_stds = 1000 * np.maximum(stds, 0.1)
 
-    def _shape(self, mean: Array, stds: Array) -> str | None:
+    def __call__(
+        self, generation: int, ranked: list[float], mean: Array, stds: Array
+    ) -> str | None:
+        self.bests.appendleft(best := ranked[0])
+        is_flat = same(best, ranked[-1]) or generation >= self.memory
+        if is_flat and all(same(best, past) for past in islice(self.bests, self.memory)):
+            return "the values no longer differ"
+        if generation >= self.max_generations:
+            return "it has run out of evaluations"
+        if generation % 5:
+            return None
         if np.count_nonzero(stds > self.max_stds):
             return "the step has grown a thousandfold"
-        return super()._shape(mean, stds)
+        return self._shape(mean, stds)
 
 
-def variant_of_2009(integers: Rounding) -> Variant:
-    return Variant(
-        integers, active=False, decoding=False, constants=constants_of_2009, stopping=StoppingOf2009
-    )
+class CMAOf2009(CMA):
+    """Takes longer steps when the better half of a generation lies on one plateau."""
+
+    def __init__(self, context: Context, start: Array, stds: Array, size: int) -> None:
+        variant = Variant(
+            Rounding(context.domain),
+            active=False,
+            decoding=False,
+            constants=constants_of_2009,
+            stopping=StoppingOf2009,
+        )
+        super().__init__(context, variant, start, stds, size)
+
+    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+        super().update(genes, values, n_guests)
+        ranked, constants = sorted(values.tolist()), self.constants
+        if ranked[0] == ranked[len(ranked) // 2]:
+            self.stds *= math.exp(0.2 + constants.step_rate / constants.step_damping)
+            self._limit(constants)

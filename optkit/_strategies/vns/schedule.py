@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.domain import TINY, Array
 from optkit._strategies.probing import probed
 from optkit._strategies.restarts import Independent
+from optkit._strategies.vns.generation import CMAOf2009
 from optkit._strategies.vns.improvement import LocalEA, Seeding
 from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
 
@@ -15,7 +15,7 @@ from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
 Solution = tuple[Array, float]
 
 #: The first step of CMA-ES, in ranges.
-FIRST_STEP = 0.25
+FIRST_STEP = 0.1
 #: So many fruitless shakes are reported as a restart, or a run with no budget would never settle.
 SHAKES_PER_REPORT = 5
 
@@ -24,7 +24,6 @@ SHAKES_PER_REPORT = 5
 class VnsSettings:
     """The paper's constants."""
 
-    variant: Variant
     size: int  #: Of the population of CMA-ES.
     shake: ShakeSettings
     archive_size: int = 100
@@ -105,7 +104,7 @@ class NeighbourhoodSearch(Independent):
         start = known if x0 is None else x0
         start = self.domain.uniform(self.rng, 1)[0] if start is None else start
         step = self.context.first_step(FIRST_STEP)
-        search = CMA(self.context, settings.variant, start, step, settings.size)
+        search = CMAOf2009(self.context, start, step, settings.size)
         if x0 is not None:
             search.inject(x0)
         self._has_generated, self.found = True, (start, math.inf)
