@@ -1,11 +1,14 @@
 """Independent searches side by side, for when more points are wanted than one can give."""
 
+import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
 
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.domain import Array
+from optkit._strategies.lifeguard import Lifeguard
 
 #: A batch, and the search that it came from.
 Origin = tuple[Strategy, Batch]
@@ -16,20 +19,38 @@ class Lanes:
 
     def __init__(self, build: Callable[[Context], Strategy], context: Context) -> None:
         self._build, self._context = build, context
-        self.first = build(context)
+        self.first = self._open()
         self._lanes = [self.first]
 
     def ask(self, n: int | None) -> Origin:
         for lane in self._lanes:
             if (batch := lane.ask(n)) is not None:
                 return lane, batch
-        self._lanes.append(self._build(self._context))
+        self._lanes.append(self._open())
         return self.ask(n)
 
+    def tell(self, origin: Origin, rows: Rows, values: list[float]) -> None:
+        lane, batch = origin
+        lane.tell(batch, rows, _clean(values))
 
-def give_up(origin: Origin, rows: Rows) -> None:
-    """Let a search go on without these rows: one that waits for them takes them as failed."""
-    lane, batch = origin
-    if batch.awaited:
-        failed: Array = np.full(len(batch.points), np.inf)
-        lane.tell(batch, rows, failed[rows])
+    def adopt(self, points: Array, values: list[float]) -> None:
+        self.first.adopt(points, _clean(values))
+
+    def give_up(self, origin: Origin, rows: Rows) -> None:
+        """Let a search go on without these rows: one that waits for them takes them as failed."""
+        batch = origin[1]
+        if batch.awaited:
+            self.tell(origin, rows, [math.inf] * len(batch.points[rows]))
+
+    def _open(self) -> Strategy:
+        search = self._build(self._context)
+        if self._context.noisy and not search.noise_proof:
+            return Lifeguard(self._context, search)
+        return search
+
+
+def _clean(values: list[float]) -> Array:
+    """The values as strategies take them: never NaN or -inf."""
+    if math.isfinite(sum(values)):
+        return np.array(values)
+    return np.nan_to_num(values, nan=math.inf, posinf=math.inf, neginf=-sys.float_info.max)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from optkit._core.lanes import Origin, give_up
+from optkit._core.lanes import Lanes, Origin
 from optkit._core.space import Space
 from optkit._strategies.domain import Array
 
@@ -16,7 +16,8 @@ Claim = tuple[Origin, NDArray[np.intp]]
 class Lattice:
     """The points that are known, and those that are out to be evaluated."""
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+    def __init__(self, space: Space, rng: np.random.Generator, lanes: Lanes | None) -> None:
+        self._lanes = lanes
         self._space, self._rng, self._size = space, rng, space.size
         self._known: dict[bytes, float] = {}
         self._out: dict[bytes, list[Claim]] = {}
@@ -42,19 +43,19 @@ class Lattice:
             if key not in self._out:
                 new.append(row)
             self._out.setdefault(key, []).append((origin, np.array([row])))
-        if answered:
-            lane, batch = origin
-            lane.tell(batch, np.array(answered), np.array(values))
+        if answered and self._lanes:
+            self._lanes.tell(origin, np.array(answered), values)
         return X[new]
 
-    def learn(self, X: Array, values: Array) -> list[int]:
+    def learn(self, X: Array, values: list[float]) -> list[int]:
         """Pass values on to the searches that wait for them. Returns the rows that none did."""
         unclaimed = []
         for row, key in enumerate(map(_key, X)):
-            self._known[key] = float(values[row])
+            self._known[key] = values[row]
             claims = self._out.pop(key, [])
-            for (lane, batch), index in claims:
-                lane.tell(batch, index, values[row : row + 1])
+            for origin, index in claims:
+                assert self._lanes is not None
+                self._lanes.tell(origin, index, values[row : row + 1])
             if not claims:
                 unclaimed.append(row)
         return unclaimed
@@ -63,7 +64,8 @@ class Lattice:
         """Stop waiting for points, which are then untried again."""
         for key in map(_key, X):
             for origin, index in self._out.pop(key, []):
-                give_up(origin, index)
+                assert self._lanes is not None
+                self._lanes.give_up(origin, index)
 
     def untried(self, near: Array) -> Array:
         """Hand out a new point, close to `near` for as long as such points are easy to find."""

@@ -90,5 +90,5 @@ class Payoff:
             self._best, self._n_evals, self._fruitless = best, ledger.n_evals, 0
         else:
             self._fruitless += 1
-        least = max(2 * self._n_evals, 200 * len(ledger.x))
+        least = max(2 * self._n_evals, 200 * len(ledger.best.x))
         self.settled = self._fruitless >= 4 and ledger.n_evals >= least

@@ -21,15 +21,19 @@ def summarize(run: Run) -> OptimizeResult:
         status, message = NOT_FINITE, f"{message}, and the best value is not finite"
     else:
         status = SUCCESS if ending else UNFINISHED
-    return OptimizeResult(
-        x=ledger.x.copy(),
-        fun=ledger.fun,
-        maxcv=ledger.maxcv,
+    answer = ledger.answer
+    result = OptimizeResult(
+        x=answer.x.copy(),
+        fun=answer.fun,
+        maxcv=answer.maxcv,
         nfev=ledger.n_evals,
         nit=run.context.iterations,
         success=status == SUCCESS,
         status=status,
         message=f"{message}.",
         nfev_by_part=dict(ledger.spent),
-        found_by=ledger.found_by,
+        found_by=answer.source,
     )
+    if run.context.noisy:
+        result.fun_stderr = answer.stderr
+    return result

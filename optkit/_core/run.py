@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,18 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._core.constraints import Constraints, Outcome, violation
-from optkit._core.lanes import Lanes, Origin, give_up
+from optkit._core.lanes import Lanes, Origin
 from optkit._core.lattice import Lattice
 from optkit._core.ledger import Ledger
 from optkit._core.limits import Ending, Limits, Payoff, Stopwatch
+from optkit._core.noise.jury import REEVALUATION, Jury, reserve
 from optkit._core.space import Space
 from optkit._strategies.base import ALL, Context, Rows, Strategy
 from optkit._strategies.domain import Array
 
 logger = logging.getLogger("optkit")
 
-#: Batches in a row with no new point, after which an untried point is forced.
-MAX_STALE_BATCHES = 10
+#: Known points that a search may ask for per new one. Then every tenth earns an untried point.
+MAX_STALE = 50
+#: The source of points that were not asked for.
+TOLD = "told"
 
 
 @dataclass(slots=True, eq=False)
@@ -30,7 +32,7 @@ class Request:
     """Points in the user's coordinates that await their values."""
 
     X: Array
-    source: str = "told"
+    source: str = TOLD
     origin: Origin | None = None  #: None if no batch waits for them by their row.
     rows: Rows = ALL  #: Which rows of that batch they are.
 
@@ -61,15 +63,17 @@ class Run:
         rng = np.random.default_rng(seed)
         self.context = Context(space.domain, rng, space.start, space.step, budget, workers, noisy)
         self.lanes = Lanes(build, self.context) if space.domain.dim else None
-        remembers = space.is_discrete and not (noisy and self.lanes)
-        self.lattice = Lattice(space, rng) if remembers else None
-        self.ledger = Ledger(space.dim, slack)
+        self.jury = Jury(space, slack) if noisy and self.lanes else None
+        self.ledger = self.jury or Ledger(space.dim, slack)
+        remembers = space.is_discrete and not self.jury
+        self.lattice = Lattice(space, rng, self.lanes) if remembers else None
         self.n_constraints: int | None = None  #: Values for each point, once some have come.
         self.payoff = Payoff()
         self.stopwatch = Stopwatch()
         self.n_restarts = 0
         self.halted = False  #: By a callback.
         self._converged = False
+        self._n_forced = 0  #: Untried points that are due before the search is asked again.
         self._x0 = space.x0  #: Until it is handed out.
         self._returned: deque[Request] = deque()
 
@@ -79,18 +83,16 @@ class Run:
         limits, ledger = self.limits, self.ledger
         if self.halted:
             return Ending.CALLBACK
-        if ledger.fun <= limits.target and ledger.is_feasible:
+        if ledger.reaches(limits.target):
             return Ending.UNBOUNDED if ledger.fun == -math.inf else Ending.TARGET
         if self.lattice and self.lattice.is_exhausted:
             return Ending.EXHAUSTED
-        if self._converged:
-            return Ending.TOL
-        if ledger.n_evals >= limits.max_evals:
+        is_spent = ledger.n_evals >= limits.max_evals
+        ending = self._end_of_search()
+        if ending and (is_spent or not self.jury or self.jury.is_satisfied):
+            return ending
+        if is_spent:
             return Ending.MAX_EVALS
-        if self.context.iterations >= limits.max_iter:
-            return Ending.MAX_ITER
-        if limits.open_ended and self.payoff.settled:
-            return Ending.SETTLED
         if limits.max_time < math.inf and ledger.n_evals and self.is_late():
             return Ending.MAX_TIME
         return None
@@ -100,7 +102,7 @@ class Run:
 
     def meets_target(self, value: float) -> bool:
         """Whether this value, not yet told, will end the run."""
-        if not value <= self.limits.target:
+        if not value <= (-math.inf if self.jury else self.limits.target):
             return False
         worst = float(violation(value.constraints)) if isinstance(value, Outcome) else 0.0
         return worst <= self.ledger.slack
@@ -117,14 +119,10 @@ class Run:
 
     def ask(self, n: int | None = None) -> Request | None:
         """The natural batch or up to `n` points, within the budget; None if there is no point."""
-        request = self._returned.popleft() if self._returned else self._draw(n)
         room = self.limits.max_evals - self.ledger.n_evals
-        if n is not None and n < room:
-            room = n
-        if request is not None and len(request.X) > room:
-            self.put_back(request.part(slice(room, None)))
-            return request.part(slice(room))
-        return request
+        if self.jury:
+            return self._ask_under_noise(self.jury, n, room)
+        return self._ask_search(n, room)
 
     def ask_exactly(self, n: int) -> list[Request]:
         """`n` points, or as many as a discrete space has left. The caller minds the budget."""
@@ -136,6 +134,8 @@ class Run:
 
     def put_back(self, request: Request) -> None:
         """Return points that were not evaluated. They are the next to be handed out."""
+        if self.jury:
+            self.jury.n_out -= len(request.X)
         self._returned.appendleft(request)
 
     @property
@@ -144,8 +144,10 @@ class Run:
 
     def abandon(self, request: Request) -> None:
         """Stop waiting for points. If they come after all, tell them as a new request."""
-        if request.origin:
-            give_up(request.origin, request.rows)
+        if self.jury:
+            self.jury.n_out -= len(request.X)
+        if request.origin and self.lanes:
+            self.lanes.give_up(request.origin, request.rows)
         elif self.lattice:
             self.lattice.release(request.X)
 
@@ -159,33 +161,71 @@ class Run:
                 for v in values
             ]
         self.ledger.record(request.X, values, request.source, violations)
-        clean = np.array(values)
-        if not math.isfinite(sum(values)):
-            clean = np.nan_to_num(clean, nan=math.inf, posinf=math.inf, neginf=-sys.float_info.max)
-        if request.origin:
-            lane, batch = request.origin
-            lane.tell(batch, request.rows, clean)
-        else:
-            rows = self.lattice.learn(request.X, clean) if self.lattice else ALL
+        if self.jury and request.source != TOLD:
+            self.jury.n_out -= len(values)
+        self._teach(request, values)
+
+    def _teach(self, request: Request, values: list[float]) -> None:
+        """Pass values on to the searches."""
+        if request.origin and self.lanes:
+            self.lanes.tell(request.origin, request.rows, values)
+        elif request.source != REEVALUATION:
+            rows = self.lattice.learn(request.X, values) if self.lattice else [*range(len(values))]
             if self.lanes and rows:
-                self.lanes.first.adopt(self.space.encode(request.X[rows]), clean[rows])
+                self.lanes.adopt(self.space.encode(request.X[rows]), [values[i] for i in rows])
         if self.context.restarts or self.limits.tol is not None:
             self._review()
+
+    def _end_of_search(self) -> Ending | None:
+        """Why the search is to stop, though budget and time may be left."""
+        if self._converged:
+            return Ending.TOL
+        if self.context.iterations >= self.limits.max_iter:
+            return Ending.MAX_ITER
+        if self.limits.open_ended and self.payoff.settled:
+            return Ending.SETTLED
+        return None
+
+    def _ask_search(self, n: int | None, room: int) -> Request | None:
+        request = self._returned.popleft() if self._returned else self._draw(n)
+        if n is not None and n < room:
+            room = n
+        if request is not None and len(request.X) > room:
+            self._returned.appendleft(request.part(slice(room, None)))
+            return request.part(slice(room))
+        return request
+
+    def _ask_under_noise(self, jury: Jury, n: int | None, room: int) -> Request | None:
+        """Points of the search, as long as they leave the jury its evaluations and its time."""
+        closing = self._end_of_search() is not None
+        if self.limits.max_time < math.inf and (count := jury.n_evals):
+            closing |= self.stopwatch.elapsed * (1 + reserve(count) / count) > self.limits.max_time
+        request: Request | None
+        if (X := jury.ask(n, self.limits, closing)) is not None:
+            request = Request(X[:room], REEVALUATION)
+        else:
+            request = self._ask_search(n, spare if (spare := jury.room(self.limits)) > 0 else room)
+        jury.n_out += len(request.X) if request else 0
+        return request
 
     def _draw(self, n: int | None) -> Request | None:
         if not self.lattice:
             return self._next_batch(n)
-        for _ in range(MAX_STALE_BATCHES if self.lanes else 0):
-            if not self.lattice.has_untried:
-                return None
+        n_stale = 0
+        while self.lanes and self.lattice.has_untried and not self._n_forced:
             request = self._next_batch(n)
             assert request.origin is not None
-            if len(new := self.lattice.sift(request.X, request.origin)):
+            new = self.lattice.sift(request.X, request.origin)
+            n_stale += len(request.X) - len(new)
+            if n_stale >= MAX_STALE * (1 + len(new)):
+                self._n_forced = n_stale // 10
+            if len(new):
                 return Request(new, request.source)
         if not self.lattice.has_untried:
             return None
+        self._n_forced = max(0, self._n_forced - 1)
         centre = self.space.decode(self.space.domain.centre[None])[0]
-        x = self.lattice.untried(near=self.ledger.x if self.ledger.n_evals else centre)
+        x = self.lattice.untried(near=self.ledger.best.x if self.ledger.n_evals else centre)
         return Request(x[None], "untried points")
 
     def _next_batch(self, n: int | None) -> Request:
@@ -206,9 +246,11 @@ class Run:
             self._converged |= bool(restarts) or self.lanes.first.leaf.spread <= tol
         for reason in restarts if not self._converged else ():
             self.n_restarts += 1
+            if self.jury:
+                self.jury.survey.cut()
             self.payoff.note_restart(self.ledger)
             logger.info(
                 "Restart %d after %d evaluations, with best value %g (%s)",
-                *(self.n_restarts, self.ledger.n_evals, self.ledger.fun, reason),
+                *(self.n_restarts, self.ledger.n_evals, self.ledger.best.fun, reason),
             )
         restarts.clear()
