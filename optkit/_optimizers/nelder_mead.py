@@ -15,13 +15,16 @@ from optkit._strategies.restarts import Restarts
 from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings, Launcher
 from optkit._strategies.simplex.search import Simplex, SimplexSettings
 
+#: δ, in ranges. The paper states half of this, but its runtimes are those of this one.
+FIRST_STEP = 0.4
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class NelderMead(Optimizer):
     """The downhill simplex method, with reshaping and halfruns (Doerr et al. 2009).
 
     It takes the parameters of `Optimizer`, and these. Without `x0` it starts anywhere in the box.
-    `sigma0` is the edge δ of each first simplex, by default a fifth of each range.
+    `sigma0` is the edge δ of each first simplex, by default two fifths of each range.
 
     Parameters
     ----------
@@ -95,7 +98,7 @@ class NelderMead(Optimizer):
             max_completed=checks.whole("max_completed", self.max_completed),
         )
         probing = wants_probing(self.integer_handling)
-        launch = Launcher(context, search, context.first_step(0.2), probing)
+        launch = Launcher(context, search, context.first_step(FIRST_STEP), probing)
         if checks.flag("halfruns", self.halfruns):
             return Halfruns(context, launch, selection)
         return Restarts(context, launch(), launch)

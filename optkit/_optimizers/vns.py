@@ -20,7 +20,7 @@ class VNS(Optimizer):
 
     CMA-ES generates a solution, a local EA improves it, and μCHC shakes it out of its valley.
     It takes the parameters of `Optimizer`, and these. Without `x0` CMA-ES starts anywhere in the
-    box, and without `sigma0` with steps of a tenth of each range.
+    box, and without `sigma0` with steps of 6% of each range.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ class VNS(Optimizer):
         Per variable, of the Gray code by which it tells whether two points are too alike to mate.
     integer_handling : {"auto", "probing", "none"}, default "auto"
         "probing", which "auto" stands for, tries the integers next to the best point once the
-        search no longer does. "none" only rounds.
+        search no longer does, and gives CMA-ES its own centering. "none" only rounds.
 
     Examples
     --------

@@ -27,7 +27,6 @@ class Probing(Strategy):
 
     def __init__(self, search: Strategy) -> None:
         super().__init__(search.context)
-        self.name = search.name  # type: ignore[misc]
         self.search = search
         self.best, self.best_value = self.domain.centre, math.inf
         steps = np.diag(self.domain.grid)[self.domain.integer]
@@ -36,43 +35,74 @@ class Probing(Strategy):
         self._patience = np.full(len(self.moves), float(self._first_patience))
         self._neglect = np.zeros(len(self.moves))  #: Evaluations since a point lay that way.
         self._is_new = np.ones(len(self.moves), dtype=bool)  #: Not probed from this plateau.
-        self._out = 0
+        self._unread: list[tuple[Array, Array]] = []  #: The search's newest points and values.
+        self._n_unread = self._n_out = 0
+        self._due: list[int] = []
 
     def ask(self, n: int | None) -> Batch | None:
-        if len(due := self._due()[:n]):
-            self._neglect[due], self._is_new[due] = 0, False
-            self._patience[due] *= 2
-            self._out += len(due)
-            return Batch(self.best + self.moves[due], None, "integer probes", True)
-        inner = None if self.search.stop else self.search.ask(n)
-        self._review()
-        return inner and Batch(inner.points, inner, inner.source, inner.awaited)
+        if not self._due and not self.search.stop:
+            if inner := self.search.ask(n):
+                return Batch(inner.points, inner, inner.source, inner.awaited)
+            self._review_if_due()
+        if not self._due:
+            return None
+        chosen = self._due[:n]
+        del self._due[:n]
+        self._neglect[chosen], self._is_new[chosen] = 0, False
+        self._patience[chosen] *= 2
+        self._n_out += len(chosen)
+        return Batch(self.best + self.moves[chosen], None, "integer probes", True)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         points = batch.points[rows]
         if batch.ticket is None:
-            self._out -= len(values)
-            if self._track(points, values):
-                self._neglect[:] = math.inf
-                if not self.search.stop:
-                    self.search.adopt(self.best[None], np.array([self.best_value]))
-        else:
-            points = self.domain.snap(points)
-            self._track(points, values)
-            self._neglect += len(values)
-            self._neglect[((points - self.best).dot(self.moves.T) > 0).any(axis=0)] = 0
-            if not self.search.stop:
-                self.search.tell(batch.ticket, rows, values)
-        self._review()
+            self._take_probes(points, values)
+            return
+        if not self.search.stop:
+            self.search.tell(batch.ticket, rows, values)
+        self._note(points, values)
 
     def adopt(self, points: Array, values: Array) -> None:
-        self._track(self.domain.snap(points), values)
         if not self.search.stop:
             self.search.adopt(points, values)
+        self._note(points, values)
+
+    def _take_probes(self, points: Array, values: Array) -> None:
+        self._n_out -= len(values)
+        if self._keep_best(points, values):
+            self._neglect[:] = math.inf
+            if not self.search.stop:
+                self.search.adopt(self.best[None], np.array([self.best_value]))
         self._review()
 
-    def _track(self, points: Array, values: Array) -> bool:
-        """Keep the best point. Returns whether it is one of these."""
+    def _note(self, points: Array, values: Array) -> None:
+        self._unread.append((points, values))
+        self._n_unread += len(values)
+        self._review_if_due()
+
+    def _review_if_due(self) -> None:
+        if self._n_unread >= self._first_patience or self.search.stop:
+            self._review()
+
+    def _review(self) -> None:
+        """Read the search's newest points, and decide which probes are due."""
+        if self._unread:
+            points, values = map(np.concatenate, zip(*self._unread, strict=True))
+            points = self.domain.snap(points)
+            self._keep_best(points, values)
+            was_tried = ((points - self.best).dot(self.moves.T) > 0).any(axis=0)
+            self._neglect = np.where(was_tried, 0, self._neglect + len(values))
+            self._unread, self._n_unread = [], 0
+        is_due = self._is_new if self.search.stop else self._neglect >= self._patience
+        probes = self.best + self.moves
+        is_outside = (probes < self.domain.lower) | (probes > self.domain.upper)
+        is_possible = ~(is_outside & self.domain.integer).any(axis=1) & (self.best_value < math.inf)
+        self._due = np.flatnonzero(is_due & is_possible).tolist()
+        if not self._due and not self._n_out:
+            self.stop = self.search.stop
+
+    def _keep_best(self, points: Array, values: Array) -> bool:
+        """Returns whether one of these points is the best so far."""
         row = values.argmin()
         if not values[row] < self.best_value:
             return False
@@ -81,24 +111,6 @@ class Probing(Strategy):
             self._patience[:], self._is_new[:] = self._first_patience, True
         self.best, self.best_value = point, float(values[row])
         return True
-
-    def _due(self) -> np.ndarray:
-        """The moves to probe now."""
-        due = self._is_new if self.search.stop else self._neglect >= self._patience
-        moves = np.flatnonzero(due & (self.best_value < math.inf))
-        if not len(moves):
-            return moves
-        points = self.best + self.moves[moves]
-        inside = ((points >= self.domain.lower) & (points <= self.domain.upper)) | (
-            self.moves[moves] == 0
-        )
-        possible = inside.all(axis=1)
-        self._neglect[moves[~possible]] = 0
-        return moves[possible]
-
-    def _review(self) -> None:
-        if self.search.stop and not self._out and not len(self._due()):
-            self.stop = self.search.stop
 
     @property
     def leaf(self) -> Strategy:

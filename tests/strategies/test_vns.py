@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.vns.generation import CMAOf2009, StoppingOf2009, constants_of_2009
 from optkit._strategies.vns.improvement import Archive, LocalEA
 from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
@@ -31,7 +32,10 @@ def test_under_noise_cma_es_runs_until_its_evaluations_are_spent(make_context):
 
 
 def test_on_a_plateau_the_step_grows(make_context, answer):
-    flat, sloping = (CMAOf2009(make_context(5), np.zeros(5), np.ones(5), 8) for _ in range(2))
+    flat, sloping = (
+        CMAOf2009(context, Rounding(context.domain), np.zeros(5), np.ones(5), 8)
+        for context in (make_context(5), make_context(5))
+    )
     answer(flat, [0, 0, 0, 0, 0, 1, 1, 1])
     answer(sloping, [0, 0, 0, 0, 1, 1, 1, 1])
     assert_allclose(flat.stds / sloping.stds, np.exp(0.2 + 0.4465 / 1.4465), rtol=1e-4)

@@ -59,7 +59,7 @@ class ParameterFree(Independent):
         ended = self.part
         self.queue = [part for part in [*self.queue, ended] if not part.stop]
         if not self.queue:
-            self.context.restarts.append(f"{ended.name}: {ended.stop}")
+            self.context.restarts.append(f"{ended.leaf.name}: {ended.stop}")
             self.restart += 1
             self.queue = [probed(search, self.probing) for search in self._launch()]
         return self.queue.pop(0)

@@ -52,7 +52,7 @@ class Halfruns(Relay):
 
     def successor(self) -> Strategy:
         if self.part.stop:
-            self.context.restarts.append(f"{self.part.name}: {self.part.stop}")
+            self.context.restarts.append(f"{self.part.leaf.name}: {self.part.stop}")
         if self.is_halfrun:
             self.waiting.append(self.part)
         if self.completed >= self.settings.max_completed:

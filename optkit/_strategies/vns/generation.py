@@ -58,9 +58,11 @@ class StoppingOf2009(Stopping):
 class CMAOf2009(CMA):
     """Takes longer steps when the better half of a generation lies on one plateau."""
 
-    def __init__(self, context: Context, start: Array, stds: Array, size: int) -> None:
+    def __init__(
+        self, context: Context, integers: Rounding, start: Array, stds: Array, size: int
+    ) -> None:
         variant = Variant(
-            Rounding(context.domain),
+            integers,
             active=False,
             decoding=False,
             constants=constants_of_2009,

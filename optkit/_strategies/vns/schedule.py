@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.integers import Centering, Rounding
 from optkit._strategies.domain import TINY, Array
 from optkit._strategies.probing import probed
 from optkit._strategies.restarts import Independent
@@ -14,8 +15,8 @@ from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
 #: A point and its value.
 Solution = tuple[Array, float]
 
-#: The first step of CMA-ES, in ranges.
-FIRST_STEP = 0.1
+#: The first step of CMA-ES, in ranges. The paper gives none; this one fits its runtimes best.
+FIRST_STEP = 0.06
 #: So many fruitless shakes are reported as a restart, or a run with no budget would never settle.
 SHAKES_PER_REPORT = 5
 
@@ -104,7 +105,8 @@ class NeighbourhoodSearch(Independent):
         start = known if x0 is None else x0
         start = self.domain.uniform(self.rng, 1)[0] if start is None else start
         step = self.context.first_step(FIRST_STEP)
-        search = CMAOf2009(self.context, start, step, settings.size)
+        integers = Centering(self.domain, None) if settings.probing else Rounding(self.domain)
+        search = CMAOf2009(self.context, integers, start, step, settings.size)
         if x0 is not None:
             search.inject(x0)
         self._has_generated, self.found = True, (start, math.inf)
