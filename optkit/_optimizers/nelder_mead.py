@@ -43,11 +43,11 @@ class NelderMead(Optimizer):
     max_completed : int, default 100
         After this many completed runs, the waiting ones are dropped and the count begins again.
     max_steps : int, default 2000
-        A search ends after this many steps per variable,
+        A search ends after this many steps per variable.
     min_size : float, default 1e-12
-        or when its vertices are on average this close to their centroid, in ranges,
+        It also ends when its vertices are on average this close to their centroid, in ranges.
     min_difference : float, default 1e-14
-        or when their values differ by this share of their size.
+        It also ends when their values differ by only this share of their size.
     integer_handling : {"auto", "probing", "none"}, default "auto"
         "probing", which "auto" stands for, tries the integers next to the best point once the
         search no longer does. "none" only rounds.

@@ -7,7 +7,7 @@ import numpy as np
 
 from optkit._strategies.base import Context
 from optkit._strategies.domain import TINY, Array, same
-from optkit._strategies.eda.base import EDA
+from optkit._strategies.eda.base import EDA, share_of
 from optkit._strategies.eda.models import Diagonal, Model
 
 
@@ -40,8 +40,8 @@ class Amalgam(EDA):
         super().__init__(context, size, first)
         dim, model = self.domain.dim, settings.model
         self.settings = settings
-        self.n_selected = int(settings.selection * size + 1e-9)
-        self.n_shifted = min(int(settings.shifted * size + 1e-9), size - 1)  # n^AMS
+        self.n_selected = share_of(size, settings.selection)
+        self.n_shifted = min(share_of(size, settings.shifted), size - 1)  # n^AMS
         self.covariance_rate = self.shift_rate = 1.0
         if settings.incremental:  # line 1
             by_law = model.covariance_rate.rate(self.n_selected, dim)

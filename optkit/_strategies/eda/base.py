@@ -13,6 +13,11 @@ from optkit._strategies.domain import FAR, Array
 MAX_BATCH_ENTRIES = 2**21
 
 
+def share_of(size: int, share: float) -> int:
+    """⌊share·size⌋, which is 29 and not 28 for 0.29 of 100."""
+    return int(share * size + 1e-9)
+
+
 class EDA(Population):
     """The first generation is uniform in the box, unless it is given, or the user gave a step.
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from optkit._strategies.base import Context
 from optkit._strategies.domain import Array
-from optkit._strategies.eda.base import EDA
+from optkit._strategies.eda.base import EDA, share_of
 
 
 def default_size(dim: int) -> int:
@@ -52,7 +52,7 @@ class Cauchy(EDA):
 
     def update(self, genes: Array, values: Array, n_guests: int) -> None:
         settings = self.settings
-        best = values.argsort(kind="stable")[: int(settings.selection * settings.size)]
+        best = values.argsort(kind="stable")[: share_of(settings.size, settings.selection)]
         selected = genes.take(best, 0)
         self.mean = selected.sum(axis=0) / len(best)
         selected -= self.mean

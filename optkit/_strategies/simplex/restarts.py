@@ -1,5 +1,6 @@
 """Which simplex search to run next."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -37,7 +38,9 @@ class HalfrunSettings:
 class Halfruns(Relay):
     """Pauses each new search early, and completes one in three, with a bias to the best."""
 
-    def __init__(self, context: Context, launch: Launcher, settings: HalfrunSettings) -> None:
+    def __init__(
+        self, context: Context, launch: Callable[[], Strategy], settings: HalfrunSettings
+    ) -> None:
         super().__init__(context, launch())
         self.launch = launch
         self.settings = settings

@@ -117,19 +117,19 @@ class Simplex(Sequential):
         """The start, and a step from it along each axis, backwards where there is more room."""
         domain, start = self.domain, self.vertices[0]
         if not self._has_start:
-            known = [guest for guest in self.guests if guest[1] < math.inf]
-            start = min(known, key=_value)[0] if known else domain.uniform(self.rng, 1)[0]
+            start, self.values[0] = min(self.guests, key=_value, default=(start, math.inf))
+            if self.values[0] == math.inf:
+                start = domain.uniform(self.rng, 1)[0]
         above, below = domain.highest - start, start - domain.lowest
         forwards = above >= np.minimum(self.first_step, below)
         steps = np.minimum(self.first_step, np.maximum(above, below)) * np.where(forwards, 1, -1)
         points = start + np.eye(domain.dim + 1, domain.dim, -1) * steps
         self.vertices = self.fold.invert(points, start) if self.fold else points.copy()
-        self._trial, self._then = self.vertices, self._after_start
+        if self.values[0] < math.inf:
+            self._trial, self._then = self.vertices[1:], self._after_renewal
+            return points[1:]
+        self._trial, self._then = self.vertices, self._rank
         return points
-
-    def _after_start(self, values: list[float]) -> None:
-        self._rank(values)
-        self._trial = None
 
     def _move(self, length: float, then: Callable[[list[float]], None]) -> Array:
         """Try c + length·(c − worst), where c is the centroid of the other vertices."""
@@ -177,11 +177,11 @@ class Simplex(Sequential):
         """Replace every vertex but the best."""
         assert self._trial is not None
         self.vertices = np.concatenate([self.vertices[self.rows[:1]], self._trial])
-        self._after_start([self.values[0], *values])
+        self._rank([self.values[0], *values])
 
     def _rank(self, values: list[float]) -> None:
         self.rows = sorted(range(len(values)), key=values.__getitem__)
-        self.values = sorted(values)
+        self.values, self._trial = sorted(values), None
 
     def _accept(self, value: float) -> None:
         self._replace(-1, self._trial, value)
