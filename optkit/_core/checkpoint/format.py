@@ -20,6 +20,7 @@ FORMAT, VERSION = "optkit-checkpoint", 1
 NOTES = ("max_evals", "batch_size", "asynchronous", "warm_start")
 
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_NOT_OURS = "is not an optkit checkpoint: its first line is not the header of one"
 _WORDS = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
@@ -109,23 +110,21 @@ def parse(data: bytes, path: Path) -> Contents:
     for number, line in filled:
         try:
             if contents.header is None:
-                contents.header = _header(json.loads(line), path)
+                contents.header = _header(json.loads(line))
             else:
                 _add(contents, json.loads(line))
         except _Refusal as refusal:
-            raise ValueError(str(refusal)) from None
-        except (ValueError, TypeError, KeyError, OverflowError) as error:
-            is_json = not isinstance(error, json.JSONDecodeError | UnicodeDecodeError)
-            is_ours = contents.header or _OPENING.startswith(line.strip()[: len(_OPENING)])
-            if not is_ours:
-                raise ValueError(_not_ours(path)) from None
-            if is_json or number < filled[-1][0] or not _may_be_torn(line, contents):
-                fault = f"{error} is missing" if isinstance(error, KeyError) else error
-                raise ValueError(
-                    f"line {number} of checkpoint {path} is damaged "
-                    f"({fault if is_json else 'not JSON'}): mend or delete that line"
-                ) from None
+            raise ValueError(f"{path} {refusal}") from None
+        except (json.JSONDecodeError, UnicodeDecodeError):
+            if contents.header is None and not _begins_a_header(line):
+                raise ValueError(f"{path} {_NOT_OURS}") from None
+            if number < filled[-1][0] or not _is_torn(line):
+                raise _damaged(path, number, "not JSON") from None
             contents.length -= sum(map(len, lines[number - 1 :]))
+        except KeyError as error:
+            raise _damaged(path, number, f"{error} is missing") from None
+        except (ValueError, TypeError, OverflowError) as error:
+            raise _damaged(path, number, str(error)) from None
     return contents
 
 
@@ -133,22 +132,26 @@ class _Refusal(Exception):
     """A header that is sound JSON, but not for us to read."""
 
 
-def _may_be_torn(line: bytes, contents: Contents) -> bool:
-    """A torn header has no line end: a lone ``{`` with one is somebody else's file."""
-    return contents.header is not None or not line.endswith((b"\n", b"\r"))
+def _begins_a_header(line: bytes) -> bool:
+    return _OPENING.startswith(line[: len(_OPENING)])
 
 
-def _not_ours(path: Path) -> str:
-    return f"{path} is not an optkit checkpoint: its first line is not the header of one"
+def _is_torn(line: bytes) -> bool:
+    """Whether it stops short of its closing brace, or has the zeros that a power failure leaves."""
+    return b"}" not in line or b"\0" in line
 
 
-def _header(record: Any, path: Path) -> dict[str, Any]:
+def _damaged(path: Path, number: int, fault: str) -> ValueError:
+    return ValueError(f"line {number} of checkpoint {path} is damaged: {fault}")
+
+
+def _header(record: Any) -> dict[str, Any]:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise _Refusal(_not_ours(path))
-    if record["version"] != VERSION:
+        raise _Refusal(_NOT_OURS)
+    if checks.whole("version", record["version"]) > VERSION:
         raise _Refusal(
-            f"checkpoint {path} has format version {record['version']!r}, and this release "
-            f"reads version {VERSION}: upgrade optkit"
+            f"is a checkpoint of format version {record['version']!r}, and this release reads "
+            f"version {VERSION}: upgrade optkit"
         )
     record["seed"] = checks.whole("seed", int(record["seed"]), least=0)
     record["constraint_tol"] = float(record["constraint_tol"])

@@ -57,8 +57,8 @@ class ExecutorPool(FuturePool):
     def open(self) -> None:
         self.cleanup.push(self._task.few_threads())
 
-    def begin(self, x: Array) -> Future:
-        return self._executor.submit(self._task, x)
+    def begin(self, points: list[Array]) -> Iterable[Future]:
+        return (self._executor.submit(self._task, x) for x in points)
 
     def conclude(self, future: Future, x: Array) -> Evaluation:
         return receive(*future.result())

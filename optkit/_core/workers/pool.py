@@ -1,14 +1,16 @@
 """What a pool is, the two that need no workers, and what those with futures share."""
 
 import contextlib
+import itertools
 import logging
 import math
 import pickle
 import queue
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -127,12 +129,12 @@ class FuturePool(Pool):
         super().__init__(objective)
         self.size = size or 1
         self.running: dict[Future, Array] = {}
-        self._capacity = size or math.inf
+        self._capacity = size or sys.maxsize
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
 
     @abstractmethod
-    def begin(self, x: Array) -> Future:
-        """Start an evaluation, whose result is a report for `receive`."""
+    def begin(self, points: list[Array]) -> Iterable[Future]:
+        """Start evaluations, whose results are reports for `receive`."""
 
     def conclude(self, future: Future, x: Array) -> Evaluation:
         return receive(x, future.result())
@@ -141,8 +143,8 @@ class FuturePool(Pool):
         """Look after the running evaluations, while waiting for them."""
 
     def take(self) -> Evaluation | None:
-        while self.queue and len(self.running) < self._capacity:
-            future = self.begin(self.queue[0])
+        points = list(itertools.islice(self.queue, self._capacity - len(self.running)))
+        for future in self.begin(points) if points else ():
             self.running[future] = self.queue.popleft()
             future.add_done_callback(self._finished.put)
         return self._next(math.inf)

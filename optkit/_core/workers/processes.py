@@ -4,7 +4,7 @@ import functools
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from joblib.externals import loky
@@ -74,7 +74,10 @@ class ProcessPool(FuturePool):
     def open(self) -> None:
         self.cleanup.callback(self._stop_all)
 
-    def begin(self, x: Array) -> Future:
+    def begin(self, points: list[Array]) -> Iterable[Future]:
+        return map(self._assign, points)
+
+    def _assign(self, x: Array) -> Future:
         is_new = not self._idle
         if is_new:
             self._workers.append(self._new_worker())
@@ -85,7 +88,7 @@ class ProcessPool(FuturePool):
             if is_new:
                 raise
             self._retire(worker)  # It died while idle.
-            return self.begin(x)
+            return self._assign(x)
         self._busy[future] = worker
         return future
 

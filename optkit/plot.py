@@ -1,0 +1,179 @@
+"""Pictures of runs. They need Matplotlib: ``pip install "optkit[plot]"``.
+
+A *run* is a result, a fitted optimizer, the path of a checkpoint, or what
+`optkit.read_checkpoint` returns.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from optkit._core import checks
+from optkit._core.checkpoint.format import Checkpoint, read_checkpoint
+from optkit._core.constraints import violation
+from optkit._core.optimizer import Optimizer
+from optkit._strategies.domain import Array
+
+try:
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+except ImportError as error:
+    raise ImportError('optkit.plot needs Matplotlib: pip install "optkit[plot]"') from error
+
+__all__ = ["convergence", "variables"]
+
+_MOST_PANELS = 24
+
+
+def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the best feasible value against the number of evaluations.
+
+    Parameters
+    ----------
+    *runs : runs, a list of them, or a dict of them by label
+        A label may have a list of runs, such as several seeds, which then share a colour.
+    optimum : float, optional
+        The least possible value. The distance to it is then drawn, on a logarithmic scale.
+        Without it, the scale is logarithmic if the values are positive and span two decades.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    shift = 0.0 if optimum is None else checks.real("optimum", optimum)
+    groups = [(label, [*map(_Course.of, group)]) for label, group in _labelled(runs)]
+    heights = [course.fun - shift for _, courses in groups for course in courses]
+    if not heights:
+        raise ValueError(f"runs must hold at least one run, got {checks.show(runs)}")
+    if ax is None:
+        ax = plt.subplots(layout="constrained")[1]
+    for label, courses in groups:
+        style: dict[str, Any] = {"label": label, "alpha": 1 if len(courses) == 1 else 0.7}
+        for course in courses:
+            (line,) = ax.step(course.nfev, course.fun - shift, where="post", **style)
+            style |= {"label": None, "color": line.get_color()}
+
+    values = np.concatenate(heights)
+    positive = values[values > 0]
+    is_wide = len(positive) and values.min() >= 0 and positive.max() > 100 * positive.min()
+    if is_wide or (optimum is not None and len(positive)):
+        ax.set_yscale("log")
+    ax.set_ylabel("best value" if optimum is None else "best value − optimum")
+    ax.set_xlabel("evaluations")
+    _dress(ax)
+    if len(heights) > 1:
+        ax.legend(frameon=False)
+    return ax
+
+
+def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) -> Figure:
+    """Draw each variable of the best feasible point against the number of evaluations.
+
+    Parameters
+    ----------
+    run : result, optimizer or checkpoint
+    names : list of str, or dict of str by index, optional
+        The variables' names. A dict also chooses which are drawn; by default the first 24 are.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one panel for each variable, in its own units.
+    """
+    course = _Course.of(run)
+    chosen = _named(names, course.x.shape[1])
+    columns = math.ceil(len(chosen) / 6)
+    rows = math.ceil(len(chosen) / columns)
+    size = (2.4 + 4 * columns**0.8, 0.8 + 1.2 * rows)
+    figure = plt.figure(figsize=size, layout="constrained")
+    for position, (index, name) in enumerate(chosen.items()):
+        first = figure.axes[0] if position else None
+        ax = figure.add_subplot(rows, columns, position + 1, sharex=first, ylabel=name)
+        values = course.x[:, index]
+        ax.step(course.nfev, values, where="post")
+        if np.array_equal(values, np.rint(values)):
+            ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        ax.tick_params(labelbottom=position + columns >= len(chosen))
+        _dress(ax)
+    figure.supxlabel("evaluations", fontsize="medium")
+    return figure
+
+
+class _Course(NamedTuple):
+    """A run's improvements, the last of them repeated at the run's end."""
+
+    nfev: Array
+    fun: Array
+    x: Array
+
+    @classmethod
+    def of(cls, run: Any) -> "_Course":
+        if isinstance(run, Optimizer):
+            run = run.result_
+        elif isinstance(run, str | os.PathLike):
+            run = read_checkpoint(run)
+        if isinstance(run, Checkpoint):
+            counts = (violation(run.constraints) <= run.header["constraint_tol"]) & (
+                run.fun < np.inf
+            )
+            best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, run.fun, np.inf)])
+            (rows,) = np.nonzero(best[1:] < best[:-1])
+            return cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows])
+        if isinstance(run, OptimizeResult) and "history" in run:
+            return cls._until(run.nfev, run.history.nfev, run.history.fun, run.history.x)
+        raise TypeError(
+            "a run must be a result of optkit, a fitted optimizer or a checkpoint, "
+            f"got {checks.show(run)}"
+        )
+
+    @classmethod
+    def _until(cls, end: int, nfev: Array, fun: Array, x: Array) -> "_Course":
+        if not len(nfev):
+            return cls(nfev, fun, x)
+        return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]])
+
+
+def _is_run(thing: Any) -> bool:
+    return isinstance(thing, OptimizeResult | str) or not isinstance(thing, Iterable)
+
+
+def _labelled(runs: Sequence[Any]) -> list[tuple[str, list[Any]]]:
+    if len(runs) == 1 and not _is_run(runs[0]):
+        if isinstance(runs[0], Mapping):
+            return [(str(k), [v] if _is_run(v) else list(v)) for k, v in runs[0].items()]
+        runs = list(runs[0])
+    return [(_label(run, number), [run]) for number, run in enumerate(runs, 1)]
+
+
+def _label(run: Any, number: int) -> str:
+    if isinstance(run, str | os.PathLike):
+        return Path(run).stem
+    return type(run).__name__ if isinstance(run, Optimizer) else f"run {number}"
+
+
+def _named(names: Sequence[str] | Mapping[int, str] | None, dim: int) -> dict[int, str]:
+    if names is None:
+        return {index: f"x[{index}]" for index in range(min(dim, _MOST_PANELS))}
+    chosen = dict(names) if isinstance(names, Mapping) else dict(enumerate(names))
+    is_complete = isinstance(names, Mapping) or len(chosen) == dim
+    if not (chosen and is_complete and chosen.keys() <= set(range(dim))):
+        raise ValueError(
+            f"names must be a list of {dim} names, or a dict with keys from 0 to {dim - 1}, "
+            f"got {checks.show(names)}"
+        )
+    return chosen
+
+
+def _dress(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)

@@ -1,0 +1,253 @@
+"""Real processes, executors and maps. The functions are local, so that they travel by value."""
+
+import math
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from scipy.optimize import rosen
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from optkit import CMAES, read_checkpoint
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals or fork")
+
+
+def make(**params):
+    defaults = {"bounds": [(-5, 5)] * 2, "popsize": 6, "max_evals": 30, "random_state": 0}
+    return CMAES(**defaults | params)
+
+
+def alive(pids):
+    processes = (psutil.Process(pid) for pid in pids if psutil.pid_exists(pid))
+    return [p.pid for p in processes if p.status() != psutil.STATUS_ZOMBIE]
+
+
+def noted_pids(folder):
+    return [int(file.stem) for file in folder.glob("*.pid")]
+
+
+def test_processes_give_the_serial_run_and_are_gone_afterwards(tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
+
+    def f(x, shift):
+        (tmp_path / f"{os.getpid()}.pid").write_text(os.getenv("OPENBLAS_NUM_THREADS", ""))
+        return np.sum((x - shift) ** 2)
+
+    ours = make().fit(f, args=(1,), workers=-1)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["1"] * 3
+    assert alive(noted_pids(tmp_path)) == []
+    assert ours.history_.tobytes() == make().fit(f, args=(1,)).history_.tobytes()
+
+
+def test_an_error_comes_with_its_traceback_and_ends_the_workers(tmp_path):
+    points = make().ask()
+
+    class Unstable(Exception):
+        pass
+
+    def simulation(x):
+        (tmp_path / f"{os.getpid()}.pid").touch()
+        if (x == points[0]).all():
+            time.sleep(60)
+        if (x == points[5]).all():
+            raise Unstable("mesh")
+        return x @ x
+
+    opt = make()
+    with pytest.raises(Unstable, match="mesh") as caught:
+        opt.fit(simulation, workers=2, checkpoint=tmp_path / "run.jsonl")
+    assert f'File "{__file__}"' in str(caught.value.__cause__)
+    assert "in simulation" in str(caught.value.__cause__)
+    assert np.array_equal(read_checkpoint(tmp_path / "run.jsonl").x, points[1:5])
+    assert opt.n_evals_ == 4
+    assert alive(noted_pids(tmp_path)) == []
+
+
+def test_a_death_and_a_timeout_each_cost_one_point(tmp_path):
+    points = make().ask()
+
+    def f(x):
+        if (x == points[1]).all():
+            os._exit(1)
+        if (x == points[2]).all():
+            time.sleep(60)
+        return x @ x
+
+    with pytest.warns(RuntimeWarning, match="process died|eval_timeout=1") as caught:
+        opt = make().fit(f, workers=2, eval_timeout=1, checkpoint=tmp_path / "run.jsonl")
+    stored = read_checkpoint(tmp_path / "run.jsonl")
+    assert (len(caught), opt.n_evals_) == (1, 30)
+    assert {*map(tuple, stored.x[np.isnan(stored.fun)])} == {*map(tuple, points[1:3])}
+
+
+def test_loading_the_function_does_not_count_against_the_timeout():
+    class SlowToLoad:
+        def __reduce__(self):
+            return time.sleep, (0.7,)
+
+    opt = make().fit(lambda x, _: x @ x, args=SlowToLoad(), eval_timeout=0.5)
+    assert opt.fun_ == make().fit(lambda x: x @ x).fun_
+
+
+def test_a_function_that_cannot_be_loaded_is_an_error_and_no_failed_point():
+    class Unloadable:
+        def __reduce__(self):
+            return __import__, ("no_such_module",)
+
+    with pytest.raises(RuntimeError, match="could not load") as caught:
+        make().fit(lambda x, _: 0, args=Unloadable(), workers=2, on_error="nan")
+    assert isinstance(caught.value.__cause__, ModuleNotFoundError)
+
+
+def test_an_error_that_does_not_unpickle_is_still_reported():
+    class Picky(Exception):
+        def __init__(self, code, *, part):
+            super().__init__(f"{part} gave {code}")
+
+    def f(x):
+        raise Picky(7, part="solver")
+
+    with pytest.raises(RuntimeError, match="Picky: solver gave 7"):
+        make().fit(f, eval_timeout=60)
+
+
+SCRIPT = """
+import os, pathlib, sys, time
+import optkit
+
+def f(x):
+    if len(pathlib.Path("run.jsonl").read_bytes().splitlines()) > 8:
+        pathlib.Path(f"{os.getpid()}.pid").touch()
+        time.sleep(60)
+    return x @ x
+
+optkit.CMAES(bounds=[(-5, 5)] * 2, popsize=6, max_evals=30, random_state=0).fit(
+    f, workers=2, checkpoint="run.jsonl"
+)
+"""
+
+
+def wait_until(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("waited in vain")
+
+
+@posix_only
+@pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
+def test_a_stopped_program_leaves_no_worker_and_resumes(tmp_path, ending):
+    path = tmp_path / "run.jsonl"
+    with subprocess.Popen(
+        [sys.executable, "-c", SCRIPT],
+        cwd=tmp_path,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as program:
+        try:
+            wait_until(lambda: len(noted_pids(tmp_path)) == 2)
+            with pytest.raises(RuntimeError, match="in use by another run"):
+                make().fit(rosen, checkpoint=path)
+            if ending == "ctrl-c":
+                os.killpg(program.pid, signal.SIGINT)
+                assert program.wait(30) == -signal.SIGINT
+        finally:
+            program.kill()
+    wait_until(lambda: not alive(noted_pids(tmp_path)))
+
+    calls, n_stored = [], len(read_checkpoint(path).fun)
+    resumed = make().fit(lambda x: calls.append(x) or x @ x, checkpoint=path)
+    assert n_stored in (8, 9)
+    assert len(calls) == 30 - n_stored
+    assert resumed.history_.tobytes() == make().fit(lambda x: x @ x).history_.tobytes()
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_pools_of_the_standard_library_give_the_serial_run_and_stay_open():
+    quadrant = {"type": "ineq", "fun": np.min}
+    serial = make().fit(rosen, constraints=quadrant).history_.tobytes()
+    fork = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(2, fork) as executor, fork.Pool(3) as pool:
+        for workers in executor, executor.map, pool.map, pool.imap_unordered:
+            assert (
+                make().fit(rosen, constraints=quadrant, workers=workers).history_.tobytes()
+                == serial
+            )
+            with pytest.raises(TypeError, match="converted") as caught:
+                make().fit(math.sqrt, workers=workers)
+            assert "TypeError" in str(caught.value.__cause__)
+
+
+def test_threads_share_the_cores_among_their_blas(monkeypatch):
+    def blas_threads(x=None):
+        return max(lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas")
+
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    with threadpool_limits(2), ThreadPoolExecutor(2) as threads:
+        assert make(max_evals=2).fit(blas_threads, workers=threads).fun_ == 1
+        assert blas_threads() == 2
+
+
+def test_with_workers_the_batch_that_meets_the_target_is_finished():
+    with ThreadPoolExecutor(4) as threads:
+        assert make(target=1).fit(lambda x: 0, workers=threads).n_evals_ == 8
+
+
+def test_no_evaluation_is_begun_once_the_time_is_up():
+    with ThreadPoolExecutor(2) as threads:
+        assert make(max_time=1e-9).fit(rosen, workers=threads).n_evals_ == 2
+
+
+def test_ctrl_c_is_no_failed_point():
+    def f(x):
+        raise KeyboardInterrupt
+
+    for workers in 1, map:
+        with pytest.raises(KeyboardInterrupt):
+            make().fit(f, workers=workers, on_error="nan")
+
+
+def test_an_error_in_a_vectorized_function_fails_its_batch(tmp_path):
+    calls = iter(range(99))
+    options = {"vectorized": True, "on_error": "nan", "checkpoint": tmp_path / "run.jsonl"}
+    with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
+        make().fit(lambda X: 1 / next(calls) * rosen(X), **options)
+    assert np.isnan(read_checkpoint(tmp_path / "run.jsonl").fun).tolist() == [1] * 6 + [0] * 24
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"workers": 0}, ValueError, "workers must be positive.* got 0"),
+        ({"workers": 2.5}, TypeError, "workers must be an int.* got 2.5"),
+        ({"workers": True}, TypeError, "workers must be an int.* got True"),
+        ({"workers": lambda f, points: []}, TypeError, "for each point"),
+        ({"workers": 2, "args": threading.Lock()}, TypeError, "must pickle"),
+        ({"workers": 2, "vectorized": True}, ValueError, "needs workers=1, got 2"),
+        ({"workers": map, "asynchronous": True}, ValueError, "asynchronous=True needs"),
+        ({"workers": Executor(), "asynchronous": True}, ValueError, "of known size"),
+        ({"workers": map, "eval_timeout": 5}, ValueError, "eval_timeout=5 cannot be kept"),
+        ({"workers": Executor(), "eval_timeout": 5}, ValueError, "eval_timeout=5 cannot be kept"),
+        ({"vectorized": True, "eval_timeout": 5}, ValueError, "eval_timeout=5 cannot be kept"),
+        ({"eval_timeout": 0}, ValueError, "eval_timeout must lie in .* got 0"),
+        ({"on_error": "skip"}, ValueError, "on_error must be one of 'raise', 'nan', got 'skip'"),
+        ({"asynchronous": "yes"}, TypeError, "asynchronous must be True or False"),
+        ({"progress": 1}, TypeError, "progress must be True or False"),
+        ({"checkpoint": True}, TypeError, "checkpoint must be the path of a file, got True"),
+    ],
+)
+def test_bad_options_are_refused_before_any_evaluation(options, error, message):
+    with pytest.raises(error, match=message):
+        make().fit(lambda *_: pytest.fail("evaluated"), **options)

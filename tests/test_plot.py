@@ -1,0 +1,81 @@
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import optkit
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def told(values):
+    points = [[n, n / 10] for n in range(len(values))]
+    return optkit.CMAES(bounds=[(0, 9), (0, 1)], integrality=[True, False]).tell(points, values)
+
+
+def test_convergence_steps_down_to_the_end_of_the_run():
+    ax = optkit.plot.convergence(told([np.nan, 5, 7, 3, 4]).result_)
+    assert ax.lines[0].get_xydata().tolist() == [[2, 5], [4, 3], [5, 3]]
+    assert (ax.get_yscale(), ax.get_legend()) == ("linear", None)
+
+
+def test_the_distance_to_an_optimum_is_logarithmic():
+    _, given = plt.subplots()
+    ax = optkit.plot.convergence(told([-1, -2, -3]), optimum=-3, ax=given)
+    ax.figure.canvas.draw()
+    assert ax is given
+    assert (ax.get_yscale(), ax.lines[0].get_ydata().tolist()) == ("log", [2, 1, 0, 0])
+
+
+def test_runs_with_one_label_share_a_colour():
+    ax = optkit.plot.convergence({"a": [told([1e3, 1]), told([2])], "b": told([np.nan]).result_})
+    assert [text.get_text() for text in ax.get_legend().texts] == ["a", "b"]
+    assert ax.lines[0].get_color() == ax.lines[1].get_color() != ax.lines[2].get_color()
+    assert ax.get_yscale() == "log"
+
+
+def test_a_checkpoint_gives_the_curve_of_its_result(tmp_path):
+    path = tmp_path / "wing.jsonl"
+    result = optkit.minimize(
+        lambda x: x @ x,
+        method="cma-es",
+        bounds=[(-5, 5)] * 2,
+        constraints={"type": "ineq", "fun": lambda x: x[0] - 1},
+        max_evals=100,
+        rng=0,
+        checkpoint=path,
+    )
+    ax = optkit.plot.convergence([result, path, optkit.read_checkpoint(path)])
+    assert [line.get_label() for line in ax.lines] == ["run 1", "wing", "run 3"]
+    assert ax.lines[0].get_xydata()[-1].tolist() == [100, result.fun]
+    for line in ax.lines[1:]:
+        assert np.array_equal(line.get_xydata(), ax.lines[0].get_xydata())
+
+
+def test_each_variable_has_a_panel():
+    figure = optkit.plot.variables(told([5, 7, 3]), names=["teeth", "width"])
+    assert [ax.get_ylabel() for ax in figure.axes] == ["teeth", "width"]
+    assert figure.axes[1].lines[0].get_xydata().tolist() == [[1, 0], [3, 0.2], [3, 0.2]]
+    (only,) = optkit.plot.variables(told([5, 7, 3]), names={0: "teeth"}).axes
+    assert only.lines[0].get_ydata().tolist() == [0, 2, 2]
+
+
+def test_bad_input_is_named():
+    with pytest.raises(TypeError, match=r"a run must be .* got 3"):
+        optkit.plot.convergence(3)
+    with pytest.raises(ValueError, match="at least one run"):
+        optkit.plot.convergence([])
+    with pytest.raises(ValueError, match=r"names must be a list of 2 names.* got \['a'\]"):
+        optkit.plot.variables(told([1]), names=["a"])
+
+
+def test_importing_optkit_loads_no_library_for_plots_bars_or_clusters():
+    code = "import sys, optkit; print({'matplotlib', 'tqdm', 'distributed'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
