@@ -1,0 +1,79 @@
+"""CMA-ES that meets the bounds of real variables by clipping, not by folding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optkit._strategies.base import Context, Gaussian
+from optkit._strategies.cma.constants import Constants
+from optkit._strategies.cma.search import CMA, Variant
+from optkit._strategies.domain import Array
+from optkit._strategies.fold import Fold
+
+# Penalties, as shares of the population that a sample falls back by in rank.
+PER_SQUARED_RANGE = 10.0
+PER_SQUARED_STD = 0.03
+#: So many standard deviations beyond a bound are free of the second penalty.
+FREE_STDS = 2.0
+
+
+class ClippedCMA(CMA):
+    """A sample outside the box is evaluated on its surface, and falls back in rank.
+
+    A fold's mirror images scramble the global structure that wide steps are meant to see. Here
+    one penalty, in ranges, keeps a wide search inside the box, and fades as the search narrows.
+    Another, in standard deviations, lets the mean rest just far enough outside that most samples
+    lie exactly on an active bound, while some still try to leave it. Both act on ranks, so the
+    search stays invariant under monotone changes of the function. Integers keep their mirror.
+    """
+
+    def __init__(
+        self, context: Context, variant: Variant, start: Array, stds: Array, size: int
+    ) -> None:
+        super().__init__(context, variant, start, stds, size)
+        domain = self.domain
+        self.mean = np.where(domain.integer, self.mean, start)
+        self.lower = np.where(domain.integer, -np.inf, domain.lower)
+        self.upper = np.where(domain.integer, np.inf, domain.upper)
+        if self.fold and domain.n_integer:
+            low, high = np.where(domain.integer, self.fold.mirrors, [[-np.inf], [np.inf]])
+            self.fold = Fold(low, high, margin=np.zeros(domain.dim))
+        else:
+            self.fold = None
+        self._strayed = False  #: Whether a sample of this generation has left the box.
+
+    def express(self, genes: Array) -> Array:
+        points = super().express(genes)
+        clipped = self._clip(points)
+        self._strayed |= bool(np.count_nonzero(clipped != points))
+        return clipped
+
+    def infer(self, points: Array) -> Array:
+        # Where the mean is outside, a point on that bound has not moved from it.
+        return super().infer(np.where(points == self._clip(self.mean), self.mean, points))
+
+    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+        if self._strayed:
+            self._strayed = False
+            order = values.argsort(kind="stable")
+            standing = order.argsort() / len(values) + self._penalties(genes)
+            values = values[order[standing.argsort().argsort()]]
+        super().update(genes, values, n_guests)
+
+    def _penalties(self, genes: Array) -> Array:
+        points = self.mean + self.stds * self._colour(genes)
+        beyond = np.abs(points - self._clip(points))
+        too_far = np.maximum(beyond / self.stds - FREE_STDS, 0)
+        return (PER_SQUARED_RANGE * beyond**2 + PER_SQUARED_STD * too_far**2).sum(axis=1)
+
+    def _clip(self, points: Array) -> Array:
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def _limit(self, constants: Constants) -> None:
+        np.minimum(self.stds, self.max_stds, out=self.stds)
+        super()._limit(constants)
+
+    @property
+    def gaussian(self) -> Gaussian:
+        gaussian = super().gaussian
+        return replace(gaussian, mean=self._clip(gaussian.mean))
