@@ -7,6 +7,7 @@ from optkit._core.checkpoint.format import read_checkpoint
 from optkit._core.optimizer import Optimizer
 from optkit._minimize import minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
+from optkit._optimizers.auto import Auto
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
@@ -14,6 +15,7 @@ from optkit._optimizers.vns import VNS
 from optkit._version import __version__
 
 __all__ = [
+    "Auto",
     "CMAES",
     "VNS",
     "AMaLGaM",

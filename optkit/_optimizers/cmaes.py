@@ -1,16 +1,18 @@
 """CMA-ES with integer handling."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
 from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
 from optkit._strategies.base import Context, Strategy
+from optkit._strategies.cma.clipped import ClippedCMA
+from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
 from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
+from optkit._strategies.cma.screening import Screening
 from optkit._strategies.cma.search import CMA, Variant
-from optkit._strategies.domain import Domain
+from optkit._strategies.domain import Array, Domain
 
 #: The most free variables that a full covariance matrix is kept for.
 MAX_FULL_DIM = 2000
@@ -22,6 +24,13 @@ def check_full_matrix(dim: int) -> None:
             f"a full covariance matrix is limited to {MAX_FULL_DIM} variables, got {dim}; "
             "use covariance='diagonal', whose time and memory are linear"
         )
+
+
+def _launch(
+    context: Context, variant: Variant, screened: bool, start: Array, step: Array, size: int
+) -> CMA | Screening:
+    cma = (ClippedCMA if context.domain.bounded else CMA)(context, variant, start, step, size)
+    return Screening(cma) if screened else cma
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -53,6 +62,10 @@ class CMAES(GaussianOptimizer):
         "ipop" doubles the population each time; "bipop" also makes small local runs.
     restart_from : {"random", "x0"}, default "random"
         Whether a restart begins anywhere in the box, or where the first run did.
+    surrogate : bool, default False
+        Whether a linear-quadratic model ranks the samples, so that only as many are evaluated
+        as it takes to trust it (Hansen 2019). It saves most on smooth functions of up to 24
+        variables, and makes the batches small.
 
     Examples
     --------
@@ -70,6 +83,7 @@ class CMAES(GaussianOptimizer):
     min_integer_std: float | None = None
     restarts: str = "ipop"
     restart_from: str = "random"
+    surrogate: bool = False
 
     def _build(self, context: Context) -> Strategy:
         domain = context.domain
@@ -81,14 +95,14 @@ class CMAES(GaussianOptimizer):
         x0 = context.take_start()
         start = domain.centre if x0 is None else x0
         plan = Plan(
-            launch=partial(CMA, context, variant),
+            launch=partial(_launch, context, variant, checks.flag("surrogate", self.surrogate)),
             size=self._size(domain, variant),
             step=context.first_step(0.2),
             start=start if returns else None,
         )
-        first = CMA(context, variant, start, plan.step, int(plan.size))
-        if x0 is not None:
-            first.inject(x0)
+        first = plan.launch(start, plan.step, int(plan.size))
+        if x0 is not None or not domain.n_integer:  # The centre may lie between two integers.
+            first.inject(start)
         return restarts(context, first, plan)
 
     def _variant(self, domain: Domain) -> Variant:
@@ -119,7 +133,4 @@ class CMAES(GaussianOptimizer):
     def _size(self, domain: Domain, variant: Variant) -> float:
         if self.popsize is not None:
             return checks.whole("popsize", self.popsize, least=2)
-        size = 4 + 3 * math.log(domain.dim)
-        if domain.n_integer and isinstance(variant.integers, Centering):
-            size += 2 + 3 * math.log(domain.n_integer)
-        return size
+        return default_size(domain, isinstance(variant.integers, Centering))

@@ -5,13 +5,14 @@ from sklearn.base import clone
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
+from optkit._optimizers.auto import Auto
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
 from optkit._optimizers.vns import VNS
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
-    "auto": CMAES,
+    "auto": Auto,
     "cma-es": CMAES,
     "nelder-mead": NelderMead,
     "amalgam": AMaLGaM,

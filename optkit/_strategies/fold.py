@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optkit._strategies.domain import Array
+from optkit._strategies.domain import Array, Mask
 
 
 class Fold:
@@ -56,9 +56,12 @@ class Fold:
         outside = (points < low) | (points > high)
         return np.where(outside, np.where(np.isfinite(width), periodic, once), points)
 
-    def is_mirrored(self, point: Array) -> Array:
+    def is_mirrored(self, point: Array) -> Mask:
         low, high = self.mirrors
+        outside = (point < low) | (point > high)
+        if not np.count_nonzero(outside):
+            return outside
         width = high - low
         with np.errstate(invalid="ignore"):
             odd = (point - low) % (2 * width) > width
-        return np.where(np.isfinite(width), odd, (point < low) | (point > high))
+        return np.where(np.isfinite(width), odd, outside)

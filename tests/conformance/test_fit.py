@@ -161,7 +161,7 @@ def test_a_callback_can_stop_the_run(make, callback):
 def test_memory_stays_flat(make):
     opt = make(max_evals=1500, warm_start=True).fit(sphere)
     tracemalloc.start()
-    opt.set_params(max_evals=4500).fit(sphere)
+    opt.set_params(max_evals=5500).fit(sphere)
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert kept < 150_000
+    assert kept < 250_000  # Less than an array for each evaluation.

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from optkit._strategies.domain import Array
+from optkit._strategies.domain import Array, Domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,12 @@ class Constants:
 
 def selection_mass(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def default_size(domain: Domain, centering: bool) -> float:
+    """The population, not yet rounded down. Integer centering wants a larger one."""
+    size = 4 + 3 * math.log(domain.dim)
+    return size + 2 + 3 * math.log(domain.n_integer) if centering and domain.n_integer else size
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.screening import Screening
+from optkit._strategies.cma.search import CMA
 from optkit._strategies.domain import Array
 from optkit._strategies.relay import Relay
 
@@ -14,7 +16,7 @@ MAX_DOUBLINGS = 9
 class Plan:
     """How runs are set up."""
 
-    launch: Callable[[Array, Array, int], Strategy]  #: Makes a run of start, step and size.
+    launch: Callable[[Array, Array, int], CMA | Screening]  #: Makes a run of start, step and size.
     size: float  #: Of the first population; rounded down only after it has been doubled.
     step: Array
     start: Array | None  #: Of every restart; None draws a new one each time.
@@ -31,8 +33,11 @@ class IPOP(Relay):
     def successor(self) -> Strategy:
         self.context.restarts.append(f"{self.part.name}: {self.part.stop}")
         size, shrink = self.next_run()
-        start = self.domain.uniform(self.rng, 1)[0] if self.plan.start is None else self.plan.start
-        return self.plan.launch(start, shrink * self.plan.step, int(size * self.plan.size))
+        step = shrink * self.plan.step
+        return self.plan.launch(self.next_start(), step, int(size * self.plan.size))
+
+    def next_start(self) -> Array:
+        return self.domain.uniform(self.rng, 1)[0] if self.plan.start is None else self.plan.start
 
     def next_run(self) -> tuple[float, float]:
         """The next run's population and first step, as multiples of the first run's."""

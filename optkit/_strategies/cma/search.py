@@ -156,6 +156,13 @@ class CMA(Population):
         lengths = np.sqrt((genes * genes).sum(axis=1, keepdims=True))
         return genes * (longest / np.maximum(lengths, longest))
 
+    def frame(self) -> tuple[Array, Array]:
+        """The mean and the matrix W for which samples have a standard normal (x − mean)·W."""
+        if self.fold is None:
+            return self.mean.copy(), self._whiten(np.diag(1 / self.stds))
+        signs = np.where(self.fold.is_mirrored(self.mean), -1, 1)
+        return self.fold(self.mean).copy(), self._whiten(np.diag(signs / self.stds))
+
     @property
     def spread(self) -> float:
         return self.domain.spread(self.stds)

@@ -1,0 +1,28 @@
+"""The default method."""
+
+from dataclasses import dataclass
+
+from optkit._core.optimizer import Optimizer
+from optkit._strategies.auto.noisy import Outgrowing
+from optkit._strategies.auto.portfolio import Portfolio
+from optkit._strategies.base import Context, Strategy
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Auto(Optimizer):
+    """The default: line searches along the axes, quasi-Newton descents, and CMA-ES with a model.
+
+    Each part gets evaluations for as long as they pay; ``result_.nfev_by_part`` and
+    ``result_.found_by`` tell how that went. It takes the parameters of `Optimizer` and has none
+    of its own: what it does inside improves from release to release.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> opt = optkit.Auto(bounds=[(-5, 5)] * 2, target=1e-10, random_state=0)
+    >>> opt.fit(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2).n_evals_
+    6
+    """
+
+    def _build(self, context: Context) -> Strategy:
+        return Outgrowing(context) if context.noisy else Portfolio(context)

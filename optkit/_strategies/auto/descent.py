@@ -1,0 +1,191 @@
+"""A quasi-Newton search on finite differences, which gives up where the function is not smooth."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from optkit._strategies.auto.record import Record
+from optkit._strategies.auto.stride import Stride
+from optkit._strategies.base import Context, Sequential
+from optkit._strategies.domain import FAR, Array
+from optkit._strategies.quadratic import box_minimum
+
+#: The first Hessian is this much flatter than the first step suggests. BFGS mends too little
+#: curvature in one line search, but too much only slowly.
+FLATTENING = 1e-4
+
+
+class Descent(Sequential):
+    """BFGS over the real variables, inside the bounds, until it cannot beat the record.
+
+    Differences are taken along the conjugate directions of the Hessian estimate, not along the
+    axes. Their error then does not grow with the condition number, and forward differences
+    reach the last digits of the minimum.
+    """
+
+    name = "quasi-newton"
+
+    def __init__(
+        self, context: Context, record: Record, start: Array, value: float | None, reach: float
+    ) -> None:
+        super().__init__(context)
+        self.record = record
+        self.real = np.flatnonzero(~self.domain.integer)
+        self.lower, self.upper = self.domain.lower[self.real], self.domain.upper[self.real]
+        self.point = start
+        self.value = math.nan if value is None else value
+        self.reach = reach  #: The longest step to try first.
+        self.hessian: Array | None = None
+        self.gains: list[float] = []  #: Of each iteration.
+        self.lengths: list[float] = []  #: Of each step.
+        self._gradient = self._direction = self._last_step = np.zeros(len(self.real))
+        self._stride: Stride | None = None
+
+    @property
+    def is_probing(self) -> bool:
+        """Whether the present step takes finite differences."""
+        return self._stride is None and not math.isnan(self.value)
+
+    @property
+    def spread(self) -> float:
+        """One short step proves nothing while the search goes on."""
+        return max(self.lengths[-1 if self.stop else -3 :], default=math.inf)
+
+    def propose(self) -> Array:
+        if math.isnan(self.value):
+            return self.point[None].copy()
+        x = self.point[self.real]
+        with np.errstate(all="ignore"):
+            if self._stride:
+                moves = np.multiply.outer(self._stride.next_lengths, self._direction)
+            else:
+                moves = self.probes(x)
+        points = self.point[None].repeat(len(moves), axis=0)
+        points[:, self.real] = np.minimum(np.maximum(x + moves, self.lower), self.upper)
+        return points
+
+    def update(self, points: Array, values: Array) -> None:
+        if math.isnan(self.value):
+            self.value = float(values[0])
+            self.stop = "the start has failed" if self.value == math.inf else None
+        elif self._stride is None:
+            with np.errstate(all="ignore"):
+                self._aim((points - self.point)[:, self.real], values - self.value)
+        elif self._stride.tell(points, values):
+            self._arrive(self._stride)
+
+    def probes(self, x: Array) -> Array:
+        """Short moves, one for each real variable, that stay inside the bounds."""
+        inwards = np.where(self.upper - x < x - self.lower, -1.0, 1.0)
+        shortest = 1e-13 * max(1.0, float(np.abs(x).max()))
+        if (hessian := self.hessian) is None:
+            return np.diag(inwards * max(1e-7 * self.reach, 1e3 * shortest))
+        longest = max(1e-4 * min(self.reach, 1), 1e3 * shortest)
+        near = np.minimum(self.upper - x, x - self.lower) < longest
+        if np.count_nonzero(near):  # Such a variable moves alone, and inwards.
+            hessian = np.where(near | near[:, None], np.diag(hessian.diagonal()), hessian)
+        factor, failed = lapack.dpotrf(hessian, lower=True)
+        if failed or not np.isfinite(factor).all():
+            return np.diag(inwards * 1e3 * shortest)
+        directions = lapack.dtrtri(factor, lower=True)[0]
+        # Each move is so long that its curvature just shows above the rounding of the values.
+        size = math.sqrt(1e-14 * abs(self.value) + 1e-10 * self.gains[-1])
+        lengths = np.abs(directions).max(axis=1)
+        scales = np.minimum(np.maximum(size * lengths, shortest), longest) / lengths
+        return directions * (scales * inwards)[:, None]
+
+    def _aim(self, moves: Array, rises: Array) -> None:
+        """Estimate the gradient, learn from its change, and choose the next direction."""
+        if self.hessian is not None:
+            rises = rises - (moves.dot(self.hessian) * moves).sum(axis=1) / 2
+        *_, gradient, failed = lapack.dgesv(moves, rises)
+        steepness = float(np.abs(gradient).max())
+        if failed or not 0 < steepness < math.inf:
+            self.stop = "there is no slope to follow"
+            return
+        if self.hessian is None:
+            self.hessian = np.eye(len(gradient)) * (FLATTENING * steepness / self.reach)
+        else:
+            _bfgs(self.hessian, self._last_step, gradient - self._gradient)
+        self._gradient = gradient
+
+        x = self.point[self.real]
+        # A flat Hessian aims far beyond the box. Its corner would be a poor direction.
+        shrink = 1.0 if self.gains else FLATTENING
+        direction = box_minimum(shrink * gradient, self.hessian, self.lower - x, self.upper - x)
+        slope = 0.0 if direction is None else float(gradient.dot(direction))
+        if direction is None or not -math.inf < slope < -1e-15 * abs(self.value):
+            self.stop = "it has converged"
+        elif self.value - 10 * max(-slope, *self.gains[-2:] or [math.inf]) > self.record.value:
+            self.stop = "it is converging to a worse point than is known"
+        else:
+            # The full step, unless it is long or promises far more than the last one gained.
+            first = min(1.0, self.reach / float(np.abs(direction).max()))
+            first = min(first, 4 * self.gains[-1] / -slope) if self.gains else first
+            self._direction = direction
+            self._stride = Stride(self.point, self.value, slope, first, self.context.workers)
+
+    def _arrive(self, stride: Stride) -> None:
+        self._stride = None
+        self.context.iterations += 1
+        gain = self.value - stride.value
+        if not gain > 1e-15 * abs(self.value):
+            self.stop = "no step goes downhill"
+            return
+        self._last_step = (stride.point - self.point)[self.real]
+        self.point, self.value = stride.point, stride.value
+        self.gains.append(gain)
+        self.lengths.append(length := float(np.abs(self._last_step).max()))
+        self.reach = max(self.reach, length)
+        if not 1e-14 < length < FAR:
+            self.stop = "the step has vanished, or grows without limit"
+        elif len(self.gains) > 20 * (len(self.real) + 10):
+            self.stop = "it has run out of iterations"
+
+
+class FirstDescent(Descent):
+    """A descent that first spends one evaluation on learning whether the function is smooth."""
+
+    def __init__(
+        self, context: Context, record: Record, start: Array, value: float | None, reach: float
+    ) -> None:
+        super().__init__(context, record, start, value, reach)
+        self.scale = record.scale
+        self._is_testing = True
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether a step from a valid start has proved impossible."""
+        return bool(self.stop) and not self.gains and self.value < math.inf
+
+    @property
+    def is_striding(self) -> bool:
+        """Whether it is doing more than polish."""
+        if self.stop or not self.gains:
+            return not self.stop
+        return self.lengths[-1] > 0.1 * self.reach or self.gains[-1] > 0.01 * self.scale
+
+    def probes(self, x: Array) -> Array:
+        moves = super().probes(x)
+        return self.rng.uniform(0.5, 1, (1, len(x))).dot(moves) if self._is_testing else moves
+
+    def update(self, points: Array, values: Array) -> None:
+        if not (self._is_testing and self.is_probing):
+            super().update(points, values)
+            return
+        self._is_testing = False
+        # A move this small changes nothing on a plateau, and far too much under noise.
+        if not 0 < abs(float(values[0]) - self.value) < 1e-4 * (self.scale or abs(self.value) or 1):
+            self.stop = "the function is not smooth"
+
+
+def _bfgs(hessian: Array, step: Array, change: Array) -> None:
+    """The BFGS update in place, with Powell's damping where the function is not convex."""
+    expected = hessian.dot(step)
+    modelled, observed = step.dot(expected), step.dot(change)
+    if observed <= 0:
+        share = 0.8 * modelled / (modelled - observed)
+        change = share * change + (1 - share) * expected
+        observed = 0.2 * modelled
+    hessian += change[:, None] * (change / observed) - expected[:, None] * (expected / modelled)

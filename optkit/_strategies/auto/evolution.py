@@ -1,0 +1,70 @@
+"""The portfolio's global search: CMA-ES with a model, and growing populations."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+
+from optkit._strategies.auto.record import Record
+from optkit._strategies.base import Context
+from optkit._strategies.cma.constants import default_size
+from optkit._strategies.cma.integers import Centering
+from optkit._strategies.cma.restarts import IPOP, Plan
+from optkit._strategies.cma.screening import Screening, launch
+from optkit._strategies.cma.search import Variant
+from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.domain import Array, Domain
+
+FIRST_STEP = 0.2
+#: Above so many variables, nothing is kept that grows faster than their number.
+MAX_FULL_DIM = 200
+#: Above so many, a model costs much time and saves few evaluations.
+MAX_MODEL_DIM = 40
+
+
+def plan_runs(
+    context: Context, surrogate: bool, stopping: Callable[[Domain, int, Array], Stopping]
+) -> Plan:
+    """CMA-ES as it suits the variables and the workers."""
+    domain = context.domain
+    variant = Variant(Centering(domain, None), full=domain.dim <= MAX_FULL_DIM, stopping=stopping)
+    return Plan(
+        launch=partial(launch, context, variant, surrogate and domain.dim <= MAX_MODEL_DIM),
+        size=max(default_size(domain, centering=True), context.workers),
+        step=context.first_step(FIRST_STEP).clip(min=FIRST_STEP),
+        start=None,
+    )
+
+
+class Outrun(Stopping):
+    """Also ends a run whose best values have drawn together far above the record."""
+
+    def __init__(self, record: Record, domain: Domain, size: int, stds: Array) -> None:
+        super().__init__(domain, size, stds)
+        self.record = record
+
+    def _progress(self, generation: int) -> str | None:
+        recent = list(islice(self.bests, 10))
+        if (
+            len(recent) == 10
+            and 100 * (max(recent) - min(recent)) < min(recent) - self.record.value
+        ):
+            return "it is converging to a worse point than is known"
+        return super()._progress(generation)
+
+
+class Evolution(IPOP):
+    """The first run starts at the record, and its model with the opening's points."""
+
+    def __init__(self, context: Context, record: Record, surrogate: bool) -> None:
+        plan = plan_runs(context, surrogate, partial(Outrun, record))
+        is_first = not (record.is_started or record.start_is_known)
+        start = record.take_start()
+        first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
+        if is_first:
+            first.inject(start)
+        super().__init__(context, first, plan)
+        self.remember(record.points[::-1], record.values[::-1])  # The best stay longest.
+
+    def remember(self, points: Array, values: Array) -> None:
+        if isinstance(self.part, Screening):
+            self.part.remember(points, values)

@@ -1,0 +1,23 @@
+"""The portfolio's local search: descents, which need no global structure."""
+
+from optkit._strategies.auto.descent import Descent, FirstDescent
+from optkit._strategies.auto.evolution import FIRST_STEP
+from optkit._strategies.base import Batch, Context, Strategy
+from optkit._strategies.relay import Relay
+
+
+class Hopping(Relay):
+    """A first descent and, unless that found the function rough, others from random starts."""
+
+    def __init__(self, context: Context, first: FirstDescent, hops: bool) -> None:
+        super().__init__(context, first)
+        self.first, self.hops = first, hops
+
+    def ask(self, n: int | None) -> Batch | None:
+        if self.first.stop and (self.first.is_rough or not self.hops):
+            return None
+        return super().ask(n)
+
+    def successor(self) -> Strategy:
+        start = self.domain.snap(self.domain.uniform(self.rng, 1)[0])
+        return Descent(self.context, self.first.record, start, None, FIRST_STEP)

@@ -1,0 +1,45 @@
+"""The default search for a function whose values are noisy."""
+
+from itertools import islice
+from statistics import median
+
+from optkit._strategies.auto.evolution import FIRST_STEP, plan_runs
+from optkit._strategies.base import Context
+from optkit._strategies.cma.restarts import IPOP
+from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.domain import Array
+
+DROWNED = "noise drowns its progress"
+
+
+class Drowned(Stopping):
+    """Also ends a run as soon as its median values have stopped falling."""
+
+    def _progress(self, generation: int) -> str | None:
+        window = 20 + self.memory + generation // 5
+        if window <= len(self.medians):
+            n = window // 3
+            if median(islice(self.medians, n)) >= median(islice(self.medians, window - n, window)):
+                return DROWNED
+        return super()._progress(generation)
+
+
+class Outgrowing(IPOP):
+    """CMA-ES that doubles its population whenever noise stops it, and goes on where it was.
+
+    A larger population averages more noise out, as repeats would, but explores while it does.
+    """
+
+    noise_proof = True
+
+    def __init__(self, context: Context, surrogate: bool = True) -> None:
+        plan = plan_runs(context, surrogate, Drowned)
+        x0 = context.take_start()
+        start = context.domain.centre if x0 is None else x0
+        first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
+        first.inject(start)
+        super().__init__(context, first, plan)
+
+    def next_start(self) -> Array:
+        model = self.part.gaussian
+        return model.mean if model and self.part.stop == DROWNED else super().next_start()
