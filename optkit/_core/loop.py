@@ -96,11 +96,12 @@ def _batch(run: Run, size: int) -> list[Request]:
 
     All of it is drawn even so. The rest is put back, and is the next batch if the run goes on.
     """
-    is_rest = run.n_put_back > 0
+    n_put_back = run.n_put_back
     if (first := run.ask()) is None:
         return []
     if size == 1:
         return [first]
+    is_rest = run.n_put_back < n_put_back
     padding = 0 if is_rest else -(len(first.X) + run.n_put_back) % size
     requests = [first, *run.ask_exactly(run.n_put_back + padding)]
     excess = run.ledger.n_evals + sum(len(r.X) for r in requests) - run.limits.max_evals
