@@ -11,6 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from optkit._core import checks
 from optkit._strategies.domain import Array
 
+_SIGNS = np.array([-1.0, 1.0])
+
 
 class Outcome(float):
     """A value of the function that carries the constraints' values at the same point."""
@@ -33,6 +35,16 @@ def violation(constraints: Array) -> Array:
     return np.where(np.isnan(worst), math.inf, worst)
 
 
+def tabulate(values: list[float], count: int) -> Array:
+    """A row for each value: itself, then its `count` constraints, with NaN for any it lacks."""
+    table = np.full((len(values), 1 + count), math.nan)
+    table[:, 0] = values
+    for row, value in zip(table, values, strict=True):
+        if isinstance(value, Outcome):
+            row[1 : 1 + len(value.constraints)] = value.constraints
+    return table
+
+
 class _Band:
     """``lower <= fun(x, *args) <= upper``. Each finite end gives one value, an equality two."""
 
@@ -51,23 +63,22 @@ class _Band:
         if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
             raise ValueError(f"{name} can never hold, with {ends}")
         self._limits = np.column_stack([-lower, upper])
-        self._is_end = np.isfinite(self._limits)
+        is_end = np.isfinite(self._limits)
+        self._limits[~is_end] = 0.0
         # As in SciPy, keep_feasible does not apply to equalities.
-        self._is_hard = self._is_end & (hard.astype(bool) & (lower < upper))[:, None]
+        self._is_hard = is_end & (hard.astype(bool) & (lower < upper))[:, None]
+        self._is_soft = is_end & ~self._is_hard
         self.has_hard = bool(self._is_hard.any())
 
-    def __call__(self, x: Array, hard_only: bool) -> Array:
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        """The values with ``keep_feasible``, and the others."""
         values = checks.floats(f"the result of {self.name}", self.fun(x.copy(), *self.args)).ravel()
-        wanted = self._is_hard if hard_only else self._is_end
-        if len(wanted) != len(values):
-            if len(wanted) > 1:
-                raise ValueError(
-                    f"{self.name} has {len(wanted)} pairs of limits, "
-                    f"but its fun returned {checks.show(values)}"
-                )
-            wanted = wanted.repeat(len(values), axis=0)
-        signed = values[:, None] * (-1.0, 1.0)
-        return np.subtract(signed, self._limits, out=signed, where=wanted)[wanted]
+        if len(self._limits) not in (1, len(values)):
+            raise ValueError(
+                f"{self.name} must return {len(self._limits)} values, got {checks.show(values)}"
+            )
+        excess = (values[:, None] * _SIGNS - self._limits).reshape(-1, self._is_hard.size)
+        return excess[:, self._is_hard.ravel()].ravel(), excess[:, self._is_soft.ravel()].ravel()
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,9 @@ class Constraints:
         return bool(self.bands)
 
     def __call__(self, x: Array) -> Array:
-        return np.concatenate([band(x, hard_only=False) for band in self.bands])
+        """Their values, beginning with those of `hard`."""
+        parts = [band(x) for band in self.bands]
+        return np.concatenate([hard for hard, _ in parts] + [soft for _, soft in parts])
 
     @property
     def has_hard(self) -> bool:
@@ -97,7 +110,7 @@ class Constraints:
 
     def hard(self, x: Array) -> Array:
         """The values of those that have."""
-        return np.concatenate([band(x, hard_only=True) for band in self.bands if band.has_hard])
+        return np.concatenate([band(x)[0] for band in self.bands if band.has_hard])
 
 
 def _parse(name: str, given: Any, dim: int) -> _Band:

@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optkit._core.constraints import tabulate
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.constrained.steering import Steering
 from optkit._strategies.domain import Array
 from optkit._strategies.lifeguard import Lifeguard
 
@@ -21,8 +23,15 @@ class Lanes:
         self._build, self._context = build, context
         self.first = self._open()
         self._lanes = [self.first]
+        self._steering: Steering | None = None
+
+    def constrain(self, count: int, slack: float) -> None:
+        """Expect so many constraints with each value from now on."""
+        self._steering = Steering(self._context, self.first, count, slack)
 
     def ask(self, n: int | None) -> Origin:
+        if self._steering and (origin := self._steering.ask(n)):
+            return origin
         for lane in self._lanes:
             if (batch := lane.ask(n)) is not None:
                 return lane, batch
@@ -31,10 +40,16 @@ class Lanes:
 
     def tell(self, origin: Origin, rows: Rows, values: list[float]) -> None:
         lane, batch = origin
-        lane.tell(batch, rows, _clean(values))
+        if self._steering:
+            self._steering.tell(lane, batch, rows, _table(values, self._steering.count))
+        else:
+            lane.tell(batch, rows, _clean(values))
 
     def adopt(self, points: Array, values: list[float]) -> None:
-        self.first.adopt(points, _clean(values))
+        if self._steering:
+            self._steering.adopt(points, _table(values, self._steering.count))
+        else:
+            self.first.adopt(points, _clean(values))
 
     def give_up(self, origin: Origin, rows: Rows) -> None:
         """Let a search go on without these rows: one that waits for them takes them as failed."""
@@ -47,6 +62,13 @@ class Lanes:
         if self._context.noisy and not search.noise_proof:
             return Lifeguard(self._context, search)
         return search
+
+
+def _table(values: list[float], count: int) -> Array:
+    """The rows as the steering takes them: small enough to square, and NaN for a failure."""
+    table = tabulate(values, count)
+    table[table[:, 0] == math.inf, 0] = math.nan
+    return np.minimum(np.maximum(table, -1e60), 1e60)
 
 
 def _clean(values: list[float]) -> Array:

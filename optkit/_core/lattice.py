@@ -60,6 +60,11 @@ class Lattice:
                 unclaimed.append(row)
         return unclaimed
 
+    def forget(self) -> None:
+        """Count all points as untried, since what is known of them no longer suffices."""
+        self._known.clear()
+        self._shuffled.clear()
+
     def release(self, X: Array) -> None:
         """Stop waiting for points, which are then untried again."""
         for key in map(_key, X):

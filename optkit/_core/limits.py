@@ -20,6 +20,7 @@ class Ending(Enum):
     TOL = "The search has converged"
     SETTLED = "The search has converged, and restarts have stopped paying"
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
+    BLOCKED = "The search has stopped finding points that keep_feasible allows"
     UNBOUNDED = "The function returned -inf"
     CALLBACK = "The callback stopped the run"
 

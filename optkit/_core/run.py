@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optkit._core.constraints import Constraints, Outcome, violation
+from optkit._core.constraints import Constraints, Outcome, tabulate, violation
 from optkit._core.lanes import Lanes, Origin
 from optkit._core.lattice import Lattice
 from optkit._core.ledger import Ledger
@@ -73,6 +73,8 @@ class Run:
         self.n_restarts = 0
         self.halted = False  #: By a callback.
         self._converged = False
+        self._guard: Callable[[Array], Array] | None = None  #: Set only during a fit.
+        self._n_refused = 0
         self._n_forced = 0  #: Untried points that are due before the search is asked again.
         self._x0 = space.x0  #: Until it is handed out.
         self._returned: deque[Request] = deque()
@@ -87,12 +89,10 @@ class Run:
             return Ending.UNBOUNDED if ledger.fun == -math.inf else Ending.TARGET
         if self.lattice and self.lattice.is_exhausted:
             return Ending.EXHAUSTED
-        is_spent = ledger.n_evals >= limits.max_evals
-        ending = self._end_of_search()
-        if ending and (is_spent or not self.jury or self.jury.is_satisfied):
+        if ledger.n_evals >= limits.max_evals:
+            return Ending.TOL if self._converged else Ending.MAX_EVALS
+        if (ending := self._end_of_search()) and (not self.jury or self.jury.is_satisfied):
             return ending
-        if is_spent:
-            return Ending.MAX_EVALS
         if limits.max_time < math.inf and ledger.n_evals and self.is_late():
             return Ending.MAX_TIME
         return None
@@ -110,7 +110,14 @@ class Run:
     @contextmanager
     def subject_to(self, constraints: Constraints) -> Iterator[None]:
         """Let the run call the constraints itself, to hand out no point that they forbid."""
-        yield
+        if self.ledger.n_evals:
+            self._reconcile(constraints)
+        self._guard = constraints.hard if constraints.has_hard else None
+        self._n_refused = 0
+        try:
+            yield
+        finally:
+            self._guard = None
 
     def resume(self, limits: Limits) -> None:
         """Go on under new limits."""
@@ -119,10 +126,13 @@ class Run:
 
     def ask(self, n: int | None = None) -> Request | None:
         """The natural batch or up to `n` points, within the budget; None if there is no point."""
-        room = self.limits.max_evals - self.ledger.n_evals
-        if self.jury:
-            return self._ask_under_noise(self.jury, n, room)
-        return self._ask_search(n, room)
+        while True:
+            room = self.limits.max_evals - self.ledger.n_evals
+            request = self._ask_jury(self.jury, n, room) if self.jury else self._ask_search(n, room)
+            if request is None or self._guard is None:
+                return request
+            if (allowed := self._screen(request, self._guard)) or self.ending:
+                return allowed
 
     def ask_exactly(self, n: int) -> list[Request]:
         """`n` points, or as many as a discrete space has left. The caller minds the budget."""
@@ -154,19 +164,67 @@ class Run:
     def tell(self, request: Request, values: list[float]) -> None:
         """Take a value for each point of a request."""
         violations = None
-        if Outcome in map(type, values):
-            self.n_constraints = max(len(getattr(v, "constraints", ())) for v in values)
-            violations = [
-                float(violation(v.constraints)) if isinstance(v, Outcome) else math.inf
-                for v in values
-            ]
+        if self.n_constraints or Outcome in map(type, values):
+            violations = self._violations(values)
         self.ledger.record(request.X, values, request.source, violations)
-        if self.jury and request.source != TOLD:
-            self.jury.n_out -= len(values)
         self._teach(request, values)
+
+    def _violations(self, values: list[float]) -> list[float]:
+        """The largest at each point. The first constraints that come set the run up for them."""
+        known = self.n_constraints or 0
+        count = max(known, *(len(getattr(value, "constraints", ())) for value in values))
+        if count > known:
+            self._constrain(count, lambda _: math.inf)
+        return violation(tabulate(values, count)[:, 1:]).tolist()
+
+    def _constrain(self, count: int, violation_at: Callable[[Array], float]) -> None:
+        """Judge earlier points by constraints that are new, and steer later ones by them."""
+        self.n_constraints = count
+        if self.lanes:
+            self.lanes.constrain(count, self.ledger.slack)
+        if self.ledger.improvements:
+            self.ledger.reassess(violation_at)
+            if self.lattice:
+                self.lattice.forget()
+
+    def _reconcile(self, constraints: Constraints) -> None:
+        """Go on under the constraints of a warm start, which may be other than before."""
+        known, best = self.n_constraints or 0, self.ledger.best
+        values = constraints(best.x) if constraints else np.empty(0)
+        if len(values) < known:
+            raise ValueError(
+                f"warm_start cannot go on, since constraints gives {len(values)} values "
+                f"where earlier points had {known}; tell the old points to a new optimizer"
+            )
+        if len(values) > known or best.maxcv <= self.ledger.slack < violation(values):
+            self._constrain(len(values), lambda x: float(violation(constraints(x))))
+
+    def _screen(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
+        """The points that keep_feasible allows. The others are answered here, at no cost."""
+        try:
+            table = np.array([guard(x) for x in request.X])
+        except BaseException:
+            self.put_back(request)
+            raise
+        is_outside = violation(table) > 0
+        if not is_outside.any():
+            return request
+        refused = request.part(np.flatnonzero(is_outside))
+        values: list[float] = [Outcome(math.nan, row) for row in table[is_outside]]
+        self._n_refused += len(values)
+        self._violations(values)
+        if refused.source == REEVALUATION and self.jury:
+            self.jury.hear(refused.X, values)
+        elif not self.ledger.improvements:
+            worst = violation(table[is_outside]).tolist()
+            self.ledger.consider(refused.X, values, refused.source, worst)
+        self._teach(refused, values)
+        return None if is_outside.all() else request.part(np.flatnonzero(~is_outside))
 
     def _teach(self, request: Request, values: list[float]) -> None:
         """Pass values on to the searches."""
+        if self.jury and request.source != TOLD:
+            self.jury.n_out -= len(values)
         if request.origin and self.lanes:
             self.lanes.tell(request.origin, request.rows, values)
         elif request.source != REEVALUATION:
@@ -180,6 +238,8 @@ class Run:
         """Why the search is to stop, though budget and time may be left."""
         if self._converged:
             return Ending.TOL
+        if self._n_refused and self._n_refused > 2000 * self.space.dim + 100 * self.ledger.n_evals:
+            return Ending.BLOCKED
         if self.context.iterations >= self.limits.max_iter:
             return Ending.MAX_ITER
         if self.limits.open_ended and self.payoff.settled:
@@ -195,7 +255,7 @@ class Run:
             return request.part(slice(room))
         return request
 
-    def _ask_under_noise(self, jury: Jury, n: int | None, room: int) -> Request | None:
+    def _ask_jury(self, jury: Jury, n: int | None, room: int) -> Request | None:
         """Points of the search, as long as they leave the jury its evaluations and its time."""
         closing = self._end_of_search() is not None
         if self.limits.max_time < math.inf and (count := jury.n_evals):

@@ -1,0 +1,5 @@
+"""Constraints for searches that see one number per point.
+
+Here a point's result is a *row*: the function's value, then those of the constraints, which
+are feasible at ≤ 0. What is not known is NaN.
+"""
