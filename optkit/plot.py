@@ -111,7 +111,7 @@ def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) 
 class _Course(NamedTuple):
     """A run's improvements, the last of them repeated at the run's end."""
 
-    nfev: Array
+    nfev: np.ndarray
     fun: Array
     x: Array
 
@@ -136,7 +136,7 @@ class _Course(NamedTuple):
         )
 
     @classmethod
-    def _until(cls, end: int, nfev: Array, fun: Array, x: Array) -> "_Course":
+    def _until(cls, end: int, nfev: np.ndarray, fun: Array, x: Array) -> "_Course":
         if not len(nfev):
             return cls(nfev, fun, x)
         return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]])

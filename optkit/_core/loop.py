@@ -1,4 +1,4 @@
-"""The loops behind `fit`: a plain one, and two for workers, checkpoints and the like."""
+"""The loops behind `fit`: a plain one, and one for workers, checkpoints and the like."""
 
 import contextlib
 import logging

@@ -3,8 +3,10 @@
 import codecs
 import errno
 import json
+import multiprocessing
 import os
 import signal
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -155,6 +157,20 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(path):
 
     assert run(path, callback=callback).nfev == 6
     assert run(path).paid == 14
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_worker_does_not_keep_the_lock(path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
+        optkit.CMAES(bounds=BOX, max_evals=5).fit(sum, workers=executor, checkpoint=path)
+        assert run(path, rng=None).paid == 15
+
+
+def test_a_finished_run_drops_a_torn_line_too(path, text):
+    path.write_bytes(text + b'{"x": [0.')
+    assert run(path).paid == 0
+    assert path.read_bytes() == text
 
 
 def test_a_full_disk_loses_no_evaluation(path, text):

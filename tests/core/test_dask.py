@@ -70,6 +70,18 @@ def test_an_error_comes_with_its_traceback(client):
     assert opt.n_evals_ == 5
 
 
+def test_ctrl_c_while_a_result_is_fetched_does_not_lose_it(client, monkeypatch):
+    def interrupted(*_, **__):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(client, "gather", interrupted)
+    opt = make()
+    with pytest.raises(KeyboardInterrupt):
+        opt.fit(lambda x: x @ x, workers=client)
+    assert opt.n_evals_ == 2
+
+
 def test_a_timeout_is_refused(client):
     with pytest.raises(ValueError, match="eval_timeout=1 cannot be kept"):
         make().fit(lambda x: 0, workers=client, eval_timeout=1)

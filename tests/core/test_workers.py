@@ -210,13 +210,19 @@ def test_no_evaluation_is_begun_once_the_time_is_up():
         assert make(max_time=1e-9).fit(rosen, workers=threads).n_evals_ == 2
 
 
-def test_ctrl_c_is_no_failed_point():
+def test_ctrl_c_is_no_failed_point_and_ends_the_batch():
     def f(x):
-        raise KeyboardInterrupt
+        calls.append(x)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return 0
 
-    for workers in 1, map:
-        with pytest.raises(KeyboardInterrupt):
-            make().fit(f, workers=workers, on_error="nan")
+    with ThreadPoolExecutor(1) as thread:
+        for workers in 1, map, thread:
+            calls, opt = [], make()
+            with pytest.raises(KeyboardInterrupt):
+                opt.fit(f, workers=workers, on_error="nan")
+            assert (len(calls), opt.n_evals_) == (3, 2)
 
 
 def test_an_error_in_a_vectorized_function_fails_its_batch(tmp_path):

@@ -40,20 +40,23 @@ class CheckpointFile:
             self._file.close()
             raise
         _open_files.add(self._file)
-        kept = data[: self.contents.length]
-        self._lacks_line_end = self.contents.header is not None and not kept.endswith(b"\n")
-        self._is_mended = self._has_failed = False
+        self._is_torn = self.contents.length < len(data)
+        self._lacks_line_end = not data[: self.contents.length].endswith(b"\n")
+        self._has_failed = False
         self._synced = time.monotonic()
+
+    def mend(self) -> None:
+        """Drop a torn last line, and end a whole one."""
+        if self._is_torn:
+            self._file.truncate(self.contents.length)
+        if self.contents.header and self._lacks_line_end:
+            self.append(b"\n")
 
     def append(self, line: bytes) -> None:
         """Hand a line to the operating system. After a failure, nothing more is written."""
         if self._has_failed:
             return
         try:
-            if not self._is_mended:
-                self._file.truncate(self.contents.length)
-                line = b"\n" * self._lacks_line_end + line
-                self._is_mended = True
             while line:
                 line = line[self._file.write(line) :]
             if time.monotonic() - self._synced >= SYNC_INTERVAL:
@@ -69,8 +72,7 @@ class CheckpointFile:
 
     def close(self) -> None:
         with self._file, contextlib.suppress(OSError):
-            if self._is_mended:
-                os.fsync(self._file.fileno())
+            os.fsync(self._file.fileno())
 
     def _lock(self) -> None:
         try:

@@ -79,8 +79,9 @@ class Journal:
         self._move_to(bookmark.place_in(self._stored.points))
 
     def begin(self, method: str, constraints: Constraints) -> None:
-        """Write the header, unless there is one."""
+        """Make the file ready for more lines."""
         run = self._run
+        self._file.mend()
         if self._stored.header is None:
             fields = {
                 "optkit": __version__,
@@ -142,14 +143,11 @@ class Journal:
             self._take_over()
 
     def _follow(self, notes: dict[str, Any]) -> None:
-        self.pace = self.pace._replace(
-            **{name: notes[name] for name in notes.keys() & Pace._fields}
-        )
+        size, asynchronous = self.pace
+        self.pace = Pace(notes.get("batch_size", size), notes.get("asynchronous", asynchronous))
         self._max_evals = given = notes.get("max_evals", self._max_evals)
-        max_evals = given or DEFAULT_BUDGET * self._run.space.dim
-        self._impose(
-            dataclasses.replace(self._own_limits, max_evals=max_evals, open_ended=not given)
-        )
+        budget = given or DEFAULT_BUDGET * self._run.space.dim
+        self._impose(dataclasses.replace(self._own_limits, max_evals=budget, open_ended=not given))
 
     def _take_over(self) -> None:
         """Change to this call's settings, but keep the batches of a run that can be repeated."""

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -29,10 +30,14 @@ class _Task:
         self._threads = cores_each(size) if size and size > 1 else None
 
     def __call__(self, x: Array) -> Any:
-        if os.getpid() == self._home:
-            return x, remote.attempt(self._objective, x)
-        with self.few_threads():
-            return x, remote.report(self._objective, x)
+        if os.getpid() != self._home:
+            with self.few_threads():
+                return x, remote.report(self._objective, x)
+        result, error = remote.attempt(self._objective, x)
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if isinstance(error, KeyboardInterrupt) and in_main_thread:
+            raise error  # Or a map that runs here would go on with its batch.
+        return x, (result, error)
 
     def few_threads(self) -> contextlib.ExitStack:
         """Hold this process's BLAS to a worker's share of the cores, until the stack is closed."""

@@ -41,6 +41,8 @@ class DaskPool(FuturePool):
         return self._client.map(self._evaluate, points, pure=False)
 
     def conclude(self, future: Any, x: Array) -> Evaluation:
+        if self._client.status != "running":
+            raise RuntimeError("the Dask Client was closed in the middle of the run")
         if future.key not in self._reports:
             ready = {f.key: f for f in [future, *self.running] if f.status == "finished"}
             self._reports = self._client.gather(ready, errors="skip")

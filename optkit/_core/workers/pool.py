@@ -128,7 +128,7 @@ class FuturePool(Pool):
     def __init__(self, objective: Objective, size: int | None) -> None:
         super().__init__(objective)
         self.size = size or 1
-        self.running: dict[Future, Array] = {}
+        self.running: dict[Any, Array] = {}  #: By future.
         self._capacity = size or sys.maxsize
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
 
@@ -175,8 +175,16 @@ class FuturePool(Pool):
             except queue.Empty:  # Ctrl-C at the wrong moment leaves a future unannounced.
                 future = next((future for future in self.running if future.done()), None)
             if future in self.running:
-                return self.conclude(future, self.running.pop(future))
+                return self._fetch(future)
         return None
+
+    def _fetch(self, future: Any) -> Evaluation:
+        x = self.running.pop(future)
+        try:
+            return self.conclude(future, x)
+        except KeyboardInterrupt:  # Fetching a result may take a while: leave it for `drain`.
+            self.running[future] = x
+            raise
 
 
 def receive(x: Array, report: tuple[Any, Any]) -> Evaluation:

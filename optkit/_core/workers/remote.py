@@ -47,8 +47,6 @@ def attempt(function: Callable[[Any], Any], x: Any) -> tuple[Any, BaseException 
     """The result or the error, so that no error costs the results of other points."""
     try:
         return function(x.copy()), None
-    except KeyboardInterrupt:
-        raise
     except BaseException as error:
         return None, error
 
