@@ -21,7 +21,8 @@ class _Trial:
     step: Array
     length: float
     promise: float  #: By how much the model says that the merit will fall.
-    overshoot: float = math.inf  #: How far outside it led before its last correction.
+    aim: Array  #: The distances from the constraints that it should end at.
+    miss: float = math.inf  #: By how much it did not, before its last correction.
     n_corrections: int = 0
 
 
@@ -134,7 +135,8 @@ class SQP(Sequential):
         planes, slope = self._planes, self._slopes[0]
         distances = planes.distances(self.row, self._walls)
         step, multipliers = self._solve(distances)
-        relief = excess(distances) - excess(distances + planes.normals @ step)
+        aim = distances + planes.normals @ step
+        relief = excess(distances) - excess(aim)
         if multipliers is None and relief < 1e-3 * excess(distances):
             self._give_up("the constraints cannot be met nearby")
             return
@@ -145,7 +147,7 @@ class SQP(Sequential):
             self.multipliers[planes.is_sloped] = multipliers / planes.lengths[planes.is_sloped]
             needed = max(needed, 1.5 * float(np.linalg.norm(multipliers)))
         self._penalty = max(needed, math.sqrt(needed * self._penalty)) or 1.0
-        self._trial = _Trial(step, float(np.abs(step).max()), self._penalty * relief - cost)
+        self._trial = _Trial(step, float(np.abs(step).max()), self._penalty * relief - cost, aim)
         rounding = 0.0 if self._is_blind else 1e-15 * abs(self.row[0])
         if not (self._trial.promise > rounding and self._trial.length > 1e-15):
             self._give_up("it has converged")
@@ -188,18 +190,22 @@ class SQP(Sequential):
 
     def _correct(self, trial: _Trial, row: Array) -> bool:
         """Aim again, if the step has failed because the constraints are curved."""
-        planes, walls = self._planes, self._walls
-        distances, linear = planes.distances(row, walls), planes.normals @ trial.step
-        overshoot = excess(distances)
-        surprise = overshoot - excess(planes.distances(self.row, walls) + linear)
-        closes_in = overshoot < trial.overshoot / 2 and trial.n_corrections < MAX_CORRECTIONS
-        if not (surprise > 0 and closes_in):
+        planes = self._planes
+        distances = planes.distances(row, self._walls)
+        distances = np.where(np.isnan(distances), trial.aim, distances)
+        prices = (self.multipliers * planes.lengths)[planes.is_sloped]
+        floor = np.where(prices > 0, -np.inf, 0.0)  # Inside, only an active one can be missed.
+        errors = np.maximum(distances, floor) - np.maximum(trial.aim, floor)
+        miss = float(np.linalg.norm(errors))
+        if not (0 < miss < trial.miss / 2 and trial.n_corrections < MAX_CORRECTIONS):
             return False
         if math.isnan(row[0]):  # Aim well past a wall, or the next step ends outside it too.
-            distances += 0.3 * np.maximum(distances, 0) * walls[planes.is_sloped]
-        elif self._merit(row) - self._penalty * surprise > self._merit(self.row):
-            return False
-        trial.step, trial.overshoot = self._solve(distances - linear)[0], overshoot
+            distances += 0.3 * np.maximum(distances, 0) * self._walls[planes.is_sloped]
+        elif not self._is_blind:
+            corrected = row[0] + prices @ errors + self._penalty * excess(trial.aim)
+            if corrected > self._merit(self.row):
+                return False
+        trial.step, trial.miss = self._solve(distances - planes.normals @ trial.step)[0], miss
         trial.n_corrections += 1
         return True
 
