@@ -118,7 +118,7 @@ class Axes(Sequential):
         for line, (rise, _) in zip(self.lines, moves, strict=True):
             if rise:
                 line.rebase(rise)
-        if self.value - value > 1e-6 * (self._first_value - value):
+        if self.value - value > 1e-12 * (self._first_value - value):
             self._last_paying_sweep = self.sweeps
         base = np.array([place for _, place in moves])
         if value < self.value:

@@ -90,10 +90,18 @@ class Line:
                     curvature > 0
                     and (bottom := rises[i] - slope * (slope / curvature) / 2) < to_beat
                 ):
-                    place = self.snap(self.places[i] - slope / curvature)
+                    place = self.snap(self.places[i] + self._rebalanced(i, -slope / curvature))
                     if self.is_new(place):
                         chosen, to_beat = place, bottom
         return chosen
+
+    def _rebalanced(self, i: int, move: float) -> float:
+        """Parabolas creep where one neighbour stays far away. Every other move draws it in."""
+        here = self.places[i]
+        near, far = sorted((self.places[i - 1] - here, self.places[i + 1] - here), key=abs)
+        if len(self.places) % 2 and abs(far) > 10 * max(abs(near), abs(move)):
+            return math.copysign(math.sqrt(abs(far) * max(abs(near), abs(move))), far)
+        return move
 
     def _easiest_gap(self) -> float | None:
         # Beyond each end lies its mirror image, so that the gap's middle is the bound itself.

@@ -13,7 +13,7 @@ from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.domain import Array
 
 #: The descents' evaluations for each one of CMA-ES's: while they lead, and otherwise.
-LEADING_SHARE, TRAILING_SHARE = 2.0, 0.125
+LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
 #: Evaluations per variable: the budget from which the last digits are worth paying for,
 AMPLE = 100
 #: and how many the first descent may then spend alone, though it only polishes.

@@ -36,7 +36,7 @@ class Model:
     """A polynomial in z = (x − centre)·whitening, as rich as the archive can support."""
 
     def __init__(self, centre: Array, whitening: Array, terms: int) -> None:
-        self.centre, self.whitening = centre, whitening
+        self.centre, self.whitening, self.terms = centre, whitening, terms
         self._first, self._second = (index[:terms] for index in _factors(len(centre)))
         self._coefficients = np.zeros(terms)
         self._unit = 1.0

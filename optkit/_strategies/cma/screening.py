@@ -13,7 +13,7 @@ from optkit._strategies.domain import Array
 #: The rank correlation at which the model is trusted, and below which it is not tried again.
 TRUSTED, HOPELESS = 0.85, 0.5
 #: The most generations that a failing model is rested for.
-MAX_REST = 16
+MAX_REST = 50
 
 
 @dataclass(eq=False)
@@ -44,11 +44,13 @@ class Screening(Strategy):
         self.archive = Archive(self.domain.dim, min(cma.size, 1000))
         self._open: _Generation | None = None
         self._model: Model | None = None
-        self._failures = self._rest_until = 0
+        self._consulted: Model | None = None  #: The last one whose minimum was asked for.
+        self._n_new = self._failures = self._rest_until = 0
 
     def remember(self, points: Array, values: Array) -> None:
         """Give points to the model alone."""
         self.archive.add(self.domain.snap(points), values)
+        self._n_new += len(values)
 
     def inject(self, point: Array) -> None:
         """Ask for this point first, whatever the model thinks of it."""
@@ -97,13 +99,12 @@ class Screening(Strategy):
 
     def _begin(self) -> _Generation | None:
         with np.errstate(all="ignore"):
-            model = self._model or self._fit()
-            self._model = None
-            if model is None:
+            if (model := self._fit()) is None:
                 return None
-            best = model.minimum(self.domain)
-            if best is not None and not (self.archive.points == best).all(axis=1).any():
-                self.cma.inject(best)
+            if model is not self._consulted:
+                self._consulted, best = model, model.minimum(self.domain)
+                if best is not None and not (self.archive.points == best).all(axis=1).any():
+                    self.cma.inject(best)
             if (batch := self.cma.ask(self.cma.size)) is None:
                 return None
             points = self.domain.snap(batch.points)
@@ -114,7 +115,10 @@ class Screening(Strategy):
         )
 
     def _fit(self) -> Model | None:
-        return Model.fitted(self.archive, *self.cma.frame())
+        """The model. A large one is slow to fit, and hardly changed by a few new points."""
+        if self._model is None or self._n_new > self._model.terms // 25:
+            self._model, self._n_new = Model.fitted(self.archive, *self.cma.frame()), 0
+        return self._model
 
     def _review(self) -> None:
         """Close the open generation if all its values are known, or the model can stand in."""
@@ -122,7 +126,7 @@ class Screening(Strategy):
             return
         if not generation.queue and not generation.out:
             self._failures = min(self._failures + 1, 10)
-            self._rest_until = generation.number + 1 + min(2**self._failures // 8, MAX_REST)
+            self._rest_until = generation.number + 1 + min(2**self._failures // 4, MAX_REST)
             self._close(generation, generation.values)
         elif generation.arrived >= generation.wanted:
             with np.errstate(all="ignore"):
@@ -138,7 +142,7 @@ class Screening(Strategy):
         predicted = model(np.concatenate([generation.points, points]))
         ranking, agreement = predicted[:size], kendall(predicted[size:], values)
         if agreement >= TRUSTED and np.isfinite(ranking).all():
-            self._failures, self._model = 0, model
+            self._failures = 0
             best = known.min() if len(known) else values[-1]
             self._close(generation, ranking - ranking.min() + best)
         elif agreement >= HOPELESS:
