@@ -58,7 +58,7 @@ class CMAES(GaussianOptimizer):
         integers they reached. "margin" keeps a least probability of change.
     min_integer_std : float, optional
         That floor. By default 1 / (2N + 1) for "lower-bound", and at most 0.2 for "centering".
-    restarts : {"bipop", "ipop"}, default "ipop"
+    restarts : {"bipop", "ipop"}, default "bipop"
         "ipop" doubles the population each time; "bipop" also makes small local runs.
     restart_from : {"random", "x0"}, default "random"
         Whether a restart begins anywhere in the box, or where the first run did.
@@ -81,7 +81,7 @@ class CMAES(GaussianOptimizer):
     diagonal_decoding: bool = True
     integer_handling: str = "auto"
     min_integer_std: float | None = None
-    restarts: str = "ipop"
+    restarts: str = "bipop"
     restart_from: str = "random"
     surrogate: bool = False
 

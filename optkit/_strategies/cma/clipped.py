@@ -41,11 +41,18 @@ class ClippedCMA(CMA):
         else:
             self.fold = None
         self._strayed = False  #: Whether a sample of this generation has left the box.
+        self._corners = {domain.snap(start).tobytes()}  #: Those that have been paid for.
 
     def express(self, genes: Array) -> Array:
         points = super().express(genes)
         clipped = self._clip(points)
-        self._strayed |= bool(np.count_nonzero(clipped != points))
+        if np.count_nonzero(outside := clipped != points):
+            self._strayed = True
+            # All that lies beyond a corner is clipped to one point. Once is enough: then mirror.
+            for row in (outside | self.domain.integer).all(axis=1).nonzero()[0]:
+                if (corner := self.domain.snap(clipped[row]).tobytes()) in self._corners:
+                    clipped[row] = self._clip(2 * clipped[row] - points[row])
+                self._corners.add(corner)
         return clipped
 
     def infer(self, points: Array) -> Array:
