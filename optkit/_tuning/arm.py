@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from optkit import Optimizer
 from optkit._tuning.box import Box
+from optkit._tuning.domains import Choice
 from optkit._tuning.trials import Outcome
 
 # The number of trials is not known, and the optimizer must never stop of its own accord.
@@ -24,6 +25,7 @@ class Engine:
     optimizer: Optimizer
     constraint_names: tuple[str, ...]
     offset: float = 0.0
+    n_asked: int = 0
 
     def tell(self, rows: list[np.ndarray], outcomes: list[Outcome], offset: float) -> None:
         losses = [outcome.loss - offset for outcome in outcomes]
@@ -38,8 +40,8 @@ class Engine:
 
 
 @dataclass(eq=False, slots=True)
-class Request:
-    """A row that an optimizer waits to hear about."""
+class Step:
+    """A row that an arm's optimizer waits to hear about."""
 
     arm: "Arm"
     engine: Engine
@@ -58,103 +60,121 @@ class Arm:
 
     Attributes
     ----------
+    categories, choices
+        The domain of each categorical parameter, and its value here.
     best
         The best trial inside the box.
-    effort
-        The number of rows asked for.
     exhausted
-        Whether the box has no untried point left.
+        Whether the optimizer has nothing left to try.
     """
 
     def __init__(self, template: Optimizer, first: Outcome) -> None:
-        self.choices = first.choices
+        self.categories: dict[str, Choice] = {}
+        self.choices: dict[str, float] = {}
         self.box = Box()
         self.best = first
-        self.effort = 0
         self.exhausted = False
         self._template = template
         self._outcomes: list[Outcome] = []
         self._constraint_names: dict[str, None] = {}
         self._engine: Engine | None = None
-        self._hint: Outcome | None = None
+        self._best_is_deliberate = False
 
-    def add(self, outcome: Outcome, request: Request | None = None, *, hint: bool = False) -> None:
-        """Learn from a trial: the answer to `request`, or else one made elsewhere.
+    def add(self, outcome: Outcome, step: Step | None, *, deliberate: bool) -> None:
+        """Learn from a trial: the answer to `step`, or else one made elsewhere.
 
-        With `hint`, someone chose the trial on purpose, so it is a fair place to start from.
+        A `deliberate` trial, unlike a random one, is a fair place for an optimizer to start from.
         """
         self._outcomes.append(outcome)
-        self.choices = outcome.choices | self.choices
-        if hint:
-            self._hint = outcome
+        for name, domain in outcome.domains.items():
+            if isinstance(domain, Choice) and name not in self.choices:
+                self.categories[name], self.choices[name] = domain, outcome.values[name]
         new_constraint = not outcome.constraints.keys() <= self._constraint_names.keys()
         self._constraint_names |= dict.fromkeys(outcome.constraints)
         if self.box.widen(outcome) or new_constraint:
-            self._engine, self.exhausted = None, False
-            self.best = min(self._inside(), key=lambda o: o.standing, default=outcome)
+            self.restart()
+            self.best = min(self.inside(), key=lambda o: o.standing, default=outcome)
         inside = self.box.holds(outcome)
         if inside and (outcome.standing < self.best.standing or not self.box.holds(self.best)):
             self.best = outcome
+        if self.best is outcome:
+            self._best_is_deliberate = deliberate
 
-        if request is not None:
-            request.answer(outcome)
-        if (
-            inside
-            and self._engine is not None
-            and (request is None or request.engine is not self._engine)
-        ):
-            self._engine.tell([self.row_of(outcome)], [outcome], self._engine.offset)
+        if step is not None:
+            step.answer(outcome)
+        if inside and (step is None or step.engine is not self._engine):
+            self._tell([outcome])
 
-    def ask(self, rng: np.random.Generator) -> Request | None:
-        """Return the optimizer's next row, or None if the box is exhausted."""
-        self.effort += 1
+    def ask(self, rng: np.random.Generator) -> Step | None:
+        """Return the optimizer's next row, or None if it has none."""
+        withheld: list[Outcome] = []
         if self._engine is None:
-            self._engine = self._start(rng)
+            known = self.inside()
+            # The best of a few random trials is a worse start than the optimizer's own.
+            informed = self._best_is_deliberate or len(known) > 2 * len(self.box.axes) + 2
+            informed = informed and bool(known) and not math.isnan(self.best.loss)
+            self._engine = self._build(self.row_of(self.best) if informed else None, rng)
+            if informed:
+                self._tell(known)
+            else:
+                withheld = known
         rows = self._engine.optimizer.ask(1)
-        if len(rows) == 0:
-            self.exhausted = True
-            return None
-        return Request(self, self._engine, rows[0], self._engine.offset)
+        self._engine.n_asked += 1
+        self._tell(withheld)
+        self.exhausted = len(rows) == 0
+        return None if self.exhausted else Step(self, self._engine, rows[0], self._engine.offset)
 
-    def row_of(self, outcome: Outcome) -> np.ndarray:
-        """Return a trial's row, in which the axes that it did not use are as in the best trial."""
-        best = self.box.encode(self.best) if self.box.holds(self.best) else None
-        return self.box.encode(outcome, best)
+    def restart(self) -> None:
+        """Have a new optimizer go on from the best trial."""
+        self._engine, self.exhausted = None, False
 
     def inherit(self, other: "Arm", change: float) -> None:
         """Take over the optimizer of an arm whose losses are those here less `change`."""
+        engine = other._engine
         if (
-            other._engine is not None
+            engine is not None
+            and (self._engine is None or self._engine.n_asked < engine.n_asked)
             and list(other.box.axes.items()) == list(self.box.axes.items())
-            and other._engine.constraint_names == tuple(self._constraint_names)
-            and other.effort > self.effort
+            and engine.constraint_names == tuple(self._constraint_names)
+            and not other.exhausted
         ):
-            self._engine, other._engine = other._engine, None
-            self._engine.offset += change
-            self.effort, other.effort = other.effort, self.effort
+            self._engine, other._engine = engine, None
+            engine.offset += change
 
-    def _inside(self) -> list[Outcome]:
+    def inside(self) -> list[Outcome]:
+        """Return the trials that lie in the box as it is now."""
         return [outcome for outcome in self._outcomes if self.box.holds(outcome)]
 
-    def _start(self, rng: np.random.Generator) -> Engine:
+    def values_of(self, outcome: Outcome) -> dict[str, float]:
+        """Return a trial's value on every axis and in every category of the arm.
+
+        On an axis that it did not use, it has the best trial's value.
+        """
+        values = self.box.values_of(outcome)
+        if len(values) < len(self.box.axes):
+            middle = {name: axis.at(0.5) for name, axis in self.box.axes.items()}
+            values = middle | self.box.values_of(self.best) | values
+        return values | self.choices
+
+    def row_of(self, outcome: Outcome) -> np.ndarray:
+        return self.box.encode(self.values_of(outcome))
+
+    def _tell(self, outcomes: list[Outcome]) -> None:
+        if self._engine is not None and outcomes:
+            self._engine.tell([self.row_of(o) for o in outcomes], outcomes, self._engine.offset)
+
+    def _build(self, start: np.ndarray | None, rng: np.random.Generator) -> Engine:
         axes = self.box.axes.values()
-        known = self._inside()
-        # The best of a few random trials is a worse start than the optimizer's own.
-        informed = self.best is self._hint or len(known) > len(axes) + 1
-        from_best = informed and bool(known) and not math.isnan(self.best.loss)
         optimizer = clone(self._template).set_params(
             bounds=[axis.bounds for axis in axes],
             integrality=[axis.integral for axis in axes],
-            x0=self.row_of(self.best) if from_best else None,
+            x0=start,
             init_bounds=None,
             max_evals=_ENDLESS,
-            max_time=None,
             max_iter=None,
+            max_time=None,
             target=None,
             tol=None,
             random_state=int(rng.integers(2**32)),
         )
-        engine = Engine(optimizer, tuple(self._constraint_names))
-        if known:
-            engine.tell([self.row_of(outcome) for outcome in known], known, engine.offset)
-        return engine
+        return Engine(optimizer, tuple(self._constraint_names))

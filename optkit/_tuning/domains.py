@@ -27,6 +27,10 @@ class Choice:
         """Return the value that lies the given share of the way through the domain."""
         return min(int(share * self.size), self.size - 1)
 
+    def share(self, value: float) -> float:
+        """Return how far through the domain a value lies: the inverse of `at`."""
+        return (value + 0.5) / self.size
+
 
 @dataclass(frozen=True, slots=True)
 class Range:

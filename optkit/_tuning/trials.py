@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Candidate:
     values
         The planned values.
     shares
-        For parameters whose range differs from trial to trial, the planned place in that range.
+        For parameters whose range differs from trial to trial, the planned share of that range.
     """
 
     seed: int
@@ -72,7 +73,7 @@ class Candidate:
         return domain.nth(int(np.argsort(turns)[rest % domain.size]))
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class Outcome:
     """What a finished trial requested, in order, and what came of it.
 
@@ -89,19 +90,17 @@ class Outcome:
     loss: float
     constraints: Mapping[str, float] = field(default_factory=dict)
 
-    @property
-    def violation(self) -> float:
-        return sum(max(value, 0.0) for value in self.constraints.values())
-
-    @property
+    @cached_property
     def standing(self) -> tuple[float, float]:
         """A sort key: the feasible by loss, then the infeasible by violation, then the failed."""
-        return (math.inf, math.inf) if math.isnan(self.loss) else (self.violation, self.loss)
+        if math.isnan(self.loss):
+            return math.inf, math.inf
+        return sum(max(value, 0.0) for value in self.constraints.values()), self.loss
 
     @property
     def sound(self) -> bool:
         """Whether the loss is a finite number that was reached within the constraints."""
-        return math.isfinite(self.loss) and self.violation == 0
+        return math.isfinite(self.loss) and self.standing[0] == 0
 
     @property
     def ranges(self) -> dict[str, Range]:

@@ -28,6 +28,6 @@ def test_a_stored_study_is_resumed(tmp_path):
     assert entry_of(study.trials[9]).unfinished == [8]
 
     before = study.best_value
-    study.optimize(objective, n_trials=70)
-    assert len({tuple(trial.params.values()) for trial in study.trials}) == 80
+    study.optimize(objective, n_trials=140)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 150
     assert study.best_value < before / 10

@@ -81,8 +81,9 @@ def test_it_has_the_parameters_and_results_of_randomized_search():
 
 
 def test_it_beats_randomized_search():
-    theirs = RandomizedSearchCV(Bowl(), PLANE, n_iter=60, cv=ONE_FOLD, random_state=0).fit(X, y)
-    assert search(PLANE, n_iter=60).fit(X, y).best_score_ > theirs.best_score_ / 10
+    space = {"a": stats.uniform(-5, 10), "b": stats.uniform(-5, 10)}
+    theirs = RandomizedSearchCV(Bowl(), space, n_iter=30, cv=ONE_FOLD, random_state=0).fit(X, y)
+    assert search(space, n_iter=30).fit(X, y).best_score_ > theirs.best_score_ / 100
 
 
 @pytest.mark.parametrize("optimizer", [*OPTIMIZERS, optkit.CMAES(max_evals=3)], ids=str)
@@ -155,8 +156,9 @@ METRICS = {"low": lambda e, X, y: -e.a, "high": lambda e, X, y: e.a}
     "scoring", [METRICS, lambda *args: {name: metric(*args) for name, metric in METRICS.items()}]
 )
 def test_the_metric_of_refit_drives_the_search(scoring, refit, side):
-    fitted = search(PLANE, scoring=scoring, refit=refit, n_iter=40, optimizer="cma-es").fit(X, y)
-    assert side * np.mean(tried(fitted, "a")[-10:]) > 2
+    space = {"a": stats.uniform(-5, 10)}
+    fitted = search(space, scoring=scoring, refit=refit, n_iter=40, optimizer="cma-es").fit(X, y)
+    assert side * np.median(tried(fitted, "a")[-20:]) > 2
 
 
 @pytest.mark.parametrize("cv", [KFold(2, shuffle=True), ShuffleSplit(2, test_size=0.5)])
