@@ -43,7 +43,8 @@ class Lanes:
         if self._steering:
             self._steering.tell(lane, batch, rows, _table(values, self._steering.count))
         else:
-            lane.tell(batch, rows, _clean(values))
+            is_clean = math.isfinite(sum(values))
+            lane.tell(batch, rows, np.array(values) if is_clean else _clean(values))
 
     def adopt(self, points: Array, values: list[float]) -> None:
         if self._steering:
@@ -73,6 +74,4 @@ def _table(values: list[float], count: int) -> Array:
 
 def _clean(values: list[float]) -> Array:
     """The values as strategies take them: never NaN or -inf."""
-    if math.isfinite(sum(values)):
-        return np.array(values)
     return np.nan_to_num(values, nan=math.inf, posinf=math.inf, neginf=-sys.float_info.max)

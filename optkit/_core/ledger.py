@@ -1,7 +1,7 @@
 """What a run has paid for, and the best that it got."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -28,7 +28,7 @@ class Ledger:
         self.slack = slack  #: The largest violation that counts as feasible.
         self.n_evals = 0
         self.best = Answer(np.full(dim, np.nan), math.nan)  #: Of the single evaluations.
-        self.spent: Counter[str] = Counter()  #: Evaluations by source.
+        self.spent: dict[str, int] = defaultdict(int)  #: Evaluations by source.
         self.improvements: list[tuple[int, float, Array]] = []  #: Feasible ones only.
         self._to_beat = math.inf
 

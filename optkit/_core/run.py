@@ -247,7 +247,11 @@ class Run:
         return None
 
     def _ask_search(self, n: int | None, room: int) -> Request | None:
-        request = self._returned.popleft() if self._returned else self._draw(n)
+        request: Request | None
+        if self._returned:
+            request = self._returned.popleft()
+        else:
+            request = self._draw(self.lattice, n) if self.lattice else self._next_batch(n)
         if n is not None and n < room:
             room = n
         if request is not None and len(request.X) > room:
@@ -268,24 +272,23 @@ class Run:
         jury.n_out += len(request.X) if request else 0
         return request
 
-    def _draw(self, n: int | None) -> Request | None:
-        if not self.lattice:
-            return self._next_batch(n)
+    def _draw(self, lattice: Lattice, n: int | None) -> Request | None:
+        """New points of an all-integer space."""
         n_stale = 0
-        while self.lanes and self.lattice.has_untried and not self._n_forced:
+        while self.lanes and lattice.has_untried and not self._n_forced:
             request = self._next_batch(n)
             assert request.origin is not None
-            new = self.lattice.sift(request.X, request.origin)
+            new = lattice.sift(request.X, request.origin)
             n_stale += len(request.X) - len(new)
             if n_stale >= MAX_STALE * (1 + len(new)):
                 self._n_forced = n_stale // 10
             if len(new):
                 return Request(new, request.source)
-        if not self.lattice.has_untried:
+        if not lattice.has_untried:
             return None
         self._n_forced = max(0, self._n_forced - 1)
         centre = self.space.decode(self.space.domain.centre[None])[0]
-        x = self.lattice.untried(near=self.ledger.best.x if self.ledger.n_evals else centre)
+        x = lattice.untried(near=self.ledger.best.x if self.ledger.n_evals else centre)
         return Request(x[None], "untried points")
 
     def _next_batch(self, n: int | None) -> Request:

@@ -118,7 +118,8 @@ class Survey:
         # As many neighbours count as would best predict a point's value without the point.
         predictions = near[:, 1:].cumsum(axis=1) / np.arange(1, near.shape[1])
         misses = np.abs(predictions - near[:, :1]).mean(axis=0)
-        size = max(int(misses.argmin()) + 2, int((distances <= 0).sum(axis=1).min()))
+        replicates = int((distances <= 0).sum(axis=1).min())
+        size = replicates if replicates > 1 else int(misses.argmin()) + 2
         row = near[:, :size].mean(axis=1).argmin()
         fun, stderr = mean_and_error(near[row, :size])
         return Answer(rows[row, :-2], fun, self._source, float(rows[row, -1]), stderr)
