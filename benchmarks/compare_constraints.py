@@ -116,7 +116,7 @@ def main(solvers: list[str]) -> None:
     for solver in solvers:
         rows = list(csv.DictReader(TABLE.read_text().splitlines())) if TABLE.exists() else []
         rows = [row for row in rows if row["solver"] != solver]
-        for name, problem in (DESIGNS | CEC_2006).items():
+        for name, problem in (DESIGNS | CEC_2006 if solver in OURS else DESIGNS).items():
             if solver != "cobyqa" or not problem.integers:
                 rows.append(measure(solver, name, problem))
                 print(*rows[-1].values(), sep=", ", flush=True)

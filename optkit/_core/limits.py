@@ -83,11 +83,12 @@ class Payoff:
         self._best = math.inf
         self._n_evals = self._fruitless = 0
 
-    def note_restart(self, ledger: Ledger) -> None:
+    def note_restart(self, ledger: Ledger, precision: float) -> None:
+        """A gain counts if it is more than the share `precision` of the best value."""
         if not ledger.improvements:
             return
         first, best = ledger.improvements[0][1], ledger.improvements[-1][1]
-        if best < self._best - 1e-9 * abs(best) - 1e-15 * abs(first - best):
+        if best < self._best - precision * abs(best) - 1e-15 * abs(first - best):
             self._best, self._n_evals, self._fruitless = best, ledger.n_evals, 0
         else:
             self._fruitless += 1

@@ -311,7 +311,8 @@ class Run:
             self.n_restarts += 1
             if self.jury:
                 self.jury.survey.cut()
-            self.payoff.note_restart(self.ledger)
+            # Using up more of the tolerance of a constraint is no progress.
+            self.payoff.note_restart(self.ledger, 1e-5 if self.n_constraints else 1e-9)
             logger.info(
                 "Restart %d after %d evaluations, with best value %g (%s)",
                 *(self.n_restarts, self.ledger.n_evals, self.ledger.best.fun, reason),

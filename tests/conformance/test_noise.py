@@ -62,7 +62,8 @@ def test_ask_and_tell_measure_the_answer(make, record, n):
         opt.tell(X, [f(x) for x in X])
     assert opt.n_evals_ == 200
     assert (f.X[-16:] == opt.x_).all()
-    assert any(opt.fun_ == pytest.approx(np.mean(f.values[-k:])) for k in range(8, 41))
+    at_answer = np.array(f.values)[(opt.x_ == f.X).all(axis=1)]
+    assert any(opt.fun_ == pytest.approx(at_answer[-k:].mean()) for k in range(16, 30))
 
 
 @pytest.mark.parametrize("limit", [{"max_iter": 15}, {"tol": 0.01}])
