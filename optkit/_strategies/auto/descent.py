@@ -109,22 +109,32 @@ class Descent(Sequential):
         else:
             _bfgs(self.hessian, self._last_step, gradient - self._gradient)
         self._gradient = gradient
+        self._set_out(gradient, self.hessian)
 
+    def _set_out(self, gradient: Array, hessian: Array) -> None:
+        """Choose a direction and a first step along it, or else stop."""
         x = self.point[self.real]
-        # A flat Hessian aims far beyond the box. Its corner would be a poor direction.
-        shrink = 1.0 if self.gains else FLATTENING
-        direction = box_minimum(shrink * gradient, self.hessian, self.lower - x, self.upper - x)
-        slope = 0.0 if direction is None else float(gradient.dot(direction))
-        if direction is None or not -math.inf < slope < -1e-15 * abs(self.value):
+        low, high = self.lower - x, self.upper - x
+        # At first only the bounds that it lies on count, since the full step may be far too long.
+        cone = np.where(low, -np.inf, 0), np.where(high, np.inf, 0)
+        step = box_minimum(gradient, hessian, *cone)
+        promise = 0.0 if step is None else -float(gradient.dot(step))
+        if step is None or not 1e-15 * abs(self.value) < promise < math.inf:
             self.stop = "it has converged"
-        elif self.value - 10 * max(-slope, *self.gains[-2:] or [math.inf]) > self.record.value:
+            return
+        if self.value - 10 * max(promise, *self.gains[-2:] or [math.inf]) > self.record.value:
             self.stop = "it is converging to a worse point than is known"
-        else:
-            # The full step, unless it is long or promises far more than the last one gained.
-            first = min(1.0, self.reach / float(np.abs(direction).max()))
-            first = min(first, 4 * self.gains[-1] / -slope) if self.gains else first
-            self._direction = direction
-            self._stride = Stride(self.point, self.value, slope, first, self.context.workers)
+            return
+        # The full step, unless it is long or promises far more than the last one gained.
+        share = min(1.0, self.reach / float(np.abs(step).max()))
+        share = min(share, 4 * self.gains[-1] / promise) if self.gains else share
+        step *= share
+        if np.count_nonzero((step < low) | (step > high)):
+            inside = box_minimum(share * gradient, hessian, low, high)
+            step = step if inside is None else inside
+        self._direction = step
+        slope = float(gradient.dot(step))
+        self._stride = Stride(self.point, self.value, slope, self.context.workers)
 
     def _arrive(self, stride: Stride) -> None:
         self._stride = None

@@ -17,12 +17,12 @@ class Stride:
     parabola promises to add to the gain.
     """
 
-    def __init__(self, point: Array, value: float, slope: float, first: float, width: int) -> None:
+    def __init__(self, point: Array, value: float, slope: float, width: int) -> None:
         self.point, self.value = point, value  #: The best so far.
         self._slope, self._width = slope, min(width, 5)
         self._tried = {0.0: value}
         self._rounds = 0
-        self._aim_at(first)
+        self._aim_at(1.0)
 
     def _aim_at(self, length: float) -> None:
         """Idle workers try longer and shorter steps at the same time."""

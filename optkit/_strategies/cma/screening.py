@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
+from optkit._strategies.cma.clipped import ClippedCMA
 from optkit._strategies.cma.model import Archive, Model, kendall
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.domain import Array
@@ -166,5 +167,5 @@ class Screening(Strategy):
 def launch(
     context: Context, variant: Variant, screened: bool, start: Array, step: Array, size: int
 ) -> CMA | Screening:
-    cma = CMA(context, variant, start, step, size)
+    cma = (ClippedCMA if context.domain.bounded else CMA)(context, variant, start, step, size)
     return Screening(cma) if screened else cma
