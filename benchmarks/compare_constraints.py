@@ -80,8 +80,8 @@ def cobyqa(referee: Referee, rng: np.random.Generator) -> None:
 
 def solve(solver: str, referee: Referee, rng: np.random.Generator) -> None:
     problem = referee.problem
-    shared = {"bounds": problem.bounds, "integrality": problem.integrality, "rng": rng}
-    shared["constraints"] = referee.constraints()
+    shared: dict[str, Any] = {"bounds": problem.bounds, "integrality": problem.integrality}
+    shared |= {"constraints": referee.constraints(), "rng": rng}
     if solver == "cobyqa":
         cobyqa(referee, rng)
     elif solver == "de":

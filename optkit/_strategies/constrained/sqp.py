@@ -43,6 +43,7 @@ class SQP(Sequential):
         self.point, self.row = start, row
         self.multipliers = np.zeros(len(row) - 1)
         self.ignores_fun = context.noisy
+        self.has_descended = False  #: Whether a step has gone as the gradient promised.
         self._spacing, self._to_beat = spacing, to_beat
         self._real = np.flatnonzero(~self.domain.integer)
         self._rows = np.empty((len(self._real), len(row)))  #: Of the points that are out.
@@ -164,6 +165,7 @@ class SQP(Sequential):
         if ratio > 1e-3:
             self._gains.append(max(ratio, 1.0) * trial.promise)
             self._radius = max(self._radius, 3 * trial.length * (ratio > 0.3))
+            self.has_descended |= ratio > 0.3 and bool(self._slopes[0].any())
             self._accept(point, row)
         elif not self._correct(trial, row):
             self._n_failures += 1

@@ -44,6 +44,7 @@ class Steering:
         has_local = 0 < self.domain.dim - self.domain.n_integer <= MAX_LOCAL_DIM
         self._pause = 0.0 if has_local else math.inf  #: In evaluations of the searches.
         self._cost = self._n_fruitless = 0
+        self._n_idle = 0  #: Local searches in a row that could not follow the function at all.
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
         """Points of a local search, or None if it is the others' turn."""
@@ -112,9 +113,9 @@ class Steering:
         row, spacing = np.full(1 + self.count, np.nan), SPACINGS[0]
         if self._neighbours.untried:
             start = self._neighbours.take()
-        elif context.noisy or self._n_fruitless % 2 or has_gained:
+        elif context.noisy or self._n_fruitless % 2 or has_gained or self._n_idle % 3:
             start, row, self._lead = lead.point, lead.row, None
-            spacing = SPACINGS[self._n_fruitless // 2 % len(SPACINGS)]
+            spacing = SPACINGS[(self._n_idle or self._n_fruitless // 2) % len(SPACINGS)]
         else:
             start = self.domain.snap(self.domain.uniform(context.rng, 1))[0]
         self._cost, self._rank_before = 0, self._rank
@@ -133,5 +134,7 @@ class Steering:
                 self._lagrangians[self._first].change(local.multipliers)
         if self._best and not off and not self.context.noisy:
             self._neighbours.move_to(self._best.point)
-        patience = min(0.5 * 1.3 ** min(self._n_fruitless, 20), 6)
+        is_idle = not (local.has_descended or self._neighbours.untried)
+        self._n_idle = self._n_idle + 1 if is_idle else 0
+        patience = min(0.5 * 1.3 ** min(self._n_fruitless, 10) * 2 ** min(self._n_idle, 4), 12)
         self._pause = self._cost * (patience / 4 if self._neighbours.untried else patience)

@@ -1,0 +1,27 @@
+"""Classic designs with known optima, with default settings."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+import optkit
+
+SOURCE = Path(__file__).parents[2] / "benchmarks" / "constrained_problems.py"
+DESIGNS = runpy.run_path(str(SOURCE))["DESIGNS"]
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_the_optimum_is_found_in_300_evaluations_per_variable(name):
+    design = DESIGNS[name]
+    result = optkit.minimize(
+        design.fun,
+        bounds=design.bounds,
+        integrality=design.integrality,
+        constraints=design.constraints(),
+        max_evals=300 * design.dim,
+        rng=0,
+    )
+    assert result.success
+    assert result.maxcv == design.violation(result.x) <= 1e-6
+    assert result.fun == pytest.approx(design.optimum, rel=1e-5)
