@@ -15,10 +15,10 @@ from optkit._optimizers.vns import VNS
 from optkit._version import __version__
 
 __all__ = [
-    "Auto",
     "CMAES",
     "VNS",
     "AMaLGaM",
+    "Auto",
     "CauchyEDA",
     "IAMaLGaM",
     "NelderMead",

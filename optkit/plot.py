@@ -17,7 +17,6 @@ from optkit._core import checks
 from optkit._core.checkpoint.format import Checkpoint, read_checkpoint
 from optkit._core.constraints import violation
 from optkit._core.optimizer import Optimizer
-from optkit._strategies.domain import Array
 
 try:
     import matplotlib.pyplot as plt
@@ -112,8 +111,8 @@ class _Course(NamedTuple):
     """A run's improvements, the last of them repeated at the run's end."""
 
     nfev: np.ndarray
-    fun: Array
-    x: Array
+    fun: np.ndarray
+    x: np.ndarray
 
     @classmethod
     def of(cls, run: Any) -> "_Course":
@@ -136,7 +135,7 @@ class _Course(NamedTuple):
         )
 
     @classmethod
-    def _until(cls, end: int, nfev: np.ndarray, fun: Array, x: Array) -> "_Course":
+    def _until(cls, end: int, nfev: np.ndarray, fun: np.ndarray, x: np.ndarray) -> "_Course":
         if not len(nfev):
             return cls(nfev, fun, x)
         return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optkit._strategies.domain import Array, Domain
+from optkit._strategies.threads import sparingly
 
 Rows = EllipsisType | slice | NDArray[np.intp]
 ALL = ...
@@ -190,14 +191,8 @@ class Population(Strategy):
         if self.stop:
             return None
         n = n or self.size - self._told - len(self._guests)
-        genes = self.draw(n)
-        points = self.express(genes)
-        if self._injected:
-            chosen, self._injected = np.array(self._injected[:n]), self._injected[n:]
-            genes[: len(chosen)] = self.infer(chosen)
-            points[: len(chosen)] = chosen
         self._asked += n
-        return Batch(points, (self.generation, genes), self.name, False)
+        return sparingly(n * self.domain.dim**2, self._sample, n)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         generation, genes = batch.ticket
@@ -217,6 +212,15 @@ class Population(Strategy):
         if self._told == self._asked or len(self._guests) >= self.size:
             self._advance()
 
+    def _sample(self, n: int) -> Batch:
+        genes = self.draw(n)
+        points = self.express(genes)
+        if self._injected:
+            chosen, self._injected = np.array(self._injected[:n]), self._injected[n:]
+            genes[: len(chosen)] = self.infer(chosen)
+            points[: len(chosen)] = chosen
+        return Batch(points, (self.generation, genes), self.name, False)
+
     def _advance(self) -> None:
         """Learn from all that has come back. A crowd of guests makes several generations."""
         while self._told + len(self._guests) >= self.size and not self.stop:
@@ -235,4 +239,4 @@ class Population(Strategy):
         self._asked = self._told = 0
         self.generation += 1
         self.context.iterations += 1
-        self.update(genes, values, n_guests)
+        sparingly(genes.size * self.domain.dim, self.update, genes, values, n_guests)

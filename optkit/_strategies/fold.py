@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optkit._strategies.domain import Array, Mask
+from optkit._strategies.domain import Array, Domain, Mask
 
 
 class Fold:
@@ -18,6 +18,20 @@ class Fold:
         self._curvature = np.divide(0.25, margin, out=np.zeros_like(margin), where=margin > 0)
         self._margin = margin
         self._bounds = lower, upper
+
+    @classmethod
+    def into(cls, domain: Domain, *, integers: bool = True) -> "Fold":
+        """Integers get a plain mirror, which leaves each value its equal share, or no fold."""
+        unfolded = domain.integer & (not integers)
+        return cls(
+            lower=np.where(unfolded, -np.inf, domain.lower),
+            upper=np.where(unfolded, np.inf, domain.upper),
+            margin=np.where(domain.integer, 0.0, 0.03),
+        )
+
+    def mirror(self) -> "Fold":
+        """The map from any point to the one between the mirrors that folds to the same place."""
+        return Fold(*self.mirrors, np.zeros_like(self._margin))
 
     def __call__(self, points: Array) -> Array:
         inside = np.minimum(np.maximum(points, self.inner[0]), self.inner[1])

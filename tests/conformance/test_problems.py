@@ -24,7 +24,7 @@ def test_a_thousand_variables(make, record):
         opt.set_params(covariance="diagonal")
     f = record()
     assert opt.fit(f).n_evals_ == 1200
-    assert opt.fun_ < f.values[0]
+    assert opt.fun_ < f.values[1]  # The first may be the centre, which is near the minimum.
 
 
 def test_mixed_integers_are_whole_and_inside(make, record):

@@ -1,19 +1,17 @@
 """The user's own pools: an Executor or a map. They are left open."""
 
 import contextlib
-import functools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from optkit._core.objective import Objective
 from optkit._core.workers import remote
 from optkit._core.workers.pool import BatchPool, Evaluation, FuturePool, cores_each, receive
 from optkit._strategies.domain import Array
+from optkit._strategies.threads import blas_libraries
 
 
 def count_workers(pool: Any) -> int | None:
@@ -42,16 +40,11 @@ class _Task:
     def few_threads(self) -> contextlib.ExitStack:
         """Hold this process's BLAS to a worker's share of the cores, until the stack is closed."""
         stack = contextlib.ExitStack()
-        for library in _blas().lib_controllers if self._threads else ():
+        for library in blas_libraries() if self._threads else ():
             if library.num_threads > self._threads:
                 stack.callback(library.set_num_threads, library.num_threads)
                 library.set_num_threads(self._threads)
         return stack
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 class ExecutorPool(FuturePool):

@@ -10,6 +10,7 @@ from optkit._strategies.auto.stride import Stride
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.domain import FAR, Array
 from optkit._strategies.quadratic import box_minimum
+from optkit._strategies.threads import sparingly
 
 #: The first Hessian is this much flatter than the first step suggests. BFGS mends too little
 #: curvature in one line search, but too much only slowly.
@@ -60,7 +61,7 @@ class Descent(Sequential):
             if self._stride:
                 moves = np.multiply.outer(self._stride.next_lengths, self._direction)
             else:
-                moves = self.probes(x)
+                moves = sparingly(len(x) ** 3, self.probes, x)
         points = self.point[None].repeat(len(moves), axis=0)
         points[:, self.real] = np.minimum(np.maximum(x + moves, self.lower), self.upper)
         return points
@@ -71,7 +72,8 @@ class Descent(Sequential):
             self.stop = "the start has failed" if self.value == math.inf else None
         elif self._stride is None:
             with np.errstate(all="ignore"):
-                self._aim((points - self.point)[:, self.real], values - self.value)
+                moves = (points - self.point)[:, self.real]
+                sparingly(len(moves) ** 3, self._aim, moves, values - self.value)
         elif self._stride.tell(points, values):
             self._arrive(self._stride)
 

@@ -10,6 +10,7 @@ from optkit._strategies.cma.clipped import ClippedCMA
 from optkit._strategies.cma.model import Archive, Model, kendall
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.domain import Array
+from optkit._strategies.threads import sparingly
 
 #: The rank correlation at which the model is trusted, and below which it is not tried again.
 TRUSTED, HOPELESS = 0.85, 0.5
@@ -118,7 +119,9 @@ class Screening(Strategy):
     def _fit(self) -> Model | None:
         """The model. A large one is slow to fit, and hardly changed by a few new points."""
         if self._model is None or self._n_new > self._model.terms // 25:
-            self._model, self._n_new = Model.fitted(self.archive, *self.cma.frame()), 0
+            work = len(self.archive.values) ** 3 // 4
+            self._model = sparingly(work, Model.fitted, self.archive, *self.cma.frame())
+            self._n_new = 0
         return self._model
 
     def _review(self) -> None:

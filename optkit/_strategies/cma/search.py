@@ -44,7 +44,9 @@ class CMA(Population):
         super().__init__(context, size)
         domain, dim = self.domain, self.domain.dim
         self.variant = variant
-        self.fold = _fold(domain, variant.integers.mirrored) if domain.bounded else None
+        self.fold = (
+            Fold.into(domain, integers=variant.integers.mirrored) if domain.bounded else None
+        )
         self.mean = self.fold.invert(start[None], start)[0] if self.fold else start.copy()
         self.max_stds = (domain.upper - domain.lower) / 3
         self.stds = stds.copy()
@@ -183,13 +185,3 @@ def _cumulate(path: Array, rate: float, push: float, weights: Array, rows: Array
     """
     gain = math.sqrt(rate * (2 - rate)) * push
     blas.dgemv(gain, rows.T, weights, 1 - rate, path, 0, 1, 0, 1, 0, True)
-
-
-def _fold(domain: Domain, mirror_integers: bool) -> Fold:
-    """Integers get a plain mirror, which leaves each of their values its equal share."""
-    free = domain.integer & (not mirror_integers)
-    return Fold(
-        lower=np.where(free, -np.inf, domain.lower),
-        upper=np.where(free, np.inf, domain.upper),
-        margin=np.where(domain.integer, 0.0, 0.03),
-    )

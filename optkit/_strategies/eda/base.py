@@ -6,8 +6,8 @@ from abc import abstractmethod
 import numpy as np
 
 from optkit._strategies.base import Batch, Context, Gaussian, Population
-from optkit._strategies.box import fold_into, mirror_of
 from optkit._strategies.domain import FAR, Array
+from optkit._strategies.fold import Fold
 
 #: The most numbers in a natural batch. Populations grow faster than D, and may exceed any budget.
 MAX_BATCH_ENTRIES = 2**21
@@ -28,8 +28,8 @@ class EDA(Population):
     def __init__(self, context: Context, size: int, first: Array | None = None) -> None:
         super().__init__(context, size)
         domain = self.domain
-        self.fold = fold_into(domain) if domain.bounded else None
-        self.mirror = mirror_of(self.fold) if self.fold else None
+        self.fold = Fold.into(domain) if domain.bounded else None
+        self.mirror = self.fold.mirror() if self.fold else None
         self.mean = domain.centre
         self.stds = np.full(domain.dim, math.sqrt(1 / 12))  #: Of the model, along each variable.
         self._first = np.empty((0, domain.dim)) if first is None else first

@@ -10,8 +10,8 @@ from operator import le
 import numpy as np
 
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.box import fold_into, mirror_of
 from optkit._strategies.domain import FAR, TINY, Array
+from optkit._strategies.fold import Fold
 
 #: How far beyond the centroid each move goes, in distances of the worst vertex from it.
 REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
@@ -46,7 +46,7 @@ class Simplex(Sequential):
         self.settings = settings
         self.first_step = np.maximum(step, self.domain.grid)  # δ
         self.min_size = min(settings.min_size, 1e-6 * float(step.max()))
-        self.fold = fold_into(self.domain) if self.domain.bounded else None
+        self.fold = Fold.into(self.domain) if self.domain.bounded else None
         self.steps = 0
         self.vertices = np.tile(self.domain.centre if start is None else start, (dim + 1, 1))
         self.values = [math.inf] * (dim + 1)  #: In rising order.
@@ -109,7 +109,7 @@ class Simplex(Sequential):
         assert self.fold is not None
         best = self.vertices[self.rows[0]]
         if (is_mirrored := self.fold.is_mirrored(best)).any():
-            twin = mirror_of(self.fold)(best) - (self.vertices - best)
+            twin = self.fold.mirror()(best) - (self.vertices - best)
             self.vertices = np.where(is_mirrored, twin, self.vertices)
         self._has_folded = False
 

@@ -1,0 +1,122 @@
+"""What each part of `Auto` is there for, and the rule between them."""
+
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear, rosen
+
+import optkit
+from optkit._strategies.quadratic import box_minimum, round_in_turn
+
+rng = np.random.default_rng(0)
+ROTATION = np.linalg.qr(rng.standard_normal((6, 6)))[0]
+OPTIMUM = rng.uniform(-3, 3, 6)
+SCALES = np.logspace(0, 3, 6)
+
+
+def solve(fun, dim=6, **params):
+    defaults = {"bounds": [(-5, 5)] * dim, "target": 1e-8, "max_evals": 6000, "rng": 0}
+    return optkit.minimize(fun, **defaults | params)
+
+
+def rastrigin(z):
+    return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
+
+
+def ellipsoid(x):
+    return np.sum((SCALES * (ROTATION @ (x - OPTIMUM))) ** 2)
+
+
+def test_a_separable_quadratic_takes_two_points_on_each_axis_and_two_more():
+    assert solve(lambda x: np.sum((SCALES * (x - OPTIMUM)) ** 2)).nfev_by_part == {"axes": 14}
+
+
+def test_the_axes_solve_a_separable_multimodal_function():
+    result = solve(lambda x: rastrigin(x - OPTIMUM))
+    assert result.fun <= 1e-8
+    assert result.nfev == result.nfev_by_part["axes"] < 600
+
+
+def test_the_axes_give_way_after_one_sweep_where_variables_interact():
+    result = solve(lambda x: 100 + ellipsoid(x), target=100 + 1e-9)
+    assert result.nfev_by_part["axes"] == 15
+    assert result.found_by == "quasi-newton"
+    assert result.nfev < 150
+
+
+def test_the_descent_follows_active_bounds():
+    matrix = SCALES[:, None] * ROTATION
+    exact = lsq_linear(matrix, matrix @ OPTIMUM, (0, 1), method="bvls")
+    result = solve(ellipsoid, bounds=[(0, 1)] * 6, target=2 * exact.cost * (1 + 1e-10))
+    assert np.count_nonzero(exact.active_mask) >= 3
+    assert result.nfev < 200
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda x: np.round(x, 2), lambda x: x + 1e-2 * np.sin(1e12 * x)],
+    ids=["steps", "jitter"],
+)
+def test_a_rough_function_costs_the_descent_one_evaluation(spoil):
+    result = solve(lambda x: ellipsoid(spoil(x)), target=None, max_evals=500)
+    assert result.nfev_by_part["quasi-newton"] == 1
+
+
+def test_hops_find_a_narrow_basin_that_no_trend_points_to():
+    def two_wells(x):
+        return min(1 + (x @ x + x[0] * x[1]) / 100, np.sum((x - [4, -3.5, 4]) ** 2) / 3 - 1e-3)
+
+    results = [solve(two_wells, dim=3, target=0.0, rng=seed) for seed in range(7)]
+    assert all(result.fun <= 0 for result in results)
+    assert [result.found_by for result in results].count("quasi-newton") >= 4
+
+
+def test_cma_es_gets_most_evaluations_where_it_leads():
+    spent = solve(lambda x: rastrigin(ROTATION @ (x - OPTIMUM))).nfev_by_part
+    assert spent["cma-es"] > 3 * spent["quasi-newton"]
+
+
+def test_an_unknown_budget_is_not_spent_on_polishing():
+    def kinked(x):
+        return np.abs(ROTATION @ (x - OPTIMUM)).sum()
+
+    def polishing(budget):
+        opt = optkit.Auto(bounds=[(-5, 5)] * 6, max_evals=budget, random_state=0)
+        opt.fit(kinked, callback=lambda x: opt.n_evals_ >= 300)
+        return opt.result_.nfev_by_part["quasi-newton"]
+
+    assert polishing(10**12) < 0.6 * polishing(10**4)
+
+
+def test_noise_gets_no_finite_differences():
+    noise = np.random.default_rng(0)
+    result = solve(lambda x: np.sum((x - OPTIMUM) ** 2) + noise.normal(), target=None, noisy=True)
+    assert "quasi-newton" not in result.nfev_by_part
+    assert np.sum((result.x - OPTIMUM) ** 2) < 0.2
+
+
+def test_idle_workers_get_samples_of_cma_es():
+    opt = optkit.Auto(bounds=[(-5, 5)] * 2, random_state=0)
+    X = opt.ask(12)
+    assert opt.tell(X, [rosen(x) for x in X]).result_.nfev_by_part == {"axes": 5, "cma-es": 7}
+
+
+@pytest.mark.parametrize(("fun", "saving"), [(ellipsoid, 10), (rosen, 1.5)])
+def test_the_surrogate_saves_evaluations(fun, saving):
+    plain, screened = (solve(fun, method="cma-es", surrogate=flag) for flag in (False, True))
+    assert screened.fun <= 1e-8
+    assert saving * screened.nfev < plain.nfev
+
+
+def test_box_minimum_agrees_with_bounded_least_squares():
+    for matrix in np.random.default_rng(1).standard_normal((30, 6, 6)):
+        goal = matrix @ OPTIMUM
+        step = box_minimum(-matrix.T @ goal, matrix.T @ matrix, np.full(6, -1.0), np.zeros(6) + 0.5)
+        assert step == pytest.approx(lsq_linear(matrix, goal, (-1, 0.5), "bvls").x, abs=1e-7)
+
+
+def test_rounding_stays_in_the_valley():
+    # The valley is y = 10·x. Rounding the integer x alone would leave y at 14.
+    covariance = np.linalg.inv(1e4 * np.outer([10, -1], [10, -1]) + np.eye(2))
+    limit = np.full(2, 99.0)
+    point = round_in_turn(np.array([1.4, 14]), covariance, np.array([1.0, 0]), -limit, limit)
+    assert point == pytest.approx([1, 10], abs=1e-2)
