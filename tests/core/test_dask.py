@@ -1,6 +1,7 @@
 """A real cluster on loopback. The functions are local, so that they travel by value."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import numpy as np
@@ -75,11 +76,17 @@ def test_ctrl_c_while_a_result_is_fetched_does_not_lose_it(client, monkeypatch):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(client, "gather", interrupted)
+    monkeypatch.setattr("optkit._core.workers.cluster.receive", interrupted)
     opt = make()
     with pytest.raises(KeyboardInterrupt):
         opt.fit(lambda x: x @ x, workers=client)
     assert opt.n_evals_ == 2
+
+
+def test_two_runs_share_a_client(client):
+    with ThreadPoolExecutor(2) as threads:
+        ours = threads.map(lambda n: make().fit(lambda x: n + x @ x, workers=client).fun_, [1, 2])
+    assert list(ours) == [n + make().fit(lambda x: x @ x).fun_ for n in (1, 2)]
 
 
 def test_a_timeout_is_refused(client):

@@ -1,7 +1,6 @@
 """Evaluation on a Dask cluster."""
 
 import contextlib
-import functools
 import pickle
 import uuid
 from collections.abc import Callable, Iterable
@@ -14,12 +13,16 @@ from optkit._core.workers import remote
 from optkit._core.workers.pool import Evaluation, FuturePool, Lost, receive
 from optkit._strategies.domain import Array
 
+#: Futures that are released together. A release is a message, and a client that has just sent
+#: one holds back the next, with its points, for 10 ms.
+MOST_HELD = 500
+
 
 class DaskPool(FuturePool):
     """One evaluation for each thread that the cluster has at the start.
 
-    Points are sent and results fetched together where they can be, as each trip to the scheduler
-    leaves workers idle.
+    Each trip to the scheduler leaves workers idle. So points are sent together, and a worker
+    publishes its report as an event, which is here by the time that its future is done.
     """
 
     def __init__(self, objective: Objective, client: distributed.Client) -> None:
@@ -29,40 +32,52 @@ class DaskPool(FuturePool):
             raise ValueError(f"workers={client} has no workers: call its wait_for_workers first")
         super().__init__(objective, size)
         self._client = client
-        self._reports: dict[str, Any] = {}  #: Fetched ahead, by key.
         self._name = f"optkit-{uuid.uuid4().hex}"
-        self._plugin, self._evaluate = _resident(self._name, remote.pack(objective))
+        self._topic = f"optkit-{client.id}"  # Not one for each run: the scheduler keeps them all.
+        self._plugin, self._evaluate = _resident(self._name, self._topic, remote.pack(objective))
+        self._reports: dict[str, bytes] = {}  #: By the key of their task.
+        self._held: list[distributed.Future] = []
 
     def open(self) -> None:
-        self.cleanup.callback(self._unregister)
+        self.cleanup.callback(self._leave)
+        self._client.subscribe_topic(self._topic, self._hear)
         self._client.register_plugin(self._plugin, name=self._name)
 
     def begin(self, points: list[Array]) -> Iterable[Any]:
-        return self._client.map(self._evaluate, points, pure=False)
+        futures = self._client.map(self._evaluate, points, pure=False)
+        if len(self._held) >= MOST_HELD:
+            self._held.clear()
+        self._held += futures
+        return futures
 
     def conclude(self, future: Any, x: Array) -> Evaluation:
         if self._client.status != "running":
             raise RuntimeError("the Dask Client was closed in the middle of the run")
-        if future.key not in self._reports:
-            ready = {f.key: f for f in [future, *self.running] if f.status == "finished"}
-            self._reports = self._client.gather(ready, errors="skip")
         try:
-            return receive(x, self._reports.pop(future.key, None) or future.result())
+            return receive(x, pickle.loads(self._reports.pop(future.key, None) or future.result()))
         except distributed.KilledWorker:
             return Evaluation(x, error=Lost("its Dask worker died each time that it was tried"))
 
-    def _unregister(self) -> None:
+    def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
+        if (message := event[1])["run"] == self._name:
+            self._reports[message["key"]] = message["report"]
+
+    def _leave(self) -> None:
+        self._held.clear()
         # A cluster that is closed or broken must not hide the run's result or its own error.
         with contextlib.suppress(Exception):
             self._client.unregister_worker_plugin(self._name)
+            self._client.unsubscribe_topic(self._topic)
 
 
-def _resident(name: str, package: bytes) -> tuple[distributed.WorkerPlugin, Callable[[Array], Any]]:
+def _resident(
+    name: str, topic: str, package: bytes
+) -> tuple[distributed.WorkerPlugin, Callable[[Array], bytes]]:
     """A plugin that keeps the objective on every worker, and the task that calls it there.
 
     Unlike scattered data, a plugin also reaches workers that restart or join, and cannot be lost
-    with them. Both are local, so that they travel by value. The task is pickled for every
-    point, and so names no module: that alone would double the cost of a point.
+    with them. Both are local, so that they travel by value. The task is pickled with every
+    point, and so names no module, which would make that slow.
     """
     report, get_worker = remote.report, distributed.get_worker
 
@@ -71,10 +86,15 @@ def _resident(name: str, package: bytes) -> tuple[distributed.WorkerPlugin, Call
             self.package = package
 
         def setup(self, worker: distributed.Worker) -> None:
-            self.evaluate = functools.partial(report, pickle.loads(self.package))
+            self.worker, self.function = worker, pickle.loads(self.package)
             del self.package
 
-    def optkit_evaluation(x: Array) -> Any:
+        def evaluate(self, x: Array) -> bytes:
+            pickled, key = pickle.dumps(report(self.function, x)), self.worker.get_current_task()
+            self.worker.log_event(topic, {"run": name, "key": key, "report": pickled})
+            return pickled
+
+    def optkit_evaluation(x: Array) -> bytes:
         plugin: Any = get_worker().plugins[name]
         return plugin.evaluate(x)
 
