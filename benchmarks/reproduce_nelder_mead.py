@@ -10,20 +10,22 @@ from optkit import NelderMead
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings
 from optkit._strategies.simplex.search import Simplex, SimplexSettings
-from optkit.benchmark._reproduce import _look_up, agreement, hardest_counted_targets
+from optkit.benchmark._published import agreement, hardest_counted_targets
+from optkit.benchmark._reproduce import _look_up
 
 
-def stated_delta(study: Study) -> Rows:
-    """The agreement with δ = 2, as the paper's text has it, from one trial on each instance."""
+def delta(study: Study) -> Rows:
+    """The agreement with the stated δ = 2 and with ours, where 20-D is solved to 1e-5."""
     tables, _ = _look_up(study.options.published, "bbob", ["NELDERDOERR"])
     yield "delta", "dimension", "agreement", "within_factor_2"
     for table in tables.values():
-        few = {"instances": range(1, 6), "final_target": hardest_counted_targets(table)}
-        for name, delta in ("stated-delta", 2), ("default-delta", 4):
-            ert = study.run(name, NelderMead(sigma0=delta), dimensions=[5, 20], **few).ert
-            for dim in 5, 20:
-                found = agreement(ert, table, dim)
-                yield delta, dim, found.ratio, found.within_factor_2
+        cells = {"functions": [1, 2, 5, 8, 9, 14, 21], "dimensions": [5, 20]}
+        ends = hardest_counted_targets(table)
+        for step in 2, 4:
+            ours = study.run(f"delta-{step}", NelderMead(sigma0=step), final_target=ends, **cells)
+            for dim in ours.dimensions:
+                found = agreement(ours.ert, table, dim)
+                yield step, dim, found.ratio, found.within_factor_2
 
 
 def reshaping(study: Study) -> Rows:
@@ -31,14 +33,14 @@ def reshaping(study: Study) -> Rows:
     functions = [1, 2, 8]
     yield "reshaping", *(f"f{f}" for f in functions)
     for on in True, False:
-        optimizer = NelderMead(reshaping=on)
-        ert = study.run(f"reshaping-{on}", optimizer, functions=functions, dimensions=20).ert
+        cells = {"functions": functions, "dimensions": 20, "instances": range(1, 6)}
+        ert = study.run(f"reshaping-{on}", NelderMead(reshaping=on), **cells).ert
         yield on, *(ert[f, 20][-1] for f in functions)
 
 
 def halfruns(study: Study) -> Rows:
     """Do halfruns shorten the worst runs? Runtimes to 1e-7 in 5-D, where restarts are needed."""
-    functions, trials = [6, 13, 21, 22], [1, 2, 3, 4, 5] * 15
+    functions, trials = [6, 13, 21, 22], [1, 2, 3, 4, 5] * 10
     yield "function", "halfruns", "median", "90_percent", "worst"
     for on in True, False:
         optimizer = NelderMead(halfruns=on)
@@ -65,11 +67,11 @@ class EightFromOnePoint(NelderMead):
 
 def one_point(study: Study) -> Rows:
     """Do eight starts from one point do nearly as well as fresh ones with the same mean δ?"""
-    fresh = study.run("fresh", NelderMead(sigma0=2), budget=2000)
-    repeated = study.run("one-point", EightFromOnePoint(), budget=2000)
+    fresh = study.run("fresh", NelderMead(sigma0=2), budget=1000)
+    repeated = study.run("one-point", EightFromOnePoint(), budget=1000)
     yield "fresh_score", "one_point_score", "ert_ratio"
     yield fresh.score(5), repeated.score(5), ert_ratio(repeated, fresh, 5)
 
 
 if __name__ == "__main__":
-    Study("nelder-mead", __doc__, stated_delta, reshaping, halfruns, one_point).main()
+    Study("nelder-mead", __doc__, delta, reshaping, halfruns, one_point).main()

@@ -16,7 +16,7 @@ from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
 Solution = tuple[Array, float]
 
 #: The first step of CMA-ES, in ranges. The paper gives none; this one fits its runtimes best.
-FIRST_STEP = 0.06
+FIRST_STEP = 0.15
 #: So many fruitless shakes are reported as a restart, or a run with no budget would never settle.
 SHAKES_PER_REPORT = 5
 
