@@ -63,7 +63,9 @@ def test_a_rough_function_costs_the_descent_one_evaluation(spoil):
 
 def test_hops_find_a_narrow_basin_that_no_trend_points_to():
     def two_wells(x):
-        return min(1 + (x @ x + x[0] * x[1]) / 100, np.sum((x - [4, -3.5, 4]) ** 2) / 3 - 1e-3)
+        return min(
+            1 + ((x - 1) @ x + x[0] * x[1]) / 100, np.sum((x - [4, -3.5, 4]) ** 2) / 3 - 1e-3
+        )
 
     results = [solve(two_wells, dim=3, target=0.0, rng=seed) for seed in range(7)]
     assert all(result.fun <= 0 for result in results)
