@@ -6,13 +6,12 @@ from functools import partial
 from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.cma.clipped import ClippedCMA
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
 from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
-from optkit._strategies.cma.screening import Screening
-from optkit._strategies.cma.search import CMA, Variant
-from optkit._strategies.domain import Array, Domain
+from optkit._strategies.cma.screening import launch
+from optkit._strategies.cma.search import Variant
+from optkit._strategies.domain import Domain
 
 #: The most free variables that a full covariance matrix is kept for.
 MAX_FULL_DIM = 2000
@@ -24,13 +23,6 @@ def check_full_matrix(dim: int) -> None:
             f"a full covariance matrix is limited to {MAX_FULL_DIM} variables, got {dim}; "
             "use covariance='diagonal', whose time and memory are linear"
         )
-
-
-def _launch(
-    context: Context, variant: Variant, screened: bool, start: Array, step: Array, size: int
-) -> CMA | Screening:
-    cma = (ClippedCMA if context.domain.bounded else CMA)(context, variant, start, step, size)
-    return Screening(cma) if screened else cma
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -95,7 +87,7 @@ class CMAES(GaussianOptimizer):
         x0 = context.take_start()
         start = domain.centre if x0 is None else x0
         plan = Plan(
-            launch=partial(_launch, context, variant, checks.flag("surrogate", self.surrogate)),
+            launch=partial(launch, context, variant, checks.flag("surrogate", self.surrogate)),
             size=self._size(domain, variant),
             step=context.first_step(0.2),
             start=start if returns else None,
