@@ -56,9 +56,11 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         With ``x``, ``fun``, ``nfev``, ``nit``, ``success``, ``status`` and ``message``;
-        ``nfev_by_part``, the evaluations that each part of the method spent; and
-        ``found_by``, the part that found ``x``. If `fun` raises, or on Ctrl-C, the result so
-        far is the exception's attribute ``optkit_result``.
+        ``maxcv``, the largest violation of a constraint; ``history``, the improvements;
+        ``nfev_by_part``, the evaluations that each part of the method spent; ``found_by``,
+        the part that found ``x``; and if noisy ``fun_stderr``, the standard error of ``fun``.
+        If `fun` raises, or on Ctrl-C, the result so far is the exception's attribute
+        ``optkit_result``.
 
     Examples
     --------

@@ -61,15 +61,16 @@ def test_a_rough_function_costs_the_descent_one_evaluation(spoil):
     assert result.nfev_by_part["quasi-newton"] == 1
 
 
-def test_hops_find_a_narrow_basin_that_no_trend_points_to():
-    def two_wells(x):
-        return min(
-            1 + ((x - 1) @ x + x[0] * x[1]) / 100, np.sum((x - [4, -3.5, 4]) ** 2) / 3 - 1e-3
-        )
+def test_hops_find_the_deepest_of_many_basins_that_no_trend_points_to():
+    rng = np.random.default_rng(0)
+    centres, floors = rng.uniform(-4.5, 4.5, (12, 3)), np.r_[0, rng.uniform(0.2, 0.5, 11)]
 
-    results = [solve(two_wells, dim=3, target=0.0, rng=seed) for seed in range(7)]
-    assert all(result.fun <= 0 for result in results)
-    assert [result.found_by for result in results].count("quasi-newton") >= 4
+    def basins(x):
+        return np.min(floors + np.sum((x - centres) ** 2, axis=1))
+
+    results = [solve(basins, dim=3, rng=seed) for seed in range(9)]
+    assert all(result.fun <= 1e-8 for result in results)
+    assert [result.found_by for result in results].count("quasi-newton") >= 6
 
 
 def test_cma_es_gets_most_evaluations_where_it_leads():

@@ -1,0 +1,56 @@
+site_name: optkit
+site_description: Minimize functions without gradients, in few evaluations
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Getting started: index.md
+  - Guide:
+      - Choosing a method: choosing.md
+      - Integers: integers.md
+      - Constraints: constraints.md
+      - Noise: noise.md
+      - Parallel and long runs: parallel.md
+      - Optuna: optuna.md
+      - scikit-learn: scikit-learn.md
+      - Coming from SciPy or pycma: migrating.md
+      - Benchmarking: benchmarking.md
+  - Algorithms:
+      - Auto: algorithms/auto.md
+      - CMA-ES: algorithms/cma-es.md
+      - AMaLGaM: algorithms/amalgam.md
+      - Cauchy EDA: algorithms/cauchy-eda.md
+      - Nelder-Mead: algorithms/nelder-mead.md
+      - VNS: algorithms/vns.md
+  - Reference:
+      - API: api.md
+      - Formats and limits: formats.md
+      - Speed: speed.md
+      - Architecture: architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false }
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
