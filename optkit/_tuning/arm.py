@@ -175,6 +175,7 @@ class Arm:
             max_time=None,
             target=None,
             tol=None,
+            constraint_tol=0.0,
             random_state=int(rng.integers(2**32)),
         )
         return Engine(optimizer, tuple(self._constraint_names))
