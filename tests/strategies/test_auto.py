@@ -123,3 +123,13 @@ def test_rounding_stays_in_the_valley():
     limit = np.full(2, 99.0)
     point = round_in_turn(np.array([1.4, 14]), covariance, np.array([1.0, 0]), -limit, limit)
     assert point == pytest.approx([1, 10], abs=1e-2)
+
+
+def test_a_good_start_in_a_box_that_is_far_too_large():
+    assert solve(rosen, x0=[0, 0], bounds=[(-1e9, 1e9)] * 2, target=1e-4).fun <= 1e-4
+
+
+@pytest.mark.parametrize(("budget", "solved"), [(602, 300), (300, 100)])
+def test_a_budget_of_few_points_for_each_variable(budget, solved):
+    result = solve(lambda x: np.sum((x - 1) ** 2), dim=300, max_evals=budget)
+    assert result.fun == pytest.approx(300 - solved, abs=1e-6)

@@ -50,8 +50,8 @@ class Axes(Sequential):
                     chosen.append(place)
             probes += [(axis, place) for place in chosen]
         # A small budget is better spent on some of the axes, and then on their joint move.
-        affordable = max(4, (self.context.budget or 3 * len(probes)) * 2 // 3)
-        return probes[:affordable]
+        budget = self.context.budget or math.inf
+        return probes if len(probes) + 2 <= budget else probes[: max(4, int(budget * 2 / 3))]
 
     def propose(self) -> Array:
         if self._probes:

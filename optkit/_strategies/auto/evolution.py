@@ -1,11 +1,12 @@
 """The portfolio's global search: CMA-ES with a model, and growing populations."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
 
 from optkit._strategies.auto.record import Record
-from optkit._strategies.base import Context
+from optkit._strategies.base import Batch, Context, Rows
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering
 from optkit._strategies.cma.restarts import IPOP, Plan
@@ -53,7 +54,11 @@ class Outrun(Stopping):
 
 
 class Evolution(IPOP):
-    """The first run starts at the record, and its model with the opening's points."""
+    """The first run starts at the record, and its model with the opening's points.
+
+    A user's start may be far better than all that a wide search finds, as in a box that is much
+    too large. Then, until a run matches the record, the next starts there with smaller steps.
+    """
 
     def __init__(self, context: Context, record: Record, surrogate: bool) -> None:
         plan = plan_runs(context, surrogate, partial(Outrun, record))
@@ -63,7 +68,23 @@ class Evolution(IPOP):
         if is_first:
             first.inject(start)
         super().__init__(context, first, plan)
+        self.record, self._best = record, math.inf
+        self._shrinks = [30.0**-k for k in (5, 4, 3, 2, 1)] if record.has_x0 else []
+        self._goes_back = False
         self.remember(record.points[::-1], record.values[::-1])  # The best stay longest.
+
+    def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
+        if self._shrinks:
+            self._best = min(self._best, float(values.min()))
+
+    def next_run(self) -> tuple[float, float]:
+        if self._best <= self.record.value + 1e-9 * abs(self.record.value):
+            self._shrinks = []
+        self._goes_back = bool(self._shrinks)
+        return (1.0, self._shrinks.pop()) if self._goes_back else super().next_run()
+
+    def next_start(self) -> Array:
+        return self.record.point if self._goes_back else super().next_start()
 
     def remember(self, points: Array, values: Array) -> None:
         if isinstance(self.part, Screening):

@@ -18,6 +18,7 @@ class Record:
         self.point, self.value = domain.snap(domain.centre), math.inf
         self.points, self.values = np.empty((0, domain.dim)), np.empty(0)  #: The best first.
         self.is_started = False
+        self.has_x0 = start is not None
         self._x0 = start  #: Until a part has taken it.
 
     @property
