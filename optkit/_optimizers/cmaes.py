@@ -79,7 +79,7 @@ class CMAES(GaussianOptimizer):
 
     def _build(self, context: Context) -> Strategy:
         domain = context.domain
-        variant = self._variant(domain)
+        variant = self._variant(context)
         schedule = {"ipop": IPOP, "bipop": BIPOP}
         restarts = schedule[checks.choice("restarts", self.restarts, schedule)]
         returns = checks.choice("restart_from", self.restart_from, ["random", "x0"]) == "x0"
@@ -97,7 +97,8 @@ class CMAES(GaussianOptimizer):
             first.inject(start)
         return restarts(context, first, plan)
 
-    def _variant(self, domain: Domain) -> Variant:
+    def _variant(self, context: Context) -> Variant:
+        domain = context.domain
         full = checks.choice("covariance", self.covariance, ["full", "diagonal"]) == "full"
         if full:
             check_full_matrix(domain.dim)
@@ -106,6 +107,9 @@ class CMAES(GaussianOptimizer):
             active=checks.flag("active", self.active),
             full=full,
             decoding=checks.flag("diagonal_decoding", self.diagonal_decoding) or not full,
+            # Under noise, pairs that cancel each other would shrink the step for no reason.
+            paired=not (domain.n_integer or context.noisy),
+            redraws=0 if domain.n_integer else 3,
         )
 
     def _integers(self, domain: Domain) -> Rounding:

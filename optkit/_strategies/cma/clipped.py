@@ -15,6 +15,8 @@ PER_SQUARED_RANGE = 10.0
 PER_SQUARED_STD = 0.03
 #: So many standard deviations beyond a bound are free of the second penalty.
 FREE_STDS = 2.0
+#: Ranges beyond a bound from which a sample may be drawn again. Nearer ones find active bounds.
+FAR_OUT = 0.02
 
 
 class ClippedCMA(CMA):
@@ -46,7 +48,18 @@ class ClippedCMA(CMA):
     def express(self, genes: Array) -> Array:
         points = super().express(genes)
         clipped = self._clip(points)
-        if np.count_nonzero(outside := clipped != points):
+        if not np.count_nonzero(outside := clipped != points):
+            return clipped
+        for _ in range(self.variant.redraws):
+            # Clipping distorts the function. But where all samples stray, they are meant to.
+            rows = (np.abs(points - clipped) > FAR_OUT).any(axis=1).nonzero()[0]
+            if not 0 < len(rows) < len(genes):
+                break
+            genes[rows] = self.rng.standard_normal((len(rows), self.domain.dim))
+            points[rows] = super().express(genes[rows])
+            clipped = self._clip(points)
+            outside = clipped != points
+        if np.count_nonzero(outside):
             self._strayed = True
             # All that lies beyond a corner is clipped to one point. Once is enough: then mirror.
             for row in (outside | self.domain.integer).all(axis=1).nonzero()[0]:
@@ -71,7 +84,8 @@ class ClippedCMA(CMA):
         points = self.mean + self.stds * self._colour(genes)
         beyond = np.abs(points - self._clip(points))
         too_far = np.maximum(beyond / self.stds - FREE_STDS, 0)
-        return (PER_SQUARED_RANGE * beyond**2 + PER_SQUARED_STD * too_far**2).sum(axis=1)
+        per_range = 0 if self.variant.redraws else PER_SQUARED_RANGE  # Redraws do its job.
+        return (per_range * beyond**2 + PER_SQUARED_STD * too_far**2).sum(axis=1)
 
     def _clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower), self.upper)

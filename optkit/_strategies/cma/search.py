@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from optkit._strategies.base import Context, Gaussian, Population
-from optkit._strategies.cma.constants import Constants, Rates, modern
+from optkit._strategies.cma.constants import Constants, Rates, default_size, modern
 from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
@@ -26,6 +26,8 @@ class Variant:
     active: bool = True
     full: bool = True  #: Learn correlations. Without them, time and memory are linear in D.
     decoding: bool = True  #: Learn the variances at a faster rate of their own.
+    paired: bool = False  #: Make half of a small population mirror images of one another.
+    redraws: int = 0  #: Further tries for a sample that has left the box.
     constants: Callable[[int, int, bool, bool], Constants] = modern
     stopping: Callable[[Domain, int, Array], Stopping] = Stopping
 
@@ -56,12 +58,16 @@ class CMA(Population):
         self.diagonal_path = np.zeros(dim)
         self.stopping = variant.stopping(domain, size, stds)
         self._normal_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
+        self._is_paired = variant.paired and size < 2 * default_size(domain, False) - 1
         self._averaging = np.full(dim, 1 / dim)
         self.constants = self._constants(size)
         self._limit(self.constants)
 
     def draw(self, n: int) -> Array:
-        return self.rng.standard_normal((n, self.domain.dim))
+        genes = self.rng.standard_normal((n, self.domain.dim))
+        if self._is_paired and n >= 4:  # Where one sample goes uphill, its image goes down.
+            np.negative(genes[: n // 4], out=genes[-(n // 4) :])
+        return genes
 
     def express(self, genes: Array) -> Array:
         points = self._colour(genes) * self.stds  # eqs. 39 and 40
