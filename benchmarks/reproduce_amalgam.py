@@ -9,13 +9,11 @@ from optkit import AMaLGaM, IAMaLGaM
 
 UNIMODAL = [1, 2, 5, 6, 8, 9, 10, 11, 12, 13, 14]
 SEPARABLE = [1, 2, 5]
-#: Runtimes on these functions vary little, so one trial on each instance will do.
-FEW = range(1, 6)
 
 
 def incremental(study: Study) -> Rows:
     """Does iAMaLGaM need fewer evaluations on unimodal functions? The ratio of ERTs to 1e-7."""
-    cells = {"functions": UNIMODAL, "dimensions": [5, 20], "instances": FEW}
+    cells = {"functions": UNIMODAL, "dimensions": [5, 20]}
     plain, ours = (
         study.run(f"unimodal-{kind.__name__}", kind(), **cells).ert for kind in (AMaLGaM, IAMaLGaM)
     )
@@ -30,7 +28,7 @@ def models(study: Study) -> Rows:
     for kind in AMaLGaM, IAMaLGaM:
         for model in "full", "bayesian", "diagonal":
             name, optimizer = f"{model}-{kind.__name__}", kind(covariance=model)
-            ert = study.run(name, optimizer, functions=SEPARABLE, dimensions=40, instances=FEW).ert
+            ert = study.run(name, optimizer, functions=SEPARABLE, dimensions=40).ert
             yield kind.__name__, model, *(ert[f, 40][-1] for f in SEPARABLE)
 
 

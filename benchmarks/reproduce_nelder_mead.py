@@ -11,15 +11,13 @@ from optkit._strategies.base import Context, Strategy
 from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings
 from optkit._strategies.simplex.search import Simplex, SimplexSettings
 from optkit.benchmark._published import agreement, hardest_counted_targets
-from optkit.benchmark._reproduce import _look_up
 
 
 def delta(study: Study) -> Rows:
-    """The agreement with the stated δ = 2 and with ours, where 20-D is solved to 1e-5."""
-    tables, _ = _look_up(study.options.published, "bbob", ["NELDERDOERR"])
+    """The agreement with the stated δ = 2 and with ours, where 20-D is solved to 1e-7."""
     yield "delta", "dimension", "agreement", "within_factor_2"
-    for table in tables.values():
-        cells = {"functions": [1, 2, 5, 8, 9, 14, 21], "dimensions": [5, 20]}
+    for table in study.published().values():
+        cells = {"functions": [1, 2, 5, 8, 9, 21], "dimensions": [5, 20]}
         ends = hardest_counted_targets(table)
         for step in 2, 4:
             ours = study.run(f"delta-{step}", NelderMead(sigma0=step), final_target=ends, **cells)
@@ -30,17 +28,17 @@ def delta(study: Study) -> Rows:
 
 def reshaping(study: Study) -> Rows:
     """Does reshaping rescue the search in 20-D? The ERT to 1e-7."""
-    functions = [1, 2, 8]
+    functions = [1, 2]
     yield "reshaping", *(f"f{f}" for f in functions)
     for on in True, False:
-        cells = {"functions": functions, "dimensions": 20, "instances": range(1, 6)}
+        cells = {"functions": functions, "dimensions": 20}
         ert = study.run(f"reshaping-{on}", NelderMead(reshaping=on), **cells).ert
         yield on, *(ert[f, 20][-1] for f in functions)
 
 
 def halfruns(study: Study) -> Rows:
     """Do halfruns shorten the worst runs? Runtimes to 1e-7 in 5-D, where restarts are needed."""
-    functions, trials = [6, 13, 21, 22], [1, 2, 3, 4, 5] * 10
+    functions, trials = [13, 21, 22], study.instances * 10
     yield "function", "halfruns", "median", "90_percent", "worst"
     for on in True, False:
         optimizer = NelderMead(halfruns=on)

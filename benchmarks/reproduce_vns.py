@@ -9,8 +9,11 @@ from study import Rows, Study
 
 from optkit import VNS
 
-MULTIMODAL = {3: "rastrigin", 15: "rotated rastrigin", 20: "schwefel", 21: "gallagher"}
-DIM, BUDGET = 5, 10_000
+MULTIMODAL = {3: "rastrigin", 15: "rotated rastrigin", 21: "gallagher"}
+#: Too few evaluations for CMA-ES and 20 shakes, so VNS does not restart.
+DIM, BUDGET = 5, 4000
+#: Settings that leave nothing of VNS but restarts of its CMA-ES.
+RESTARTS_ALONE = {"archive_size": 2, "patience": 1, "neighbourhoods": 1, "min_improvement": 1}
 
 
 def components(study: Study) -> Rows:
@@ -23,22 +26,15 @@ def components(study: Study) -> Rows:
 
 
 def trial(function: int, instance: int) -> np.ndarray:
-    """The first CMA-ES's result, that of its shakes, and that of restarts with as many values."""
+    """The result of CMA-ES, that of VNS with no restart, and that of restarts alone."""
     f = cocoex.BareProblem("bbob", function, DIM, instance)
-    shared = {"bounds": [(-5, 5)] * DIM, "random_state": instance}
-    vns = VNS(max_evals=BUDGET, **shared)
-    while "vns improvement" not in step(vns, f):
-        generated = vns.result_
-    while not vns.done and step(vns, f)["cma-es"] == generated.nfev_by_part["cma-es"]:
-        final = vns.result_
-    idle = {"archive_size": 2, "patience": 1, "neighbourhoods": 1, "min_improvement": 1}
-    alone = VNS(max_evals=final.nfev, **shared, **idle).fit(f)
-    return np.array([generated.fun, final.fun, alone.fun_]) - f.best_value()
-
-
-def step(vns: VNS, f: cocoex.BareProblem) -> dict[str, int]:
-    X = vns.ask()
-    return vns.tell(X, [f(x) for x in X]).result_.nfev_by_part
+    shared = {"bounds": [(-5, 5)] * DIM, "max_evals": BUDGET, "random_state": instance}
+    vns = VNS(**shared).minimize(f)
+    # The archive is seeded first and CMA-ES runs next, so its result can be read off the history.
+    spent = vns.nfev_by_part["vns seeding"] + vns.nfev_by_part["cma-es"]
+    generated = vns.history.fun[vns.history.nfev <= spent][-1]
+    alone = VNS(**shared, **RESTARTS_ALONE).minimize(f)
+    return np.array([generated, vns.fun, alone.fun]) - f.best_value()
 
 
 if __name__ == "__main__":

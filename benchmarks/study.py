@@ -10,6 +10,9 @@ import numpy as np
 
 from optkit import Optimizer, benchmark
 from optkit.benchmark._papers import PAPERS
+from optkit.benchmark._published import agreement
+from optkit.benchmark._reproduce import _look_up
+from optkit.benchmark._results import ErtTable
 from optkit.benchmark._solvers import Fit
 
 RESULTS = Path(__file__).parent / "results"
@@ -28,30 +31,45 @@ class Study:
         parser.add_argument("--published", help="a CSV table or COCO folder (default: the archive)")
         parser.add_argument("--folder", type=Path, default=f"exdata/{paper}-paper")
         parser.add_argument("--workers", type=int, default=-1)
+        parser.add_argument("--trials", type=int, default=15, help="but for the agreement in 5-D")
         self.options = parser.parse_args()
+        self.instances = PAPERS[paper].instances[: self.options.trials]
 
     def main(self) -> None:
         for name in self.options.parts:
             save(f"{self.paper.replace('-', '_')}_{name}", self.parts[name](self))
 
+    def published(self) -> dict[str, ErtTable]:
+        """The published runtimes of those variants for which they can be found."""
+        paper = PAPERS[self.paper]
+        names = [variant.name for variant in paper.variants]
+        tables, notes = _look_up(self.options.published, paper.suite, names)
+        print(*notes, sep="\n")
+        return tables
+
     def agreement(self) -> Rows:
-        options = vars(self.options).copy()
-        del options["parts"]
-        found = benchmark.reproduce(self.paper, full=True, stop_early=True, **options)
-        print(found)
-        yield "variant", "dimension", "functions", "agreement", "within_factor_2"
-        for key, one in found.agreement.items():
-            yield *key, len(one.by_function), one.ratio, one.within_factor_2
+        """Our ERT over the published one. Functions on which no target counts are left out."""
+        shared = {key: getattr(self.options, key) for key in ("published", "folder", "workers")}
+        yield "variant", "dimension", "trials", "functions", "agreement", "within_factor_2"
+        for name, table in self.published().items():
+            for dim, instances in (5, PAPERS[self.paper].instances), (20, self.instances):
+                counted = list(agreement(table, table, dim).by_function)
+                cells = {"functions": counted, "dimensions": dim, "instances": instances}
+                found = benchmark.reproduce(
+                    self.paper, full=True, variants=name, stop_early=True, **cells, **shared
+                )
+                print(found)
+                one = found.agreement[name, dim]
+                yield name, dim, len(instances), len(counted), one.ratio, one.within_factor_2
 
     def run(self, name: str, optimizer: Optimizer, **experiment: Any) -> benchmark.Results:
         """Run any optimizer in the paper's set-up, by default to 1e-7 on its instances."""
-        paper = PAPERS[self.paper]
         return benchmark.run(
-            Fit(optimizer, paper.setup, tell_noise=False),
+            Fit(optimizer, PAPERS[self.paper].setup, tell_noise=False),
             name=name,
             folder=self.options.folder / name,
             workers=self.options.workers,
-            **{"instances": paper.instances, "final_target": 1e-7, **experiment},
+            **{"instances": self.instances, "final_target": 1e-7, **experiment},
         )
 
 
