@@ -150,7 +150,8 @@ class Optimizer(BaseEstimator):
         progress : bool, default False
             Whether to show a progress bar with the best value.
         """
-        objective = Objective.checked(fun, args, constraints, self._space().dim)
+        space = self._space()
+        objective = Objective.checked(fun, args, constraints, space.dim)
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be callable, got {checks.show(callback)}")
         progress = checks.flag("progress", progress)
@@ -158,7 +159,7 @@ class Optimizer(BaseEstimator):
         path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
-        run = self._resumed(goes_on) if goes_on else self._new_run(pool.size)
+        run = self._resumed(goes_on, space) if goes_on else self._new_run(space, pool.size)
 
         with contextlib.ExitStack() as stack:
             journal, bookmark = None, (goes_on and self._bookmark) or Bookmark()
@@ -283,7 +284,7 @@ class Optimizer(BaseEstimator):
         return self._pending.run
 
     def _session(self) -> Pending:
-        return self._pending or Pending(self._new_run())
+        return self._pending or Pending(self._new_run(self._space()))
 
     def _space(self) -> Space:
         return Space(self.bounds, self.init_bounds, self.x0, self.sigma0, self.integrality)
@@ -291,20 +292,19 @@ class Optimizer(BaseEstimator):
     def _limits(self, space: Space) -> Limits:
         return Limits.checked(space.dim, *(getattr(self, name) for name in self._LIMITS))
 
-    def _new_run(self, workers: int = 1) -> Run:
-        limits = self._limits(self._space())
+    def _new_run(self, space: Space, workers: int = 1) -> Run:
+        limits = self._limits(space)
         budget = None if limits.open_ended else limits.max_evals
-        return self._run_with(checks.seed(self.random_state), budget, workers)
+        return self._run_with(space, checks.seed(self.random_state), budget, workers)
 
     def _as_planned(self, run: Run, header: dict[str, Any]) -> Run:
         """The run that began a checkpoint, unless this one has another method or seed."""
         same_seed = self.random_state is None or run.seed == header["seed"]
         if same_seed and header.get("method") == type(self).__name__:
-            return self._run_with(header["seed"], header["budget"], header["batch_size"])
+            return self._run_with(run.space, header["seed"], header["budget"], header["batch_size"])
         return run
 
-    def _run_with(self, seed: int, budget: int | None, workers: int) -> Run:
-        space = self._space()
+    def _run_with(self, space: Space, seed: int, budget: int | None, workers: int) -> Run:
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
         return Run(
@@ -318,8 +318,8 @@ class Optimizer(BaseEstimator):
             workers=workers,
         )
 
-    def _resumed(self, pending: Pending) -> Run:
-        run, space = pending.run, self._space()
+    def _resumed(self, pending: Pending, space: Space) -> Run:
+        run = pending.run
         for name, sides in ("bounds", ("lower", "upper")), ("integrality", ("integer",)):
             if not all(np.array_equal(getattr(space, s), getattr(run.space, s)) for s in sides):
                 raise ValueError(
