@@ -4,21 +4,25 @@
     python benchmarks/long_runs.py race [-m auto cma-es]
     python benchmarks/long_runs.py resume [-m auto cma-es]
 
-The function is a 5-D ellipsoid that sleeps. The cluster is local, with 8 slots in 2 processes.
+The function is a 5-D ellipsoid that sleeps. Auto solves that in three batches, so it races on
+Rosenbrock's function. The cluster is local, with 8 slots in 2 processes.
 """
 
 import argparse
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
+from scipy.optimize import rosen
 
 import optkit
+
+Function = Callable[[np.ndarray], float]
 
 RESULTS = Path(__file__).parent / "results"
 BOUNDS = [(-5, 5)] * 5
@@ -40,9 +44,9 @@ def duration(x: np.ndarray, shortest: float, longest: float) -> float:
     return shortest * (longest / shortest) ** share
 
 
-def sleeper(x: np.ndarray, shortest: float, longest: float) -> float:
+def sleeper(x: np.ndarray, shortest: float, longest: float, fun: Function = ellipsoid) -> float:
     time.sleep(duration(x, shortest, longest))
-    return ellipsoid(x)
+    return fun(x)
 
 
 @contextmanager
@@ -55,13 +59,20 @@ def cluster() -> Iterator[Client]:
         yield client
 
 
-def timed(client: Client, durations: tuple[float, float], **keywords: object) -> dict[str, float]:
+def timed(
+    client: Client, durations: tuple[float, float], fun: Function = ellipsoid, **keywords: object
+) -> dict[str, float]:
     """Busy is the time that evaluations sleep, as a share of all slots for the whole call."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.jsonl")
         began = time.perf_counter()
         optkit.minimize(
-            sleeper, args=durations, bounds=BOUNDS, workers=client, checkpoint=path, **keywords
+            sleeper,
+            args=(*durations, fun),
+            bounds=BOUNDS,
+            workers=client,
+            checkpoint=path,
+            **keywords,
         )
         seconds = time.perf_counter() - began
         points = optkit.read_checkpoint(path).x
@@ -85,7 +96,8 @@ def race(methods: list[str]) -> Iterator[dict[str, object]]:
             for seed in SEEDS:
                 for asynchronous in False, True:
                     run = {"method": method, "asynchronous": asynchronous, "rng": seed}
-                    yield run | timed(client, UNEVEN, max_evals=5000, target=TARGET, **run)
+                    fun = rosen if method == "auto" else ellipsoid
+                    yield run | timed(client, UNEVEN, fun, max_evals=5000, target=TARGET, **run)
 
 
 def resume(methods: list[str]) -> Iterator[dict[str, object]]:
