@@ -21,7 +21,7 @@ _MAX_COLUMNS = 30
 # Its best point is sought in two rounds, each among this many mutants of the best few before.
 _N_MUTANTS, _N_PARENTS = 200, 5
 _RADII = (0.03, 0.5), (0.01, 0.1)
-# An optimizer that has gone without a win for this long starts afresh where a jump has won.
+# An optimizer that has gone without a win for this long, per worker, restarts at a winning jump.
 _STUCK = 10
 
 
@@ -34,19 +34,19 @@ class Scouts:
         self._fruitless_jumps = 0
         self._n_trials = 0
 
-    def add(self, outcome: Outcome, arm: Arm, *, jumped: bool, won: bool) -> None:
+    def add(self, outcome: Outcome, arm: Arm, n_running: int, *, jumped: bool, won: bool) -> None:
         """Learn from a trial. It `won` if it is better than all before it."""
         self._n_trials += 1
         if not jumped:
             self._fruitless_steps = 0 if won else self._fruitless_steps + 1
         elif won:
             self._fruitless_jumps = 0
-            if self._fruitless_steps > _STUCK:
+            if self._fruitless_steps > _STUCK * (1 + n_running):
                 arm.restart()
         if (scout := self._scout(arm)) is not None and arm.box.holds(outcome):
             scout.add(arm.values_of(outcome), outcome)
 
-    def propose(self, arm: Arm, rng: np.random.Generator) -> list[dict[str, float]]:
+    def propose(self, arm: Arm, n_running: int, rng: np.random.Generator) -> list[dict[str, float]]:
         """Return points in the arm's branch, the most promising first, if a jump is due.
 
         It is due when the optimizer has gone without a win for longer than the jumps have. A
@@ -56,7 +56,8 @@ class Scouts:
         price = 0.5 + self._n_trials / 300
         if self._fruitless_steps - n_axes <= price * self._fruitless_jumps:
             return []
-        if (scout := self._scout(arm)) is None or len(scout) <= 2 * n_axes + 3:
+        # The optimizer's opening comes first, and takes longer while it waits for running trials.
+        if (scout := self._scout(arm)) is None or len(scout) <= 2 * n_axes + 3 + 3 * n_running:
             return []
         self._fruitless_jumps += 1
         return scout.propose(rng)

@@ -129,7 +129,9 @@ class Search:
         if plan.parent:
             self._judge_probe(outcome, arm, *plan.parent)
         if self._scouts:
-            self._scouts.add(outcome, arm, jumped=plan.kind is _Kind.JUMP, won=won)
+            self._scouts.add(
+                outcome, arm, len(self._plans), jumped=plan.kind is _Kind.JUMP, won=won
+            )
 
     def withdraw(self, candidate: Candidate) -> None:
         """Stop waiting for a candidate."""
@@ -153,8 +155,9 @@ class Search:
             for _ in range(_PATIENCE):
                 if (arm := self._next_arm()) is None:
                     break
-                for values in self._scouts.propose(arm, self._rng) if self._scouts else ():
-                    yield self._candidate(arm, values, self._rng), _Plan(_Kind.JUMP)
+                if self._scouts:
+                    for values in self._scouts.propose(arm, len(self._plans), self._rng):
+                        yield self._candidate(arm, values, self._rng), _Plan(_Kind.JUMP)
                 if (step := arm.ask(self._rng)) is not None:
                     values = arm.box.decode(step.row)
                     yield self._candidate(arm, values, self._rng), _Plan(_Kind.STEP, step)

@@ -73,6 +73,19 @@ def test_a_resumed_study_is_the_uninterrupted_one(storage, optimizer):
     assert points(join(storage)) == points(whole)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_four_workers_need_few_more_trials_than_one(seed):
+    def ellipsoid(trial):
+        return sum(4**i * (trial.suggest_float(f"x{i}", -5, 5) - i / 3) ** 2 for i in range(10))
+
+    def trials_to_target(n_workers):
+        study = join(None, "auto", seed)
+        take_turns([study] * n_workers, ellipsoid, 35)
+        return 1 + min(trial.number for trial in study.trials if trial.value < 1e-3)
+
+    assert trials_to_target(4) <= 1.3 * trials_to_target(1)
+
+
 def test_it_takes_over_from_another_sampler(storage):
     study = join(storage, sampler=optuna.samplers.RandomSampler(0))
     study.optimize(bowl, n_trials=60)
