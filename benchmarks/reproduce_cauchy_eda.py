@@ -26,7 +26,7 @@ def rotation(study: Study) -> Rows:
 def monotone(study: Study) -> Rows:
     """Does a rising function of f leave the run as it is? It counts those with the same history."""
     yield "change", "runs", "identical"
-    for name, change in {"cube": lambda y: y**3, "logarithm": np.log}.items():
+    for name, change in {"square root": np.sqrt, "logarithm": np.log}.items():
         runs = [[improvements(f, g) for g in (float, change)] for f in range(1, 25)]
         yield name, len(runs), sum(np.array_equal(*pair) for pair in runs)
 
