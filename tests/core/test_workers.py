@@ -122,8 +122,10 @@ def test_an_error_that_does_not_unpickle_is_still_reported():
 
 
 SCRIPT = """
-import os, pathlib, sys, time
+import os, pathlib, signal, time
 import optkit
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs inherit it ignored.
 
 def f(x):
     if len(pathlib.Path("run.jsonl").read_bytes().splitlines()) > 8:
@@ -177,14 +179,18 @@ def test_a_stopped_program_leaves_no_worker_and_resumes(tmp_path, ending):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_pools_of_the_standard_library_give_the_serial_run_and_stay_open():
     quadrant = {"type": "ineq", "fun": np.min}
-    serial = make().fit(rosen, constraints=quadrant).history_.tobytes()
+
+    def course(**options):
+        return make().fit(rosen, **options).history_.tobytes()
+
     fork = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(2, fork) as executor, fork.Pool(3) as pool:
+    with ProcessPoolExecutor(2, fork) as executor, fork.Pool(2) as pool:
+        # Constraint steps are batches that need rounding, so those runs are not the serial one.
+        with ThreadPoolExecutor(2) as threads:
+            constrained = course(constraints=quadrant, workers=threads)
         for workers in executor, executor.map, pool.map, pool.imap_unordered:
-            assert (
-                make().fit(rosen, constraints=quadrant, workers=workers).history_.tobytes()
-                == serial
-            )
+            assert course(workers=workers) == course()
+            assert course(constraints=quadrant, workers=workers) == constrained
             with pytest.raises(TypeError, match="converted") as caught:
                 make().fit(math.sqrt, workers=workers)
             assert "TypeError" in str(caught.value.__cause__)
