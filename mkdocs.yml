@@ -25,6 +25,7 @@ nav:
       - Cauchy EDA: algorithms/cauchy-eda.md
       - Nelder-Mead: algorithms/nelder-mead.md
       - VNS: algorithms/vns.md
+      - Integer probing: algorithms/integer-probing.md
   - Reference:
       - API: api.md
       - Formats and limits: formats.md

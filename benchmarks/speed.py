@@ -5,6 +5,7 @@
 
 Everyone minimizes the same bounded ellipsoid through the same Python function, with one BLAS
 thread. Own time is processor time less the function's, the best of several interleaved rounds.
+The "large" rows have a population of 1,000, and a vectorized function where the library allows.
 """
 
 import argparse
@@ -138,7 +139,8 @@ def measure(names: list[str], dim: int, rounds: int) -> dict[str, float]:
         for name in names:
             evaluations = max(budget, 10 * LARGE_POPULATION) if name.endswith("large") else budget
             best[name] = min(best[name], microseconds(CONTESTANTS[name], dim, evaluations))
-    return {name: cost - function * (name not in VECTORIZED) for name, cost in best.items()}
+    own = {name: cost - function * (name not in VECTORIZED) for name, cost in best.items()}
+    return {**own, "the function": function}
 
 
 def main() -> None:
@@ -153,7 +155,7 @@ def main() -> None:
     with threadpool_limits(1):
         columns = [measure(names, dim, options.rounds if dim < 1000 else 1) for dim in dims]
     table = [["microseconds", *(f"{dim}-D" for dim in dims)]]
-    table += [[name, *(f"{column[name]:.1f}" for column in columns)] for name in names]
+    table += [[name, *(f"{column[name]:.1f}" for column in columns)] for name in columns[0]]
     for label, *cells in table:
         print(f"{label:20}", *(f"{cell:>9}" for cell in cells))
     if options.output:

@@ -54,7 +54,7 @@ class DaskPool(FuturePool):
         if self._client.status != "running":
             raise RuntimeError("the Dask Client was closed in the middle of the run")
         try:
-            return receive(x, pickle.loads(self._reports.pop(future.key, None) or future.result()))
+            return receive(x, pickle.loads(self._reports.pop(future.key, b"") or future.result()))
         except distributed.KilledWorker:
             return Evaluation(x, error=Lost("its Dask worker died each time that it was tried"))
 

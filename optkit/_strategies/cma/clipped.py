@@ -52,7 +52,7 @@ class ClippedCMA(CMA):
             return clipped
         for _ in range(self.variant.redraws):
             # Clipping distorts the function. But where all samples stray, they are meant to.
-            rows = (np.abs(points - clipped) > FAR_OUT).any(axis=1).nonzero()[0]
+            rows = np.flatnonzero(np.abs(points - clipped).max(axis=1) > FAR_OUT)
             if not 0 < len(rows) < len(genes):
                 break
             genes[rows] = self.rng.standard_normal((len(rows), self.domain.dim))
