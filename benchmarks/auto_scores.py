@@ -1,4 +1,7 @@
-"""The ERT scores of `Auto`: on COCO's three testbeds, in a shifted box, and without each part.
+"""The ERT scores of `Auto` and `CMAES` on COCO's testbeds.
+
+`Auto` also runs in a shifted box, and in 5-D without each of its parts. The experiments cma-es-bbob
+and cma-es-bbob-mixint run `CMAES`, in 5-D and 10-D.
 
     python benchmarks/auto_scores.py [EXPERIMENT ...] [-d 5 10 20]
 
@@ -37,6 +40,7 @@ EXPERIMENTS = {
     **{suite: ("auto", suite, 0.0) for suite in ("bbob", "bbob-mixint", "bbob-noisy")},
     "bbob-shifted": ("auto", "bbob", 0.1),
     **{f"bbob-without-{part}": (Without(part=part), "bbob", 0.0) for part in PARTS},
+    **{f"cma-es-{suite}": ("cma-es", suite, 0.0) for suite in ("bbob", "bbob-mixint")},
 }
 
 
@@ -86,7 +90,7 @@ def main() -> None:
     options = parser.parse_args()
     for dim in options.dimensions:
         for experiment in options.experiments:
-            if dim != 5 and "without" in experiment:
+            if (dim != 5 and "without" in experiment) or (dim > 10 and "cma-es" in experiment):
                 continue
             ert = measure(experiment, dim, options.folder, options.workers)
             by_function = [f"f{f}: {ert_score([row], dim):.0f}" for f, row in ert.items()]

@@ -40,7 +40,8 @@ class VNS(Optimizer):
         k_max. A shake in the k-th moves each variable by about k / k_max of its range. When the
         last has given nothing, the search restarts.
     min_improvement : float, default 1e-14
-        The gain that leads back to the first neighbourhood, as a share of the value.
+        The gain that leads back to the first neighbourhood, as a share of the value. The paper's
+        is 1e-8 whatever the value, which is 1e-10 here if the values are near 100.
     shake_popsize : int, default 5
         The population of μCHC.
     shake_share : float, default 0.5

@@ -15,6 +15,7 @@ from typing import Any
 from optkit._version import __version__
 from optkit.benchmark._logs import Logs, split_trials
 from optkit.benchmark._results import Results, Series
+from optkit.benchmark._suites import SUITES
 
 MANIFEST = "optkit-benchmark.json"
 FORMAT_VERSION = 1
@@ -37,11 +38,19 @@ class Plan:
 class Folder:
     """The files of one experiment. Nothing is written before a trial has finished."""
 
-    def __init__(self, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> None:
+    def __init__(
+        self, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan], own_noise: bool
+    ) -> None:
         self.path = path
         self.settings = dict(settings)
         self.plans = {plan.key: plan for plan in plans}
+        self.own_noise = own_noise
         self._manifest_saved = False
+
+    @property
+    def shared_noise(self) -> bool:
+        """Whether all trials draw the same noise: a noisy manifest without `own_noise` says so."""
+        return SUITES[self.settings["suite"]].noisy and not self.own_noise
 
     @classmethod
     def open(cls, path: Path) -> "Folder":
@@ -52,7 +61,8 @@ class Folder:
         try:
             manifest = json.loads(file.read_bytes())
             if (version := manifest["format_version"]) == FORMAT_VERSION:
-                return cls(path, manifest["settings"], [Plan(**one) for one in manifest["plans"]])
+                plans = [Plan(**one) for one in manifest["plans"]]
+                return cls(path, manifest["settings"], plans, manifest.get("own_noise", False))
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: {error!r}") from None
         raise ValueError(
@@ -65,7 +75,7 @@ class Folder:
         if not (path / MANIFEST).exists():
             if path.exists() and (path.is_file() or set(os.listdir(path)) - {f"{MANIFEST}.part"}):
                 raise FileExistsError(f"folder {path} exists, and is not a benchmark folder")
-            return cls(path, settings, plans)
+            return cls(path, settings, plans, own_noise=SUITES[settings["suite"]].noisy)
         folder = cls.open(path)
         for key, value in settings.items():
             folder._require(key, folder.settings.get(key), value)
@@ -120,6 +130,7 @@ class Folder:
             "format_version": FORMAT_VERSION,
             "optkit_version": __version__,
             "settings": self.settings,
+            "own_noise": self.own_noise,
             "plans": [asdict(plan) for plan in self.plans.values()],
         }
         _replace(self.path / MANIFEST, json.dumps(manifest) + "\n")
@@ -137,6 +148,8 @@ class Folder:
                 [logs.trial() for logs in self.read(plan)[: len(plan.instances)]],
                 len(plan.instances),
                 plan.final_target,
+                self.settings["budget"],
+                self.shared_noise,
             )
             for plan in plans
         }

@@ -18,6 +18,11 @@ FULL_BUDGET = 10_000  # evaluations per dimension; both measures cut runtimes of
 FINEST_TARGET = 1e-8
 FINE_TARGETS = tuple(10 ** (step / 5) for step in range(10, -41, -1))  # COCO's 51, from 1e2 down
 
+SHARED_NOISE = (
+    "Its trials all had the same noise, so they are not independent."
+    " Run it in a new folder to give each its own."
+)
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -40,6 +45,8 @@ class Series:
     trials: Sequence[Trial]
     planned: int
     final_target: float = FINEST_TARGET
+    budget: float | None = None  # evaluations per dimension; COCO's own files do not tell it
+    shared_noise: bool = False  # whether every trial drew the same noise
 
     def runtimes(self, targets: Iterable[float]) -> Floats:
         """Return the evaluations by trial and target, with inf where a target was missed."""
@@ -121,7 +128,12 @@ class Results:
         parts = [self._table(dimension) for dimension in self.dimensions]
         if self.n_trials < self.n_planned:
             parts.append(f"Interrupted: {self.n_trials} of {self.n_planned} trials are done.")
+        if self._has_shared_noise():
+            parts.append(f"{self.name}: {SHARED_NOISE}")
         return "\n\n".join(parts)
+
+    def _has_shared_noise(self) -> bool:
+        return any(one.shared_noise for one in self._series.values())
 
     def _table(self, dimension: int) -> str:
         rows = [["target", *map(format_target, TARGETS), "solved", "score"]]

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from numbers import Integral, Real
@@ -13,7 +14,7 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from optkit.benchmark._folder import Folder, Plan
-from optkit.benchmark._results import FINEST_TARGET, FULL_BUDGET, Results
+from optkit.benchmark._results import FINEST_TARGET, FULL_BUDGET, SHARED_NOISE, Results
 from optkit.benchmark._solvers import describe, make_solver, name_of
 from optkit.benchmark._suites import INSTANCE_IDS, SUITES, Suite, choose, find_suite
 from optkit.benchmark._trial import LARGEST_SHIFT, Solver, Task, run_trial
@@ -62,7 +63,7 @@ def run(
     options : mapping, optional
         Parameters of the optimizer, or further keywords for the callable.
     seed : int
-        Each trial's seed derives from it. The results do not depend on `workers`.
+        Each trial's seed and noise derive from it. The results do not depend on `workers`.
     folder : path-like, optional
         Where to write COCO's data. The same call resumes it, and may add functions, dimensions and
         instances. A folder that was made with other settings is refused. By default none is kept.
@@ -156,10 +157,14 @@ def _run_missing(
             final_target=plan.final_target,
             shift=settings["shift"],
             seed=settings["seed"],
+            own_noise=folder.own_noise,
         )
         for plan in plans
         for position in range(len(logs[plan.key]), len(plan.instances))
     ]
+    if tasks and folder.shared_noise:
+        message = f"folder {folder.path} is resumed as it was begun. {SHARED_NOISE}"
+        warnings.warn(message, stacklevel=3)
     # Every function gets its first trial before any gets a second, so a part is a fair sample.
     tasks.sort(key=lambda task: (task.dimension, task.position))
     total = sum(len(plan.instances) for plan in plans)

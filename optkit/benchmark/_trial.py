@@ -1,5 +1,7 @@
 """One trial: a solver on one of COCO's problems, until the final target or the budget."""
 
+import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.optimize import NonlinearConstraint
 
 from optkit.benchmark._logs import Logs, latest_error, optimal_value
+from optkit.benchmark._noise import NoiseStream
 from optkit.benchmark._results import Floats
 from optkit.benchmark._suites import Suite
 
@@ -78,6 +81,7 @@ class Task:
     final_target: float
     shift: float
     seed: int
+    own_noise: bool  # false on the other suites, and in a folder whose trials share their noise
 
     def __str__(self) -> str:
         return f"{self.suite.name} f{self.function}, {self.dimension}-D, instance {self.instance}"
@@ -98,6 +102,7 @@ def run_trial(solver: Solver, task: Task) -> Logs:
     )
     seed = int(rng.integers(1, 2**31))
     cocoex.log_level("warning")
+    noise = NoiseStream(rng.spawn(1)[0]) if task.own_noise else None
     index = task.suite.functions.index(task.function) + 1
     suite = cocoex.Suite(
         task.suite.name,
@@ -105,14 +110,15 @@ def run_trial(solver: Solver, task: Task) -> Logs:
         f"dimensions: {task.dimension} function_indices: {index}",
     )
     with TemporaryDirectory(prefix="optkit-") as scratch:
-        observer = cocoex.Observer(
-            "bbob", f'outer_folder: "{scratch}" result_folder: trial algorithm_name: NAME'
-        )
+        observer = _observer(scratch)
+        if noise:
+            noise.skip()
         folder = Path(scratch, "trial")
         log = folder / f"data_f{task.function}/bbobexp_f{task.function}_DIM{task.dimension}.dat"
         with suite.get_problem(0, observer) as coco, suppress(_TrialOver):
             try:
-                solver(_referee(coco, task, log), _describe(coco, task, rng), task.budget, seed)
+                fun = _referee(coco, task, log, noise)
+                solver(fun, _describe(coco, task, rng), task.budget, seed)
             except Exception as error:
                 if not isinstance(error, SettingsError):
                     error.add_note(f"The solver was running on {task}, with seed {seed}.")
@@ -121,6 +127,14 @@ def run_trial(solver: Solver, task: Task) -> Logs:
             raise ValueError(f"the solver evaluated no finite point on {task}")
         header, _, entries = next(folder.glob("*.info")).read_text().splitlines()
         return Logs(header, entries.split(", ")[1], by_target, log.with_suffix(".tdat").read_text())
+
+
+def _observer(scratch: str) -> Any:
+    """Return an observer that logs to the folder "trial" in `scratch`."""
+    options = f'result_folder: trial algorithm_name: NAME outer_folder: "{scratch}"'
+    # cocoex encodes a str as ASCII, and hands bytes to C as they are.
+    encoded = options.encode("mbcs") if sys.platform == "win32" else os.fsencode(options)
+    return cocoex.Observer("bbob", encoded)
 
 
 def _describe(coco: Any, task: Task, rng: np.random.Generator) -> Problem:
@@ -140,12 +154,12 @@ def _describe(coco: Any, task: Task, rng: np.random.Generator) -> Problem:
     return Problem(lower + offset, upper + offset, start, integers, task.suite.noisy)
 
 
-def _referee(coco: Any, task: Task, log: Path) -> Objective:
+def _referee(coco: Any, task: Task, log: Path, noise: NoiseStream | None) -> Objective:
     """Wrap COCO's function so that it raises once the target is hit or the budget is spent.
 
     The wrapper runs at every evaluation, so it only counts and compares. Under noise or constraints
     a value does not tell whether the target is hit. The observer's log does, and is read at
-    intervals of 1% of the evaluations so far.
+    intervals of 1% of the evaluations so far. At the same intervals the noise skips some draws.
     """
     evaluate = coco
     value_tells = not (task.suite.noisy or coco.number_of_constraints)
@@ -170,6 +184,8 @@ def _referee(coco: Any, task: Task, log: Path) -> Objective:
             solved = latest_error(log.read_text()) <= task.final_target
         if solved or count >= task.budget:
             end(None)
+        if noise:
+            noise.skip()
 
     def end(_: object) -> NoReturn:
         nonlocal evaluate

@@ -12,6 +12,7 @@ from joblib import parallel_config
 
 from optkit import benchmark
 from optkit.benchmark import _cocopp
+from optkit.benchmark._logs import split_trials
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "benchmark-v1"
 SETTINGS = {"functions": [1, 2], "dimensions": 2, "instances": [1, 2, 1], "budget": 20}
@@ -58,6 +59,60 @@ def test_a_folder_can_grow(tmp_path):
     assert more.trials == 1 + 4
     assert benchmark.load(tmp_path).n_trials == 11
     assert run(tmp_path, Interruptible(limit=0), instances=1).n_trials == 2
+
+
+def noise_of_trials(folder, function=101, **settings):
+    """The noise of each trial, as the differences from its first value at one point."""
+    trials = []
+
+    def probe(fun, problem, budget, seed):
+        values = np.array([fun(np.zeros(2)) for _ in range(budget - 1)])
+        trials.append(values - values[0])
+
+    run(folder, probe, suite="bbob-noisy", functions=function, **settings)
+    return trials
+
+
+@pytest.mark.parametrize("function", [107, 108, 109], ids=["Gauss", "uniform", "Cauchy"])
+def test_each_trial_has_its_own_noise_repeatably(function, tmp_path):
+    first, other, again = (
+        noise_of_trials(None, function, instances=[1, 1], seed=seed) for seed in (0, 1, 0)
+    )
+    assert len({trial.tobytes() for trial in first + other}) == 4
+    np.testing.assert_array_equal(first, again)
+    before = noise_of_trials(tmp_path, function, instances=[1])
+    np.testing.assert_array_equal(
+        before + noise_of_trials(tmp_path, function, instances=[1, 1]), first
+    )
+
+
+def test_a_folder_with_shared_noise_opens_and_resumes_unmixed_and_says_so(tmp_path):
+    stored = SAMPLE.with_name("benchmark-v1-noisy")
+    results = benchmark.load(stored)
+    assert results.n_trials == 2
+    assert "the same noise" in str(results)
+    copy = shutil.copytree(stored, tmp_path / "copy")
+    settings = {"suite": "bbob-noisy", "functions": 101, "budget": 3}
+    assert run(copy, instances=[1, 2], **settings).n_trials == 2
+    assert "the same noise" not in str(run(tmp_path / "new", instances=1, **settings))
+    with pytest.warns(UserWarning, match="the same noise"):
+        run(copy, instances=[1, 2, 1], **settings)
+    assert "the same noise" in str(benchmark.load(copy))
+
+    def factor(trial):  # by which the noise scaled the first value's distance from the optimum
+        header, first = trial.splitlines()[:2]
+        optimum = float(header[header.index("(") + 1 : header.index(")")])
+        error, measured = map(float, first.split()[2:4])
+        return (measured - optimum) / error
+
+    trials = split_trials((copy / "data_f101" / "bbobexp_f101_DIM2.dat").read_text())
+    assert [*map(factor, trials)] == pytest.approx([factor(trials[0])] * 3, rel=1e-6)
+
+
+def test_the_temporary_folder_may_have_any_name(tmp_path, monkeypatch):
+    (scratch := tmp_path / "jürgen's files").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    assert run(None).n_trials == 6
 
 
 def test_workers_change_nothing(tmp_path):

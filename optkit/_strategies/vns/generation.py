@@ -36,7 +36,8 @@ class StoppingOf2009(Stopping):
     def __init__(self, domain: Domain, size: int, stds: Array) -> None:
         super().__init__(domain, size, stds)
         self.max_generations = 900 * (domain.dim + 3) ** 2 // size
-        # A first step that was far too short must be free to grow.
+        # A first step that was far too short must be free to grow. Between two bounds CMA caps
+        # the step at a third of the range, so only a variable with an open side gets this far.
         self.max_stds = 1000 * np.maximum(stds, 0.1)
 
     def __call__(

@@ -32,7 +32,8 @@ class VnsSettings:
     alpha: float = 0.5  #: Of PBX-α.
     mating_threshold: float = 1e-3
     shake_share: float = 0.5  # p_evals
-    min_improvement: float = 1e-14  #: That sets k back to 1, relative to the value.
+    #: The gain that sets k back to 1, relative to the value. The paper's is an absolute 1e-8.
+    min_improvement: float = 1e-14
     probing: bool = True
 
 
