@@ -13,10 +13,12 @@ import numpy as np
 
 from optkit._core.checkpoint.journal import Journal
 from optkit._core.checks import show
+from optkit._core.constraints import Outcome
+from optkit._core.objective import as_number
 from optkit._core.progress import Progress
 from optkit._core.run import Request, Run
-from optkit._core.workers.pool import Evaluation, Lost, Pace, Pool
 from optkit._strategies.domain import Array
+from optkit._workers.pool import Evaluation, Lost, Pace, Pool
 
 logger = logging.getLogger("optkit")
 
@@ -79,6 +81,7 @@ class Dispatcher:
         self._show_progress()
         if (evaluation := self._pool.take()) is None:
             return None
+        evaluation = _checked(evaluation)
         if (error := evaluation.error) is None:
             return self._record(evaluation)
         if not isinstance(error, Exception if self._tolerant else Lost):
@@ -113,7 +116,7 @@ class Dispatcher:
                 stack.callback(self._progress.close)
             stack.callback(self.settle)
             stack.push(self._pool.cleanup)
-            for evaluation in self._pool.drain():
+            for evaluation in map(_checked, self._pool.drain()):
                 if evaluation.error is None:  # An error may be the doing of what ends the run.
                     self._record(evaluation)
 
@@ -161,6 +164,16 @@ class Dispatcher:
             self._has_warned = True
             advice = "Further failures go to the logger 'optkit' only, at level INFO."
             warnings.warn(f"{message}. {advice}", RuntimeWarning, _levels_to_caller())
+
+
+def _checked(evaluation: Evaluation) -> Evaluation:
+    """The evaluation with its value as a float, or with the error that says why it is none."""
+    if type(evaluation.value) in (float, Outcome):
+        return evaluation
+    try:
+        return Evaluation(evaluation.x, as_number(evaluation.value))
+    except (TypeError, ValueError) as refusal:
+        return Evaluation(evaluation.x, error=refusal)
 
 
 def _levels_to_caller() -> int:

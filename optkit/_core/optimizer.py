@@ -25,10 +25,10 @@ from optkit._core.limits import Limits, Stopwatch
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
+from optkit._core.pools import choose_pool
 from optkit._core.result import summarize
 from optkit._core.run import Run
 from optkit._core.space import Space
-from optkit._core.workers import choose_pool
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.domain import Array
 

@@ -76,7 +76,7 @@ def test_ctrl_c_while_a_result_is_fetched_does_not_lose_it(client, monkeypatch):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("optkit._core.workers.cluster.receive", interrupted)
+    monkeypatch.setattr("optkit._workers.cluster.receive", interrupted)
     opt = make()
     with pytest.raises(KeyboardInterrupt):
         opt.fit(lambda x: x @ x, workers=client)

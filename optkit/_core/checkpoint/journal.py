@@ -11,9 +11,9 @@ from optkit._core.constraints import Constraints
 from optkit._core.limits import DEFAULT_BUDGET, Limits
 from optkit._core.run import Run
 from optkit._core.space import Space
-from optkit._core.workers.pool import Pace
 from optkit._strategies.domain import Array
 from optkit._version import __version__
+from optkit._workers.pool import Pace
 
 
 @dataclasses.dataclass

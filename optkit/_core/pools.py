@@ -1,4 +1,4 @@
-"""Where evaluations run: here, in processes, in the user's pool or on a cluster."""
+"""Turns the options of `fit` into a pool of workers."""
 
 import numbers
 import sys
@@ -9,7 +9,7 @@ import joblib
 
 from optkit._core import checks
 from optkit._core.objective import Objective
-from optkit._core.workers.pool import Pool, SerialPool, VectorizedPool
+from optkit._workers.pool import Pool, SerialPool, VectorizedPool
 
 
 def choose_pool(
@@ -44,17 +44,17 @@ def _own(objective: Objective, workers: int, timeout: float | None) -> Pool:
     size = workers if workers > 0 else max(1, joblib.cpu_count() + 1 + workers)
     if size == 1 and not timeout:
         return SerialPool(objective)
-    from optkit._core.workers.processes import ProcessPool
+    from optkit._workers.processes import ProcessPool
 
     return ProcessPool(objective, size, timeout)
 
 
 def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
-    from optkit._core.workers.borrowed import ExecutorPool, MapPool, count_workers
+    from optkit._workers.borrowed import ExecutorPool, MapPool, count_workers
 
     owner = getattr(workers, "__self__", workers)  # Of a method, such as `pool.map`.
     if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
-        from optkit._core.workers.cluster import DaskPool
+        from optkit._workers.cluster import DaskPool
 
         return DaskPool(objective, owner)
     size = count_workers(owner)

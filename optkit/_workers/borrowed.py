@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from optkit._core.objective import Objective
-from optkit._core.workers import remote
-from optkit._core.workers.pool import BatchPool, Evaluation, FuturePool, cores_each, receive
 from optkit._strategies.domain import Array
 from optkit._strategies.threads import blas_libraries
+from optkit._workers import remote
+from optkit._workers.pool import BatchPool, Evaluable, Evaluation, FuturePool, cores_each, receive
 
 
 def count_workers(pool: Any) -> int | None:
@@ -23,7 +22,7 @@ def count_workers(pool: Any) -> int | None:
 class _Task:
     """The objective as a borrowed pool calls it, in this process or in another."""
 
-    def __init__(self, objective: Objective, size: int | None) -> None:
+    def __init__(self, objective: Evaluable, size: int | None) -> None:
         self._objective, self._home = objective, os.getpid()
         self._threads = cores_each(size) if size and size > 1 else None
 
@@ -48,7 +47,7 @@ class _Task:
 
 
 class ExecutorPool(FuturePool):
-    def __init__(self, objective: Objective, executor: Executor, size: int | None) -> None:
+    def __init__(self, objective: Evaluable, executor: Executor, size: int | None) -> None:
         super().__init__(objective, size)
         self._executor, self._task = executor, _Task(objective, size)
 
@@ -64,7 +63,7 @@ class ExecutorPool(FuturePool):
 
 class MapPool(BatchPool):
     def __init__(
-        self, objective: Objective, mapper: Callable[..., Iterable[Any]], size: int | None
+        self, objective: Evaluable, mapper: Callable[..., Iterable[Any]], size: int | None
     ) -> None:
         super().__init__(objective)
         self.size = size or 1

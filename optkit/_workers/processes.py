@@ -9,10 +9,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from joblib.externals import loky
 
-from optkit._core.objective import Objective
-from optkit._core.workers import remote
-from optkit._core.workers.pool import Evaluation, FuturePool, Lost, cores_each
 from optkit._strategies.domain import Array
+from optkit._workers import remote
+from optkit._workers.pool import Evaluable, Evaluation, FuturePool, Lost, cores_each
 
 #: Seconds that running evaluations get to finish, after an error or Ctrl-C.
 GRACE = 0.5
@@ -63,7 +62,7 @@ class _Worker:
 class ProcessPool(FuturePool):
     """Replaces a process that dies or runs out of time, and leaves the others at work."""
 
-    def __init__(self, objective: Objective, size: int, timeout: float | None) -> None:
+    def __init__(self, objective: Evaluable, size: int, timeout: float | None) -> None:
         super().__init__(objective, size)
         self._new_worker = functools.partial(_Worker, remote.pack(objective), cores_each(size))
         self._timeout = timeout

@@ -12,13 +12,11 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import joblib
 import numpy as np
 
-from optkit._core.constraints import Outcome
-from optkit._core.objective import Objective, as_number
 from optkit._strategies.domain import Array
 
 logger = logging.getLogger("optkit")
@@ -27,9 +25,17 @@ logger = logging.getLogger("optkit")
 PATIENCE = 0.1
 
 
+class Evaluable(Protocol):
+    """What a pool needs of the objective."""
+
+    def __call__(self, x: Array) -> float: ...
+
+    def at_once(self, X: Array) -> list[float]: ...
+
+
 class Evaluation(NamedTuple):
     x: Array
-    value: float = math.nan
+    value: Any = math.nan  #: As the function returned it, which may not be a number.
     error: BaseException | None = None
 
 
@@ -55,7 +61,7 @@ class Pool(ABC):
     asynchronous = False
     is_local = False  #: Whether it does no more than call the function here.
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Evaluable) -> None:
         self.objective = objective
         self.queue: deque[Array] = deque()  #: Points that have not been begun.
         self.cleanup = contextlib.ExitStack()  #: Whoever opens the pool closes this.
@@ -95,7 +101,7 @@ class SerialPool(Pool):
 class BatchPool(Pool):
     """A pool that begins all its points at once."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Evaluable) -> None:
         super().__init__(objective)
         self._batch: Iterator[Evaluation] = iter(())
 
@@ -125,7 +131,7 @@ class VectorizedPool(BatchPool):
 class FuturePool(Pool):
     """A pool that begins a point whenever one of its workers is free."""
 
-    def __init__(self, objective: Objective, size: int | None) -> None:
+    def __init__(self, objective: Evaluable, size: int | None) -> None:
         super().__init__(objective)
         self.size = size or 1
         self.running: dict[Any, Array] = {}  #: By future.
@@ -191,10 +197,7 @@ def receive(x: Array, report: tuple[Any, Any]) -> Evaluation:
     """The evaluation that a worker reports: see `remote.attempt` and `remote.report`."""
     result, error = report
     if error is None:
-        try:
-            return Evaluation(x, result if isinstance(result, Outcome) else as_number(result))
-        except (TypeError, ValueError) as refusal:
-            return Evaluation(x, error=refusal)
+        return Evaluation(x, result)
     if not isinstance(error, BaseException):
         pickled, summary, traceback = error
         error = RuntimeError(summary)

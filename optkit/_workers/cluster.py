@@ -8,10 +8,9 @@ from typing import Any
 
 import distributed
 
-from optkit._core.objective import Objective
-from optkit._core.workers import remote
-from optkit._core.workers.pool import Evaluation, FuturePool, Lost, receive
 from optkit._strategies.domain import Array
+from optkit._workers import remote
+from optkit._workers.pool import Evaluable, Evaluation, FuturePool, Lost, receive
 
 #: Futures that are released together. A release is a message, and a client that has just sent
 #: one holds back the next, with its points, for 10 ms.
@@ -25,7 +24,7 @@ class DaskPool(FuturePool):
     publishes its report as an event, which is here by the time that its future is done.
     """
 
-    def __init__(self, objective: Objective, client: distributed.Client) -> None:
+    def __init__(self, objective: Evaluable, client: distributed.Client) -> None:
         if client.status != "running" or client.asynchronous:
             raise ValueError(f"workers must be a running, blocking Dask Client, got {client}")
         if not (size := sum(client.nthreads().values())):
