@@ -34,6 +34,9 @@ _MOST_PANELS = 24
 def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw the best feasible value against the number of evaluations.
 
+    With ``noisy=True`` the curve is the lowest single draw, which lies below the true value, and
+    the axis says so. A dot then marks the result's estimate, with a bar of one standard error.
+
     Parameters
     ----------
     *runs : runs, a list of them, or a dict of them by label
@@ -60,13 +63,21 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
         for course in courses:
             (line,) = ax.step(course.nfev, course.fun - shift, where="post", **style)
             style |= {"label": None, "color": line.get_color()}
+            if estimate := course.estimate:
+                height, colour = estimate.fun - shift, line.get_color()
+                ax.errorbar(estimate.nfev, height, estimate.fun_stderr, fmt="o", color=colour)
 
+    everything = [course for _, courses in groups for course in courses]
+    is_noisy = any(course.is_noisy for course in everything)
     values = np.concatenate(heights)
     positive = values[values > 0]
     is_wide = len(positive) and values.min() >= 0 and positive.max() > 100 * positive.min()
-    if is_wide or (optimum is not None and len(positive)):
+    falls_below_optimum = is_noisy and len(positive) < len(values)
+    if is_wide or (optimum is not None and len(positive) and not falls_below_optimum):
         ax.set_yscale("log")
-    ax.set_ylabel("best value" if optimum is None else "best value − optimum")
+    quantity = "lowest single draw" if is_noisy else "best value"
+    dots = " (dot: estimate)" if any(course.estimate for course in everything) else ""
+    ax.set_ylabel(quantity + ("" if optimum is None else " − optimum") + dots)
     ax.set_xlabel("evaluations")
     _dress(ax)
     if len(heights) > 1:
@@ -76,6 +87,8 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
 
 def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) -> Figure:
     """Draw each variable of the best feasible point against the number of evaluations.
+
+    With ``noisy=True`` that is the point of the lowest single draw, and a dot marks the result's.
 
     Parameters
     ----------
@@ -98,12 +111,17 @@ def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) 
         first = figure.axes[0] if position else None
         ax = figure.add_subplot(rows, columns, position + 1, sharex=first, ylabel=name)
         values = course.x[:, index]
-        ax.step(course.nfev, values, where="post")
+        (line,) = ax.step(course.nfev, values, where="post")
+        if estimate := course.estimate:
+            ax.plot(estimate.nfev, estimate.x[index], "o", color=line.get_color())
         if np.array_equal(values, np.rint(values)):
             ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         ax.tick_params(labelbottom=position + columns >= len(chosen))
         _dress(ax)
     figure.supxlabel("evaluations", fontsize="medium")
+    if course.is_noisy:
+        dot = " (dot: the result)" if course.estimate else ""
+        figure.suptitle(f"the point of the lowest single draw{dot}", fontsize="medium")
     return figure
 
 
@@ -113,6 +131,8 @@ class _Course(NamedTuple):
     nfev: np.ndarray
     fun: np.ndarray
     x: np.ndarray
+    is_noisy: bool = False
+    estimate: OptimizeResult | None = None  #: A noisy run's result, which no checkpoint holds.
 
     @classmethod
     def of(cls, run: Any) -> "_Course":
@@ -126,9 +146,13 @@ class _Course(NamedTuple):
             )
             best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, run.fun, np.inf)])
             (rows,) = np.nonzero(best[1:] < best[:-1])
-            return cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows])
+            course = cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows])
+            return course._replace(is_noisy=bool(run.header.get("noisy")))
         if isinstance(run, OptimizeResult) and "history" in run:
-            return cls._until(run.nfev, run.history.nfev, run.history.fun, run.history.x)
+            course = cls._until(run.nfev, run.history.nfev, run.history.fun, run.history.x)
+            if "fun_stderr" not in run:
+                return course
+            return course._replace(is_noisy=True, estimate=run if len(course.nfev) else None)
         raise TypeError(
             "a run must be a result of optkit, a fitted optimizer or a checkpoint, "
             f"got {checks.show(run)}"

@@ -59,6 +59,21 @@ def test_a_checkpoint_gives_the_curve_of_its_result(tmp_path):
         assert np.array_equal(line.get_xydata(), ax.lines[0].get_xydata())
 
 
+def test_a_noisy_run_is_shown_as_single_draws_with_its_estimate(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "noisy.jsonl"
+    settings = {"bounds": [(-5, 5)] * 2, "noisy": True, "max_evals": 200, "checkpoint": path}
+    result = optkit.minimize(lambda x: x @ x + rng.normal(), rng=0, **settings)
+    ax = optkit.plot.convergence(result, optimum=0)
+    draws, dot = ax.lines
+    assert ax.get_ylabel() == "lowest single draw − optimum (dot: estimate)"
+    assert draws.get_ydata()[-1] < 0 and ax.get_yscale() == "linear"
+    assert dot.get_xydata().tolist() == [[200, result.fun]]
+    assert optkit.plot.convergence(path).get_ylabel() == "lowest single draw"
+    figure = optkit.plot.variables(result)
+    assert "single draw" in figure.get_suptitle()
+    assert [ax.lines[1].get_ydata()[0] for ax in figure.axes] == result.x.tolist()
+
+
 def test_each_variable_has_a_panel():
     figure = optkit.plot.variables(told([5, 7, 3]), names=["teeth", "width"])
     assert [ax.get_ylabel() for ax in figure.axes] == ["teeth", "width"]

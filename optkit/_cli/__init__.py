@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from optkit._cli import bench, report, reproduce
+from optkit._core.file_lock import InUseError
 from optkit._version import __version__
 
 _COMMANDS = {"bench": bench, "report": report, "reproduce": reproduce}
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if error.name not in _BENCHMARK_MODULES:
             raise
         message = f'{error}. Install the extra: pip install ".[benchmark]" in optkit\'s checkout.'
-    except (ValueError, TypeError, OSError) as error:
+    except (ValueError, TypeError, OSError, InUseError) as error:
         if hasattr(error, "__notes__"):  # raised inside a solver, whose author needs the traceback
             raise
         message = str(error)

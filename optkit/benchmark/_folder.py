@@ -7,12 +7,14 @@ moment leaves a folder that can be resumed.
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from optkit._version import __version__
+from optkit.benchmark._lock import LOCK_FILE, locked
 from optkit.benchmark._logs import Logs, split_trials
 from optkit.benchmark._results import Results, Series
 from optkit.benchmark._suites import SUITES
@@ -36,7 +38,7 @@ class Plan:
 
 
 class Folder:
-    """The files of one experiment. Nothing is written before a trial has finished."""
+    """The files of one experiment. Nothing is kept before a trial has finished."""
 
     def __init__(
         self, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan], own_noise: bool
@@ -70,11 +72,20 @@ class Folder:
         )
 
     @classmethod
-    def prepare(cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> "Folder":
-        """Start a folder, or extend one that was made with the same settings."""
+    @contextmanager
+    def writing(
+        cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]
+    ) -> Iterator["Folder"]:
+        """Lock a folder, and start it, or extend it if it was made with the same settings."""
+        names = set(os.listdir(path)) if path.is_dir() else set()
+        if path.is_file() or (MANIFEST not in names and names - {f"{MANIFEST}.part", LOCK_FILE}):
+            raise FileExistsError(f"folder {path} exists, and is not a benchmark folder")
+        with locked(path):
+            yield cls._prepare(path, settings, plans)
+
+    @classmethod
+    def _prepare(cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> "Folder":
         if not (path / MANIFEST).exists():
-            if path.exists() and (path.is_file() or set(os.listdir(path)) - {f"{MANIFEST}.part"}):
-                raise FileExistsError(f"folder {path} exists, and is not a benchmark folder")
             return cls(path, settings, plans, own_noise=SUITES[settings["suite"]].noisy)
         folder = cls.open(path)
         for key, value in settings.items():
@@ -149,6 +160,7 @@ class Folder:
                 len(plan.instances),
                 plan.final_target,
                 self.settings["budget"],
+                self.settings["shift"],
                 self.shared_noise,
             )
             for plan in plans

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,9 +68,7 @@ def from_sources(
     sources: Sequence[str | os.PathLike[str]], suite: str, names: Sequence[str]
 ) -> dict[str, ErtTable]:
     """Return the named runs from CSV tables, COCO folders, and entries of COCO's archive."""
-    found: dict[str, ErtTable] = {}
-    for source in sources:
-        found |= _read(source, suite)
+    found = _merge(pair for source in sources for pair in _read(source, suite))
     matched = _match(found, names)
     if not matched:
         raise ValueError(
@@ -80,12 +78,22 @@ def from_sources(
     return matched
 
 
-def _read(source: str | os.PathLike[str], suite: str) -> dict[str, ErtTable]:
+def _merge(tables: Iterable[tuple[str, ErtTable]]) -> dict[str, ErtTable]:
+    """Join the tables of one algorithm, however it is spelled. Of two rows the later prevails."""
+    spellings: dict[str, str] = {}
+    merged: dict[str, ErtTable] = {}
+    for name, table in tables:
+        first = spellings.setdefault(plain(name), name)
+        merged[first] = {**merged.get(first, {}), **table}
+    return merged
+
+
+def _read(source: str | os.PathLike[str], suite: str) -> Iterable[tuple[str, ErtTable]]:
     path = Path(source)
     if path.is_file() and path.suffix not in _cocopp.PACKED_SUFFIXES:
-        return read_table(path, suite)
+        return read_table(path, suite).items()
     if path.exists():
-        return {runs.name: runs.ert for runs in _cocopp.read_runs(path) if runs.suite == suite}
+        return [(runs.name, runs.ert) for runs in _cocopp.read_runs(path) if runs.suite == suite]
     problem = f"published {os.fspath(source)!r} is no file or folder"
     if not isinstance(source, str) or path.is_absolute() or path.suffix.lower() == ".csv":
         raise FileNotFoundError(problem)
@@ -95,17 +103,23 @@ def _read(source: str | os.PathLike[str], suite: str) -> dict[str, ErtTable]:
         raise FileNotFoundError(f"{problem}, and COCO's archive is out of reach: {error}") from None
     if not tables:
         raise FileNotFoundError(f"{problem}, and not in COCO's archive for {suite}")
-    return {path.name: tables[source]}
+    return [(path.name, tables[source])]
 
 
 def _match(found: Mapping[str, ErtTable], names: Sequence[str]) -> dict[str, ErtTable]:
     """Pair runs with names. The only run is taken for the only name, whatever it is called."""
     if len(found) == len(names) == 1:
         return dict(zip(names, found.values(), strict=True))
-    # COCO's archive appends the author, as in AMALGAM_bosman_noiseless. A whole name prevails.
-    tables = {plain(name.partition("_")[0]): table for name, table in found.items()}
-    tables |= {plain(name): table for name, table in found.items()}
-    return {name: tables[plain(name)] for name in names if plain(name) in tables}
+    matched = {}
+    for name in names:
+        # COCO's archive appends the author, as in AMALGAM_bosman_noiseless. A whole name prevails.
+        whole = [run for run in found if plain(run) == plain(name)]
+        runs = whole or [run for run in found if plain(run.partition("_")[0]) == plain(name)]
+        if len(runs) > 1:
+            raise ValueError(f"published holds several runs of {name}: {', '.join(runs)}")
+        if runs:
+            matched[name] = found[runs[0]]
+    return matched
 
 
 def plain(name: str) -> str:

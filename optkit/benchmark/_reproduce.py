@@ -125,6 +125,11 @@ def reproduce(
         for dimension in ours.dimensions:
             if found := agreement(ours.ert, table, dimension):
                 agreements[name, dimension] = found
+                absent = [f"f{f}" for f, d in ours.ert if d == dimension and (f, d) not in table]
+                if absent:
+                    notes.append(
+                        f"The published runs of {name} lack {', '.join(absent)} in {dimension}-D."
+                    )
             elif table:
                 notes.append(f"No published runtime of {name} counts here in {dimension}-D.")
     return Reproduction(chosen.title, results, agreements, notes)

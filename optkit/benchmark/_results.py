@@ -46,6 +46,7 @@ class Series:
     planned: int
     final_target: float = FINEST_TARGET
     budget: float | None = None  # evaluations per dimension; COCO's own files do not tell it
+    shift: float = 0.0
     shared_noise: bool = False  # whether every trial drew the same noise
 
     def runtimes(self, targets: Iterable[float]) -> Floats:

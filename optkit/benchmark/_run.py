@@ -66,7 +66,8 @@ def run(
         Each trial's seed and noise derive from it. The results do not depend on `workers`.
     folder : path-like, optional
         Where to write COCO's data. The same call resumes it, and may add functions, dimensions and
-        instances. A folder that was made with other settings is refused. By default none is kept.
+        instances. A folder that was made with other settings is refused, and so is one that
+        another run is writing to. By default none is kept.
     name : str, optional
         What to call the solver in tables and reports.
     workers : int
@@ -103,8 +104,10 @@ def run(
         "shift": float(shift),
         "seed": int(seed),
     }
-    with TemporaryDirectory() if folder is None else nullcontext(os.fspath(folder)) as path:
-        store = Folder.prepare(Path(path), settings, plans)
+    with (
+        TemporaryDirectory() if folder is None else nullcontext(os.fspath(folder)) as path,
+        Folder.writing(Path(path), settings, plans) as store,
+    ):
         _run_missing(solver, store, plans, workers, progress)
         return store.results(plans)
 

@@ -12,9 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from optkit.benchmark._results import TARGETS, ErtTable, Floats, format_target
+from optkit.benchmark._suites import SUITES
 
 _KEYS = ("algorithm", "function", "dimension")
 _NOT_REACHED = {"", "inf", "infinity", "∞", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–"}
+_DELIMITERS = ",;\t|"
+#: COCO's suites that optkit does not run. A table may hold rows on them too.
+_OTHER_SUITES = (
+    *("bbob-biobj", "bbob-biobj-ext", "bbob-biobj-mixint"),
+    *("bbob-boxed", "bbob-largescale", "sbox-cost"),
+)
 _SPACES = r"\s'’"
 
 
@@ -53,7 +60,7 @@ def _decode(data: bytes) -> str:
 
 def _rows(text: str) -> list[dict[str, _Cell]]:
     """Find the delimiter and the header, and return the rows below by column name."""
-    for delimiter in ",;\t|":
+    for delimiter in _DELIMITERS:
         file = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a"), newline=None)
         reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
         for header in reader:
@@ -66,18 +73,28 @@ def _rows(text: str) -> list[dict[str, _Cell]]:
                 return [
                     _row(reader.line_num, names, cells, width)
                     for cells in reader
-                    # Leave out empty rows, notes, and repeats of the header.
-                    if sum(bool(cell.strip()) for cell in cells) > 1 and cells != header
+                    if cells != header and not _is_note(cells, width)
                 ]
     raise ValueError(
         f"no row names the columns {', '.join(_KEYS)}, {', '.join(map(format_target, TARGETS))}"
     )
 
 
+def _is_note(cells: list[str], width: int) -> bool:
+    """Whether a line is empty or one cell of text, and not a row with another delimiter."""
+    filled = [cell for cell in cells if cell.strip()]
+    if len(filled) != 1:
+        return not filled
+    text = filled[0]
+    n_numbers = sum(_number(word, ".") is not None for word in text.split())
+    return n_numbers < len(TARGETS) and all(text.count(mark) < width - 1 for mark in _DELIMITERS)
+
+
 def _row(line: int, names: list[str], cells: list[str], width: int) -> dict[str, _Cell]:
     if len(cells) < width or any(cell.strip() for cell in cells[len(names) :]):
         raise ValueError(f"line {line} has {len(cells)} cells, and the header {len(names)}")
-    return {name: _Cell(line, _clean(cell)) for name, cell in zip(names, cells, strict=False)}
+    padded = cells + [""] * len(names)
+    return {name: _Cell(line, _clean(cell)) for name, cell in zip(names, padded, strict=False)}
 
 
 def _clean(text: str) -> str:
@@ -127,7 +144,14 @@ def _decimal_mark(cells: list[_Cell]) -> str:
 
 
 def _is_on(suite: str, row: dict[str, _Cell]) -> bool:
-    return "suite" not in row or row["suite"].text.lower() == suite
+    if "suite" not in row:
+        return True
+    line, text = row["suite"]
+    if text.lower() not in (*SUITES, *_OTHER_SUITES):
+        raise ValueError(
+            f"line {line} must name its suite, such as {', '.join(SUITES)}; got {text!r}"
+        )
+    return text.lower() == suite
 
 
 def _tables(rows: list[dict[str, _Cell]], mark: str) -> dict[str, ErtTable]:

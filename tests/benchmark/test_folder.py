@@ -143,6 +143,44 @@ def test_other_settings_are_refused(change, message, tmp_path):
     assert contents(tmp_path) == before
 
 
+HOLDS_THE_FOLDER = """
+import sys
+from optkit import benchmark
+benchmark.run(lambda *_: input("running\\n"), folder=sys.argv[1], workers=1)
+"""
+
+
+def test_a_folder_is_locked_until_its_run_ends_or_is_killed(tmp_path):
+    command = [sys.executable, "-c", HOLDS_THE_FOLDER, tmp_path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        assert other.stdout.readline().strip() == b"running"
+        for _ in range(2):  # A refused run leaves the lock as it is.
+            with pytest.raises(RuntimeError, match="in use by another run"):
+                run(tmp_path, Interruptible(limit=0))
+        other.kill()
+    assert run(tmp_path).n_trials == 6
+    assert not list(tmp_path.glob("*.lock"))
+
+
+def test_a_locked_folder_can_be_read_but_not_run_from_the_same_process(tmp_path):
+    seen = []
+
+    def solver(*arguments):
+        with pytest.raises(RuntimeError, match="in use by another run"):
+            run(tmp_path, solver)
+        seen.append(benchmark.load(tmp_path).n_trials if seen else 0)
+        benchmark.random_search(*arguments)
+
+    run(tmp_path, solver, functions=1)
+    assert seen == [0, 1, 2]
+
+
+def test_a_run_without_a_finished_trial_leaves_no_folder(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "new" / "deep", Interruptible(limit=0))
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_foreign_folder_is_left_alone(tmp_path):
     (tmp_path / "thesis.tex").write_text("years of work")
     with pytest.raises(FileExistsError, match="not a benchmark folder"):

@@ -57,6 +57,35 @@ def test_the_page_is_self_contained_and_escapes_names(page):
     assert f"{escape(ODD_NAME)} was interrupted: 6 of 8 trials" in html
 
 
+def test_the_page_shows_each_budget_and_ranks_equal_ones_alone(data, page, tmp_path, monkeypatch):
+    def is_ranked(html):
+        return "<b>" in re.search('<tbody class="scores">(.*?)</tbody>', html)[1]
+
+    html = page.read_text("utf-8")
+    for budget in "200 × D", "20 × D", "at least 200 × D":
+        assert f"<td>{budget}</td><td>1–2</td><td>0</td>" in html
+    assert "to agree in budget," in html and not is_ranked(html)
+
+    monkeypatch.setattr(_cocopp, "best2009", lambda suite: None)
+    settings = {"functions": [1, 6], "dimensions": 2, "budget": 200, "workers": 1}
+    for name, change, ranked in [
+        (None, {}, True),
+        ("instances", {"instances": [1, 3]}, True),
+        ("shift", {"shift": 0.1}, False),
+    ]:
+        folder = tmp_path / str(name)
+        benchmark.run("random-search", folder=folder, **settings, **{"instances": [1, 2]} | change)
+        html = benchmark.report([data / "cma", folder], tmp_path / "page.html").read_text("utf-8")
+        assert re.findall(r"to agree in (\w+),", html) == ([name] if name else [])
+        assert is_ranked(html) == ranked
+
+
+def test_the_page_says_where_trials_shared_their_noise(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cocopp, "best2009", lambda suite: None)
+    page = benchmark.report(SAMPLE.with_name("benchmark-v1-noisy"), tmp_path / "page.html")
+    assert "the same noise" in page.read_text("utf-8")
+
+
 def test_a_distribution_counts_trials_and_targets_up_to_the_longest_trial():
     series = benchmark.load(SAMPLE)._series[1, 2]  # reaches 5 after 5 and 1, 1 after none and 1
     shares = _distribution({1: series}, {1: [5, 1]}, np.array([1, 4, 5, 6, 7]))

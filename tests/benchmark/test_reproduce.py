@@ -50,6 +50,11 @@ def test_agreement_counts_the_cells_within_the_budget_and_caps_ours():
     assert found.within_factor_2 == 0.5
 
 
+def test_a_function_without_published_runs_is_named(tmp_path):
+    found = reproduce(published=write_table(tmp_path / "table.csv", [9] * 7), functions=[1, 5])
+    assert found.notes == ["The published runs of cma-IH lack f5 in 5-D."]
+
+
 def test_stopping_early_leaves_the_agreement_unchanged(tmp_path):
     ert = reproduce(published=[]).results["cma-IH"].ert[1, 5]
     table = write_table(tmp_path / "table.csv", [*(4 * ert[:4]), 50_001, np.inf, np.inf])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from optkit.benchmark._published import from_sources
 from optkit.benchmark._table import read_table
 
 HEADER = "suite,algorithm,function,dimension,1e1,1e0,1e-1,1e-2,1e-3,1e-5,1e-7\n"
@@ -32,8 +33,9 @@ def read(content, tmp_path):
         PLAIN.replace("1246", '"1,246"').replace(",3,5,", ",f3,5.0,").replace("inf", "∞"),
         GERMAN.encode("cp1252"),
         GERMAN.replace("1.246", "1\u202f246"),
+        PLAIN + "\nbbob-largescale,Other,1,80" + ",1" * 7 + "\nFrom the tables of 2009",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_every_form_gives_the_same_table(content, tmp_path):
     tables = read(content, tmp_path)
@@ -52,9 +54,24 @@ def test_every_form_gives_the_same_table(content, tmp_path):
         (PLAIN.replace("2.5,", "2,5,"), "line 2 has 12 cells"),
         (HEADER + 'bbob,Mine,3,5,2,40,610,"1,246",inf,inf,inf', "line 2: '1,246' may have"),
         (PLAIN + "\nbbob,Mine,3,5" + ",1" * 7, "line 4 gives Mine on f3 in 5-D again"),
+        (PLAIN + "\n,Mine,4,5" + ",1" * 7, "line 4 must name its suite.* got ''"),
+        (PLAIN + "\nbbob.,Mine,4,5" + ",1" * 7, "line 4 must name its suite.* got 'bbob.'"),
+        (HEADER[6:-1] + ",suite\nMine,4,5" + ",1" * 7, "line 2 must name its suite"),
+        (PLAIN + "\nbbob;Mine;4;5" + ";1" * 7, "line 4 has 1 cells"),
+        (PLAIN + "\nbbob Mine 4 5" + " 1" * 7, "line 4 has 1 cells"),
     ],
-    ids=range(8),
+    ids=range(13),
 )
 def test_a_doubtful_table_is_refused(content, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         read(content, tmp_path)
+
+
+def test_the_rows_of_one_algorithm_are_joined_across_spellings_and_files(tmp_path):
+    files = {"a.csv": ["Mine,1", "MINE,2", "Other_x,1", "Other_y,1"], "b.csv": ["Mine,3"]}
+    for name, rows in files.items():
+        (tmp_path / name).write_text(HEADER + "".join(f"bbob,{r},5{',1' * 7}\n" for r in rows))
+    sources = [tmp_path / name for name in files]
+    assert list(from_sources(sources, "bbob", ["mine"])["mine"]) == [(1, 5), (2, 5), (3, 5)]
+    with pytest.raises(ValueError, match="several runs of Other: Other_x, Other_y"):
+        from_sources(sources, "bbob", ["Other"])

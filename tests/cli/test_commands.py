@@ -6,6 +6,7 @@ import pytest
 
 from optkit import benchmark
 from optkit._cli import main
+from optkit.benchmark._lock import locked
 
 SMALL = "-f 1-2 -d 5 -i 101,102 -b 30 -j 1 -q"
 
@@ -80,3 +81,9 @@ def test_a_missing_extra_is_named(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "cocoex", None)
     assert main(["bench"]) == 2
     assert "[benchmark]" in capsys.readouterr().err
+
+
+def test_a_folder_in_use_is_refused_in_one_line(tmp_path, capsys):
+    with locked(tmp_path):
+        assert main(["bench", "random-search", "-f", "1", "-b", "1", "-o", str(tmp_path)]) == 2
+    assert capsys.readouterr().err.endswith("is in use by another run\n")

@@ -92,6 +92,8 @@ class Journal:
                 "budget": run.context.budget,
                 **self._own_pace._asdict(),
             }
+            if run.context.noisy:
+                fields["noisy"] = True
             self._file.append(header_line(fields))
 
     @property

@@ -1,15 +1,17 @@
 """The tables and figures that the page shows for one suite."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
 import numpy as np
 
 from optkit.benchmark._report.charts import Axis, Line, chart
+from optkit.benchmark._report.conditions import conditions, differences
 from optkit.benchmark._report.names import function_groups, function_name
 from optkit.benchmark._results import (
     FINE_TARGETS,
+    SHARED_NOISE,
     TARGETS,
     Floats,
     Results,
@@ -60,12 +62,7 @@ def suite_section(suite: str, entries: Sequence[Entry]) -> str:
         for one in entries
     )
     buttons = "".join(f'<button value="{d}">{d}-D</button>' for d in functions)
-    notices = "".join(
-        f'<p class="notice">{escape(one.label)} was interrupted: {one.results.n_trials} of'
-        f" {one.results.n_planned} trials are done, and are reported here.</p>"
-        for one in entries
-        if one.interrupted
-    )
+    notices = "".join(f'<p class="notice">{escape(text)}</p>' for text in _notices(entries))
     distributions = {d: _distributions(suite, entries, ran, d) for d, ran in functions.items()}
     tables = {d: _ert_table(suite, entries, ran, d) for d, ran in functions.items()}
     about_reference = (
@@ -81,6 +78,10 @@ def suite_section(suite: str, entries: Sequence[Entry]) -> str:
 <p>Typical evaluations per dimension; lower is better. It is the geometric mean of
 min(ERT / D, 10,000) over the functions and seven targets.{about_reference}</p>
 {_score_table(entries, functions)}
+<h3>Conditions</h3>
+<p>The evaluations that each trial could spend, the instances, and how far the box was moved at
+random. Other people's data does not state its budget, so its longest trial is shown.</p>
+{_conditions_table(entries)}
 <h3>Runtime distributions</h3>
 <p>The share of trials and targets that is reached within so many evaluations per dimension; higher
 is better. There are five targets to a decade, from Δf = 1e2 to the one at which trials ended.</p>
@@ -92,6 +93,37 @@ is better. There are five targets to a decade, from Δf = 1e2 to the one at whic
 A dash: trials were ended before it.</p>
 {_by_dimension(tables)}
 </section>"""
+
+
+def _differences(entries: Sequence[Entry]) -> list[str]:
+    return differences([one.results for one in entries if not one.is_reference])
+
+
+def _notices(entries: Sequence[Entry]) -> Iterator[str]:
+    """Say what keeps the scores from being compared."""
+    if unequal := _differences(entries):
+        yield (
+            f"These runs are not known to agree in {' and '.join(unequal).lower()}, which affects"
+            " their scores:"
+            " see Conditions below."
+        )
+    for one in entries:
+        if one.interrupted:
+            yield (
+                f"{one.label} was interrupted: {one.results.n_trials} of"
+                f" {one.results.n_planned} trials are done, and are reported here."
+            )
+        if one.results._has_shared_noise():
+            yield f"{one.label}: {SHARED_NOISE}"
+
+
+def _conditions_table(entries: Sequence[Entry]) -> str:
+    rows = [(one, conditions(one.results)) for one in entries if not one.is_reference]
+    body = "".join(
+        f"<tr><th>{one.key()}</th>{''.join(f'<td>{text}</td>' for text in row.values())}</tr>"
+        for one, row in rows
+    )
+    return _table(["Solver", *rows[0][1]], f"<tbody>{body}</tbody>")
 
 
 def _by_dimension(parts: dict[int, str]) -> str:
@@ -117,6 +149,7 @@ def _score(entry: Entry, functions: Sequence[int], dimension: int) -> float:
 
 def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> str:
     rows = [f"<th>{one.key()}</th>" for one in entries]
+    is_ranked = not {"Budget", "Shift"} & set(_differences(entries))
     for dimension, ran in functions.items():
         # A score over fewer functions cannot be compared with the others.
         rivals = {
@@ -129,7 +162,7 @@ def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> s
             note = (
                 f"<small>on only {format_functions(count)}</small>" if 0 < count < len(ran) else ""
             )
-            competing = list(rivals.values()) if one.label in rivals else []
+            competing = list(rivals.values()) if is_ranked and one.label in rivals else []
             rows[row] += _cell(_score(one, ran, dimension), competing, note)
     header = [f"{d}-D<small>{format_functions(len(ran))}</small>" for d, ran in functions.items()]
     body = "".join(f"<tr>{row}</tr>" for row in rows)
