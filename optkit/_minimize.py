@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult
 
 from optkit._core.checks import show
 from optkit._core.optimizer import Optimizer
@@ -17,13 +17,13 @@ def minimize(
     fun: Callable[..., Any],
     x0: ArrayLike | None = None,
     args: Any = (),
-    method: str | Optimizer = "auto",
+    method: str | Optimizer | None = "auto",
     *,
     bounds: Any = None,
     integrality: ArrayLike | None = None,
     max_evals: int | None = None,
     options: Mapping[str, Any] | None = None,
-    rng: int | np.random.Generator | np.random.RandomState | None = None,
+    rng: Any = None,
     **keywords: Any,
 ) -> OptimizeResult:
     """Minimize ``fun(x, *args)`` over real and integer variables, without gradients.
@@ -48,9 +48,10 @@ def minimize(
     options : dict, optional
         The optimizer's own parameters, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
     rng : int, Generator or RandomState, optional
-        The same seed gives the same run.
+        The same seed gives the same run. All that `numpy.random.default_rng` takes will do.
     **keywords
-        Any other parameter of `Optimizer` or of `Optimizer.fit`.
+        Any other parameter of `Optimizer` or of `Optimizer.fit`. With SciPy's ``jac=True``,
+        `fun` returns its value and a gradient, which is not used.
 
     Returns
     -------
@@ -74,8 +75,16 @@ def minimize(
     """
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict, got {show(options)}")
+    if bounds is None and _looks_like_bounds(x0):
+        raise ValueError(f"x0 must be a vector, got {show(x0)}; pass bounds by name, as bounds=...")
     named = {"x0": x0, "bounds": bounds, "integrality": integrality, "max_evals": max_evals}
     for name, value in [*named.items(), ("args", args), ("rng", rng), *(options or {}).items()]:
         if value is not None:
             put(keywords, name, value)
+    method = "auto" if method is None else method
     return solve(method if isinstance(method, Optimizer) else resolve(method), fun, keywords)
+
+
+def _looks_like_bounds(x0: Any) -> bool:
+    """Whether it is what `differential_evolution` takes in the place where `minimize` has x0."""
+    return isinstance(x0, Bounds) or np.array(x0, dtype=object).shape[1:] == (2,)

@@ -1,13 +1,53 @@
 """Callbacks, by SciPy's rules."""
 
-import inspect
+import sys
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
+from optkit._core.checks import show
 from optkit._core.result import summarize
 from optkit._core.run import Run
+from optkit._core.signatures import accepts, parameters
+
+#: The `tol` that `convergence` refers to in a run that has none: `differential_evolution`'s.
+DEFAULT_TOL = 0.01
+
+
+class CallbackForm(Enum):
+    POINT = auto()  #: callback(xk)
+    RESULT = auto()  #: callback(intermediate_result)
+    POINT_AND_CONVERGENCE = auto()  #: callback(xk, convergence), of differential_evolution
+    POINT_AND_STATE = auto()  #: callback(xk, state), of trust-constr
+
+
+def callback_form(function: Any, has_x0: bool) -> CallbackForm:
+    """How a callback wants to be called. One that fits no form is refused.
+
+    The name of a second parameter tells the last two forms apart. If it does not, a call with
+    `x0` is taken to come from `minimize`, and one without from `differential_evolution`.
+    """
+    if not callable(function):
+        raise TypeError(f"callback must be callable, got {show(function)}")
+    names = parameters(function)
+    second = names[1].lower() if len(names) > 1 else ""
+    if names == ["intermediate_result"] and accepts(function, 0, intermediate_result=None):
+        return CallbackForm.RESULT
+    if second == "convergence" and accepts(function, 2):
+        return CallbackForm.POINT_AND_CONVERGENCE
+    if accepts(function, 1):
+        return CallbackForm.POINT
+    if not accepts(function, 2):
+        raise TypeError(
+            "callback must take (xk), (intermediate_result), (xk, convergence) or (xk, state), "
+            f"got one that takes ({', '.join(names)})"
+        )
+    if "state" in second or "res" in second or (has_x0 and "conv" not in second):
+        return CallbackForm.POINT_AND_STATE
+    return CallbackForm.POINT_AND_CONVERGENCE
 
 
 class Callback:
@@ -15,13 +55,8 @@ class Callback:
 
     def __init__(self, function: Callable[..., Any], run: Run) -> None:
         self._function, self._run = function, run
+        self._form = callback_form(function, run.space.x0 is not None)
         self._iterations = run.context.iterations
-        try:
-            self._wants_result = {*inspect.signature(function).parameters} == {
-                "intermediate_result"
-            }
-        except (TypeError, ValueError):  # Some built-in functions have no signature.
-            self._wants_result = False
 
     def __call__(self) -> None:
         run = self._run
@@ -29,10 +64,28 @@ class Callback:
             return
         self._iterations = run.context.iterations
         try:
-            if self._wants_result:
-                answer = self._function(intermediate_result=summarize(run))
-            else:
-                answer = self._function(run.ledger.x.copy())
+            run.halted = self._wants_to_stop()
         except StopIteration:
-            answer = True
-        run.halted = isinstance(answer, bool | np.bool_) and bool(answer)
+            run.halted = True
+
+    def _wants_to_stop(self) -> bool:
+        function, form, x = self._function, self._form, self._run.ledger.x.copy()
+        if form is CallbackForm.POINT_AND_CONVERGENCE:
+            return bool(function(x, self._convergence()))
+        if form is CallbackForm.POINT_AND_STATE:
+            return bool(function(x, self._result()))
+        if form is CallbackForm.RESULT:
+            answer = function(intermediate_result=self._result())
+        else:
+            answer = function(x)
+        # `minimize` ignores what these return, so it may be anything, such as a count of bytes.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _result(self) -> OptimizeResult:
+        return OptimizeResult(summarize(self._run), convergence=self._convergence())
+
+    def _convergence(self) -> float:
+        """`tol` over the width of the search, which passes 1 when the search has shrunk to it."""
+        lanes, tol = self._run.lanes, self._run.limits.tol
+        spread = lanes.first.leaf.spread if lanes else 0.0
+        return (DEFAULT_TOL if tol is None else tol) / (spread + sys.float_info.epsilon)

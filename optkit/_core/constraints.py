@@ -1,7 +1,7 @@
 """SciPy's forms of constraints, as one function whose values are feasible at ≤ 0."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from optkit._core import checks
+from optkit._core.signatures import constraint_args
 from optkit._strategies.domain import Array
 
 _SIGNS = np.array([-1.0, 1.0])
+_DICT_KEYS = ("type", "fun", "args", "jac")
 
 
 class Outcome(float):
@@ -91,7 +93,7 @@ class Constraints:
     def checked(cls, given: Any, dim: int) -> "Constraints":
         if given is None:
             return cls()
-        if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray):
+        if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             return cls((_parse("constraints", given, dim),))
         return cls(tuple(_parse(f"constraints[{i}]", one, dim) for i, one in enumerate(given)))
 
@@ -116,14 +118,19 @@ class Constraints:
 def _parse(name: str, given: Any, dim: int) -> _Band:
     if isinstance(given, Mapping):
         for key in given:
-            checks.choice(f"a key of {name}", key, ["type", "fun", "args", "jac"])
+            if key not in _DICT_KEYS:
+                raise ValueError(
+                    f"a key of {name} must be one of {', '.join(map(repr, _DICT_KEYS))}, got "
+                    f"{checks.show(key)}.{checks.suggestion(str(key), _DICT_KEYS)}"
+                )
         kind = checks.choice(f"the type of {name}", given.get("type"), ["eq", "ineq"])
-        args = given.get("args", ())
-        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        _warn_of_derivatives(name, jac=given.get("jac"))
+        args = constraint_args(given.get("fun"), given.get("args", ()))
         return _Band(name, given.get("fun"), args, 0.0, 0.0 if kind == "eq" else math.inf)
     fun: Callable[..., Any]
     if isinstance(given, NonlinearConstraint):
         fun = given.fun
+        _warn_of_derivatives(name, jac=given.jac, hess=given.hess)
     elif isinstance(given, LinearConstraint):
         if given.A.shape[1] != dim:
             raise ValueError(f"{name} has a matrix of shape {given.A.shape} for {dim} variables")
@@ -136,6 +143,13 @@ def _parse(name: str, given: Any, dim: int) -> _Band:
             f"{{'type': 'ineq', 'fun': g}}, got {checks.show(given)}"
         )
     return _Band(name, fun, (), given.lb, given.ub, given.keep_feasible)
+
+
+def _warn_of_derivatives(name: str, **derivatives: Any) -> None:
+    for kind, derivative in derivatives.items():
+        if callable(derivative):
+            message = f"optkit uses no derivatives and ignores the {kind} of {name}"
+            checks.warn(message, RuntimeWarning)
 
 
 def told_outcomes(values: list[float], given: Any, count: int | None) -> list[float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from optkit._core import checks
 from optkit._core.constraints import Constraints, Outcome
+from optkit._core.signatures import objective_args
 from optkit._strategies.domain import Array
 
 
@@ -25,8 +26,7 @@ class Objective:
     def checked(cls, fun: Any, args: Any, constraints: Any, dim: int) -> "Objective":
         if not callable(fun):
             raise TypeError(f"fun must be callable, got {checks.show(fun)}")
-        args = args if isinstance(args, tuple) else (args,)
-        return cls(fun, args, Constraints.checked(constraints, dim))
+        return cls(fun, objective_args(fun, args), Constraints.checked(constraints, dim))
 
     def __call__(self, x: Array) -> float:
         """The value at one point."""
@@ -62,6 +62,11 @@ class Objective:
 
 def as_number(result: Any) -> float:
     """What the function returned, as a float."""
+    if isinstance(result, tuple) and len(result) == 2:
+        raise ValueError(
+            f"fun must return one number, got the pair {checks.show(result)}. If that is the "
+            "value and the gradient, pass jac=True to minimize"
+        )
     value = checks.floats("the result of fun", result)
     if value.size != 1:
         raise ValueError(

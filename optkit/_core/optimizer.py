@@ -15,7 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from optkit._core import checks, scipy_protocol
-from optkit._core.callback import Callback
+from optkit._core.callback import Callback, callback_form
 from optkit._core.checkpoint.file import CheckpointFile
 from optkit._core.checkpoint.format import checked_path
 from optkit._core.checkpoint.journal import Bookmark, Journal, check_problem
@@ -128,8 +128,8 @@ class Optimizer(BaseEstimator):
             called outside an inequality that has ``keep_feasible=True``.
         callback : callable, optional
             Called after each iteration: with the result so far if its one parameter is named
-            ``intermediate_result``, else with the best point. It stops the run by raising
-            StopIteration or returning True.
+            ``intermediate_result``, else with the best point. SciPy's ``(xk, convergence)`` and
+            ``(xk, state)`` work too. It stops the run by raising StopIteration or returning True.
         workers : int, map-like callable, Executor or Dask Client, default 1
             Where to evaluate. An int starts that many processes, and -1 one for each core.
             Batches are rounded up to a multiple of the number of workers.
@@ -152,8 +152,8 @@ class Optimizer(BaseEstimator):
         """
         space = self._space()
         objective = Objective.checked(fun, args, constraints, space.dim)
-        if not (callback is None or callable(callback)):
-            raise TypeError(f"callback must be callable, got {checks.show(callback)}")
+        if callback is not None:
+            callback_form(callback, space.x0 is not None)
         progress = checks.flag("progress", progress)
         tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
         path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
@@ -186,7 +186,7 @@ class Optimizer(BaseEstimator):
 
     def __call__(self, fun: Callable[..., Any], x0: ArrayLike, **keywords: Any) -> OptimizeResult:
         """Serve as the ``method`` of `scipy.optimize.minimize`. A copy does the work."""
-        return scipy_protocol.solve(self, fun, {"x0": x0, **keywords})
+        return scipy_protocol.solve(self, fun, {"x0": x0, **keywords}, clip_x0=True)
 
     def ask(self, n: int | None = None) -> Array:
         """Points to evaluate, as rows. It may be called again before `tell`.

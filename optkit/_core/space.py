@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from optkit._core.checks import floats, show
+from optkit._core.checks import floats, show, warn
 from optkit._strategies.domain import Array, Domain, Mask
 
 
@@ -22,7 +22,7 @@ class Space:
         integrality: Any = None,
     ) -> None:
         start = None if x0 is None else _vector("x0", x0)
-        limits, box = _pairs("bounds", bounds), _pairs("init_bounds", init_bounds)
+        limits, box = _pairs("bounds", bounds, start), _pairs("init_bounds", init_bounds, start)
         self.dim = _common_length({"bounds": limits, "init_bounds": box, "x0": start})
         self.integer = _mask(integrality, self.dim)
         lower, upper = _sides(limits, self.dim)
@@ -142,6 +142,13 @@ class Space:
         return np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
 
 
+def clip_to_bounds(x0: Any, bounds: Any) -> Array:
+    """The point inside the bounds that is nearest to `x0`."""
+    start = _vector("x0", x0)
+    limits = _pairs("bounds", bounds, start)
+    return np.clip(start, *_sides(limits, _common_length({"bounds": limits, "x0": start})))
+
+
 def _vector(name: str, value: Any) -> Array:
     vector = np.atleast_1d(floats(name, value))
     if vector.ndim != 1 or not np.isfinite(vector).all():
@@ -149,8 +156,11 @@ def _vector(name: str, value: Any) -> Array:
     return vector
 
 
-def _pairs(name: str, value: Any) -> Array | None:
-    """Rows of (low, high). A `Bounds` of two numbers gives one pair, for every variable."""
+def _pairs(name: str, value: Any, x0: Array | None) -> Array | None:
+    """Rows of (low, high), or one pair for every variable.
+
+    As in SciPy, that is what a `Bounds` of two numbers means, and a single pair beside `x0`.
+    """
     if value is None:
         return None
     if isinstance(value, Bounds):
@@ -167,7 +177,8 @@ def _pairs(name: str, value: Any) -> Array | None:
     _refuse(name, np.isnan(low) | np.isnan(high), low, high, "has a NaN")
     _refuse(name, low > high, low, high, "is reversed")
     _refuse(name, np.isposinf(low) | np.isneginf(high), low, high, "holds no finite number")
-    return pairs[0] if isinstance(value, Bounds) and len(pairs) == 1 else pairs
+    is_for_all = len(pairs) == 1 and (isinstance(value, Bounds) or x0 is not None)
+    return pairs[0] if is_for_all else pairs
 
 
 def _common_length(given: dict[str, Array | None]) -> int:
@@ -192,6 +203,13 @@ def _mask(integrality: Any, dim: int) -> Mask:
     mask = _vector("integrality", False if integrality is None else integrality)
     if not np.isin(mask, (0, 1)).all():
         raise ValueError(f"integrality must be a mask of True and False, got {show(integrality)}")
+    if dim > 1 and np.shape(integrality) == (1,) and np.asarray(integrality).dtype != bool:
+        warn(
+            f"integrality={show(integrality)} is a mask, not a list of indices, and makes "
+            f"{'all' if mask[0] else 'none'} of the {dim} variables integers. Give True or False "
+            "for each variable, or one of them for all",
+            UserWarning,
+        )
     return _broadcast("integrality", mask, dim) == 1
 
 
