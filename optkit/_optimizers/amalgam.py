@@ -4,7 +4,12 @@ from dataclasses import dataclass, replace
 
 from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
-from optkit._optimizers.cmaes import check_full_matrix
+from optkit._optimizers.dimensions import (
+    MAX_DIAGONAL_EDA_DIM,
+    USE_LINEAR,
+    check_dimension,
+    check_full_matrix,
+)
 from optkit._optimizers.shared import population, wants_probing
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.eda.amalgam import AmalgamSettings
@@ -22,8 +27,8 @@ class AMaLGaM(GaussianOptimizer):
     Parameters
     ----------
     covariance : {"full", "bayesian", "diagonal"}, default "full"
-        Which dependencies are learned: all, those that a Bayesian network picks, or none. Only
-        the diagonal model takes more than 2,000 variables.
+        Which dependencies are learned: all, those that a Bayesian network picks, or none. The
+        first two take up to 2,000 variables, and the diagonal model up to 100,000.
     popsize : int, optional
         The first population, of which later ones are multiples. By default 17 + 3·D^1.5,
         12 + 8·D^0.7 or 10·√D, by the model.
@@ -71,6 +76,7 @@ class AMaLGaM(GaussianOptimizer):
     def _build(self, context: Context) -> Strategy:
         dim = context.domain.dim
         settings = self._settings(dim)
+        check_dimension(type(self).__name__, dim, MAX_DIAGONAL_EDA_DIM, USE_LINEAR)
         if settings.model.has_matrix:
             check_full_matrix(dim)
         law = settings.model.incremental_size if settings.incremental else settings.model.size
@@ -100,7 +106,7 @@ class IAMaLGaM(AMaLGaM):
     """AMaLGaM with a memory of earlier generations, which lets its populations be smaller.
 
     It takes the parameters of `AMaLGaM`, and these. The default `popsize` is 10·√D, 7·√D or 4·√D,
-    by the model.
+    by the model. It takes up to 2,000 variables, or 100,000 with the diagonal model.
 
     Parameters
     ----------

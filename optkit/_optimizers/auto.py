@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
+from optkit._optimizers.dimensions import check_linear
 from optkit._strategies.auto.noisy import Outgrowing
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
@@ -14,7 +15,8 @@ class Auto(Optimizer):
 
     Each part gets evaluations for as long as they pay; ``result_.nfev_by_part`` and
     ``result_.found_by`` tell how that went. It takes the parameters of `Optimizer` and has none
-    of its own: what it does inside improves from release to release.
+    of its own: what it does inside improves from release to release. It takes up to 1,000,000
+    variables.
 
     Examples
     --------
@@ -25,4 +27,5 @@ class Auto(Optimizer):
     """
 
     def _build(self, context: Context) -> Strategy:
+        check_linear("Auto", context.domain.dim)
         return Outgrowing(context) if context.noisy else Portfolio(context)

@@ -25,6 +25,7 @@ class CauchyEDA(GaussianOptimizer):
     It takes the parameters of `Optimizer`, and these. The first generation is uniform in the box,
     or with `sigma0` normal around `x0`. A Cauchy distribution has no moments: `mean_`, `std_` and
     `covariance_` describe the Gaussian that is fitted to the best points and then enlarged.
+    It takes up to 2,000 variables.
 
     Parameters
     ----------

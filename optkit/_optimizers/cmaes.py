@@ -5,24 +5,15 @@ from functools import partial
 
 from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
+from optkit._optimizers.dimensions import check_full_matrix, check_linear
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
+from optkit._strategies.cma.model import MAX_TERMS, model_sizes
 from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
 from optkit._strategies.cma.screening import launch
 from optkit._strategies.cma.search import Variant
 from optkit._strategies.domain import Domain
-
-#: The most free variables that a full covariance matrix is kept for.
-MAX_FULL_DIM = 2000
-
-
-def check_full_matrix(dim: int) -> None:
-    if dim > MAX_FULL_DIM:
-        raise ValueError(
-            f"a full covariance matrix is limited to {MAX_FULL_DIM} variables, got {dim}; "
-            "use covariance='diagonal', whose time and memory are linear"
-        )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -39,7 +30,7 @@ class CMAES(GaussianOptimizer):
         centering of N integers.
     covariance : {"full", "diagonal"}, default "full"
         The full matrix learns correlations, for up to 2,000 variables. The diagonal model
-        takes time and memory linear in D.
+        takes time and memory linear in D, for up to 1,000,000.
     active : bool, default True
         Whether bad samples shrink the distribution in their direction.
     diagonal_decoding : bool, default True
@@ -57,7 +48,7 @@ class CMAES(GaussianOptimizer):
     surrogate : bool, default False
         Whether a linear-quadratic model ranks the samples, so that only as many are evaluated
         as it takes to trust it (Hansen 2019). It saves most on smooth functions of up to 24
-        variables, and makes the batches small.
+        variables, and makes the batches small. Above 324 it is left out, with a warning.
 
     Examples
     --------
@@ -87,7 +78,7 @@ class CMAES(GaussianOptimizer):
         x0 = context.take_start()
         start = domain.centre if x0 is None else x0
         plan = Plan(
-            launch=partial(launch, context, variant, checks.flag("surrogate", self.surrogate)),
+            launch=partial(launch, context, variant, self._uses_surrogate(domain)),
             size=self._size(domain, variant),
             step=context.first_step(0.2),
             start=start if returns else None,
@@ -97,11 +88,22 @@ class CMAES(GaussianOptimizer):
             first.inject(start)
         return restarts(context, first, plan)
 
+    def _uses_surrogate(self, domain: Domain) -> bool:
+        wanted = checks.flag("surrogate", self.surrogate)
+        if wanted and not model_sizes(domain.dim):
+            checks.warn(
+                f"surrogate=True has no effect above {MAX_TERMS - 1} variables, got {domain.dim}",
+                UserWarning,
+            )
+            return False
+        return wanted
+
     def _variant(self, context: Context) -> Variant:
         domain = context.domain
         full = checks.choice("covariance", self.covariance, ["full", "diagonal"]) == "full"
         if full:
             check_full_matrix(domain.dim)
+        check_linear("CMAES", domain.dim)
         return Variant(
             integers=self._integers(domain),
             active=checks.flag("active", self.active),

@@ -8,6 +8,7 @@ import numpy as np
 
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._optimizers.dimensions import MAX_SIMPLEX_DIM, USE_LINEAR, check_dimension
 from optkit._optimizers.shared import wants_probing
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.domain import Array
@@ -25,6 +26,7 @@ class NelderMead(Optimizer):
 
     It takes the parameters of `Optimizer`, and these. Without `x0` it starts anywhere in the box.
     `sigma0` is the edge δ of each first simplex, by default two fifths of each range.
+    It takes up to 5,000 variables.
 
     Parameters
     ----------
@@ -84,6 +86,7 @@ class NelderMead(Optimizer):
         return np.clip(vertices, space.lower, space.upper)
 
     def _build(self, context: Context) -> Strategy:
+        check_dimension("NelderMead", context.domain.dim, MAX_SIMPLEX_DIM, USE_LINEAR)
         every = checks.whole("reshape_every", self.reshape_every)
         search = SimplexSettings(
             reshape_every=every if checks.flag("reshaping", self.reshaping) else math.inf,

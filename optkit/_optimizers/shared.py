@@ -3,7 +3,7 @@
 import math
 
 from optkit._core import checks
-from optkit._optimizers.cmaes import MAX_FULL_DIM
+from optkit._optimizers.dimensions import USE_LINEAR, check_full_matrix
 
 #: The fewest selected points that a default population leaves to fit a model to.
 MIN_SELECTED = 3
@@ -23,8 +23,4 @@ def population(popsize: int | None, default: int, selection: float) -> int:
 
 def check_matrix_fits(dim: int) -> None:
     """For the optimizers that have no diagonal model of their own to offer."""
-    if dim > MAX_FULL_DIM:
-        raise ValueError(
-            f"this optimizer keeps a full matrix, which is limited to {MAX_FULL_DIM} variables, got"
-            f" {dim}; use CMAES or IAMaLGaM with covariance='diagonal'"
-        )
+    check_full_matrix(dim, USE_LINEAR)

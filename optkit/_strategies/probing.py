@@ -9,6 +9,8 @@ from optkit._strategies.domain import Array
 
 #: Evaluations per variable for which a search may neglect a neighbouring integer.
 PATIENCE = 4
+#: The most numbers in a batch of probes, or in the unread points. Either would grow as D².
+MAX_ENTRIES = 2**21
 
 
 def probed(search: Strategy, wanted: bool = True) -> Strategy:
@@ -29,12 +31,15 @@ class Probing(Strategy):
         super().__init__(search.context)
         self.search = search
         self.best, self.best_value = self.domain.centre, math.inf
-        steps = np.diag(self.domain.grid)[self.domain.integer]
-        self.moves = np.concatenate([steps, -steps])
+        integers = np.flatnonzero(self.domain.integer)
+        # Move i adds `_steps[i]` to the variable `_axes[i]`.
+        self._axes = np.tile(integers, 2)
+        self._steps = np.concatenate([self.domain.grid[integers], -self.domain.grid[integers]])
+        self._max_points = max(1, MAX_ENTRIES // self.domain.dim)
         self._first_patience = PATIENCE * self.domain.dim
-        self._patience = np.full(len(self.moves), float(self._first_patience))
-        self._neglect = np.zeros(len(self.moves))  #: Evaluations since a point lay that way.
-        self._is_new = np.ones(len(self.moves), dtype=bool)  #: Not probed from this plateau.
+        self._patience = np.full(len(self._axes), float(self._first_patience))
+        self._neglect = np.zeros(len(self._axes))  #: Evaluations since a point lay that way.
+        self._is_new = np.ones(len(self._axes), dtype=bool)  #: Not probed from this plateau.
         self._unread: list[tuple[Array, Array]] = []  #: The search's newest points and values.
         self._n_unread = self._n_out = 0
         self._due: list[int] = []
@@ -46,12 +51,14 @@ class Probing(Strategy):
             self._review_if_due()
         if not self._due:
             return None
-        chosen = self._due[:n]
-        del self._due[:n]
+        chosen = self._due[: n or self._max_points]
+        del self._due[: len(chosen)]
         self._neglect[chosen], self._is_new[chosen] = 0, False
         self._patience[chosen] *= 2
         self._n_out += len(chosen)
-        return Batch(self.best + self.moves[chosen], None, "integer probes", True)
+        probes = np.tile(self.best, (len(chosen), 1))
+        probes[np.arange(len(chosen)), self._axes[chosen]] += self._steps[chosen]
+        return Batch(probes, None, "integer probes", True)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         points = batch.points[rows]
@@ -81,7 +88,7 @@ class Probing(Strategy):
         self._review_if_due()
 
     def _review_if_due(self) -> None:
-        if self._n_unread >= self._first_patience or self.search.stop:
+        if self._n_unread >= min(self._first_patience, self._max_points) or self.search.stop:
             self._review()
 
     def _review(self) -> None:
@@ -90,13 +97,14 @@ class Probing(Strategy):
             points, values = map(np.concatenate, zip(*self._unread, strict=True))
             points = self.domain.snap(points)
             self._keep_best(points, values)
-            was_tried = ((points - self.best).dot(self.moves.T) > 0).any(axis=0)
+            was_tried = ((points - self.best)[:, self._axes] * self._steps > 0).any(axis=0)
             self._neglect = np.where(was_tried, 0, self._neglect + len(values))
             self._unread, self._n_unread = [], 0
         is_due = self._is_new if self.search.stop else self._neglect >= self._patience
-        probes = self.best + self.moves
-        is_outside = (probes < self.domain.lower) | (probes > self.domain.upper)
-        is_possible = ~(is_outside & self.domain.integer).any(axis=1) & (self.best_value < math.inf)
+        axes = self._axes
+        moved = self.best[axes] + self._steps
+        is_inside = (self.domain.lower[axes] <= moved) & (moved <= self.domain.upper[axes])
+        is_possible = is_inside & (self.best_value < math.inf)
         self._due = np.flatnonzero(is_due & is_possible).tolist()
         if not self._due and not self._n_out:
             self.stop = self.search.stop
@@ -107,7 +115,7 @@ class Probing(Strategy):
         if not values[row] < self.best_value:
             return False
         point = self.domain.round(points[row])
-        if np.count_nonzero(self.moves.dot(point - self.best)):
+        if (point != self.best)[self.domain.integer].any():
             self._patience[:], self._is_new[:] = self._first_patience, True
         self.best, self.best_value = point, float(values[row])
         return True
