@@ -51,7 +51,7 @@ class Dispatcher:
         self._waiting: dict[bytes, deque[tuple[Job, int]]] = {}
         self.n_out = 0  #: Points that were submitted and not yet settled.
         self._n_answered = 0  #: Those of them that have their values.
-        self._is_live = self._has_warned = False
+        self._is_live = self._has_warned = self._has_warned_of_map = False
 
     @property
     def pace(self) -> Pace:
@@ -128,6 +128,8 @@ class Dispatcher:
                 "times be idle; asynchronous=True uses them all",
                 *(self.pace.batch_size, pool.size),
             )
+        if self._journal:
+            pool.on_held_back = self._warn_of_map
         pool.open()
         unanswered = [
             x for job in self._jobs for row, x in enumerate(job.request.X) if row not in job.values
@@ -154,6 +156,16 @@ class Dispatcher:
     def _show_progress(self) -> None:
         if self._progress:
             self._progress.show(self._run.ledger.n_evals + self._n_answered)
+
+    def _warn_of_map(self) -> None:
+        if not self._has_warned_of_map:
+            self._has_warned_of_map = True
+            message = (
+                "The checkpoint gets a value only when the map given as workers returns it, so a "
+                "kill may lose finished evaluations of the current batch. To avoid that, give "
+                "workers as an int, an Executor, or the map method itself of a multiprocessing pool"
+            )
+            warnings.warn(message, RuntimeWarning, _levels_to_caller())
 
     def _report_failure(self, x: Array, error: BaseException) -> None:
         is_lost = isinstance(error, Lost)

@@ -50,13 +50,14 @@ def _own(objective: Objective, workers: int, timeout: float | None) -> Pool:
 
 
 def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
-    from optkit._workers.borrowed import ExecutorPool, MapPool, count_workers
+    from optkit._workers.borrowed import ExecutorPool, MapPool, count_workers, executor_behind
 
     owner = getattr(workers, "__self__", workers)  # Of a method, such as `pool.map`.
     if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
         from optkit._workers.cluster import DaskPool
 
-        return DaskPool(objective, owner)
+        arguments = [objective.args, *(band.args for band in objective.constraints.bands)]
+        return DaskPool(objective, owner, arguments)
     size = count_workers(owner)
     is_executor = isinstance(workers, Executor)
     if not (is_executor or callable(workers)):
@@ -69,4 +70,7 @@ def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
             "asynchronous=True needs workers to be an int, a Dask Client or an Executor of known "
             f"size, got {checks.show(workers)}"
         )
-    return (ExecutorPool if is_executor else MapPool)(objective, workers, size)
+    executor = workers if is_executor else executor_behind(workers)
+    if executor is None:
+        return MapPool(objective, workers, size)
+    return ExecutorPool(objective, executor, size)

@@ -2,8 +2,9 @@
 
 import contextlib
 import pickle
+import threading
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import distributed
@@ -22,9 +23,13 @@ class DaskPool(FuturePool):
 
     Each trip to the scheduler leaves workers idle. So points are sent together, and a worker
     publishes its report as an event, which is here by the time that its future is done.
+
+    A Future among `arguments`, those of the function and its constraints, is replaced by its data.
     """
 
-    def __init__(self, objective: Evaluable, client: distributed.Client) -> None:
+    def __init__(
+        self, objective: Evaluable, client: distributed.Client, arguments: list[Any]
+    ) -> None:
         if client.status != "running" or client.asynchronous:
             raise ValueError(f"workers must be a running, blocking Dask Client, got {client}")
         if not (size := sum(client.nthreads().values())):
@@ -33,7 +38,9 @@ class DaskPool(FuturePool):
         self._client = client
         self._name = f"optkit-{uuid.uuid4().hex}"
         self._topic = f"optkit-{client.id}"  # Not one for each run: the scheduler keeps them all.
-        self._plugin, self._evaluate = _resident(self._name, self._topic, remote.pack(objective))
+        self._data = list(_futures_in(arguments, set()))
+        package = remote.pack(objective, self._data)
+        self._plugin, self._evaluate = _resident(self._name, self._topic, package, bool(self._data))
         self._reports: dict[str, bytes] = {}  #: By the key of their task.
         self._held: list[distributed.Future] = []
 
@@ -43,7 +50,8 @@ class DaskPool(FuturePool):
         self._client.register_plugin(self._plugin, name=self._name)
 
     def begin(self, points: list[Array]) -> Iterable[Any]:
-        futures = self._client.map(self._evaluate, points, pure=False)
+        data = [[future] * len(points) for future in self._data]
+        futures = self._client.map(self._evaluate, points, *data, pure=False)
         if len(self._held) >= MOST_HELD:
             self._held.clear()
         self._held += futures
@@ -69,32 +77,50 @@ class DaskPool(FuturePool):
             self._client.unsubscribe_topic(self._topic)
 
 
+def _futures_in(value: Any, seen: set[int]) -> Iterator[distributed.Future]:
+    """The Futures in nested lists, tuples, sets and dicts, where `Client.submit` looks for them."""
+    if isinstance(value, distributed.Future):
+        yield value
+    elif isinstance(value, list | tuple | set | frozenset | dict) and id(value) not in seen:
+        seen.add(id(value))
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _futures_in(item, seen)
+
+
 def _resident(
-    name: str, topic: str, package: bytes
-) -> tuple[distributed.WorkerPlugin, Callable[[Array], bytes]]:
+    name: str, topic: str, package: bytes, needs_data: bool
+) -> tuple[distributed.WorkerPlugin, Callable[..., bytes]]:
     """A plugin that keeps the objective on every worker, and the task that calls it there.
 
     Unlike scattered data, a plugin also reaches workers that restart or join, and cannot be lost
     with them. Both are local, so that they travel by value. The task is pickled with every
-    point, and so names no module, which would make that slow.
+    point, and so names no module, which would make that slow. An objective that needs the data of
+    Futures is loaded by the first task on each worker, to which Dask passes that data.
     """
-    report, get_worker = remote.report, distributed.get_worker
+    report, unpack, get_worker = remote.report, remote.unpack, distributed.get_worker
 
     class Resident(distributed.WorkerPlugin):
         def __init__(self, package: bytes) -> None:
             self.package = package
 
         def setup(self, worker: distributed.Worker) -> None:
-            self.worker, self.function = worker, pickle.loads(self.package)
-            del self.package
+            self.worker, self.lock = worker, threading.Lock()
+            if not needs_data:
+                self.load(())
 
-        def evaluate(self, x: Array) -> bytes:
+        def load(self, data: tuple[Any, ...]) -> None:
+            with self.lock:
+                if self.package:
+                    self.function, self.package = unpack(self.package, data), b""
+
+        def evaluate(self, x: Array, data: tuple[Any, ...]) -> bytes:
+            self.load(data)
             pickled, key = pickle.dumps(report(self.function, x)), self.worker.get_current_task()
             self.worker.log_event(topic, {"run": name, "key": key, "report": pickled})
             return pickled
 
-    def optkit_evaluation(x: Array) -> bytes:
+    def optkit_evaluation(x: Array, *data: Any) -> bytes:
         plugin: Any = get_worker().plugins[name]
-        return plugin.evaluate(x)
+        return plugin.evaluate(x, data)
 
     return Resident(package), optkit_evaluation

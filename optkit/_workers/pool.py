@@ -10,7 +10,7 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol
 
@@ -65,6 +65,8 @@ class Pool(ABC):
         self.objective = objective
         self.queue: deque[Array] = deque()  #: Points that have not been begun.
         self.cleanup = contextlib.ExitStack()  #: Whoever opens the pool closes this.
+        #: Called, in any thread, when finished evaluations may have to wait for others.
+        self.on_held_back: Callable[[], None] = lambda: None
 
     @property
     def pace(self) -> Pace:
@@ -140,13 +142,11 @@ class FuturePool(Pool):
 
     @abstractmethod
     def begin(self, points: list[Array]) -> Iterable[Future]:
-        """Start evaluations, whose results are reports for `receive`."""
+        """Start an evaluation of each point."""
 
+    @abstractmethod
     def conclude(self, future: Future, x: Array) -> Evaluation:
-        return receive(x, future.result())
-
-    def supervise(self) -> None:
-        """Look after the running evaluations, while waiting for them."""
+        """The evaluation of a future that is done."""
 
     def take(self) -> Evaluation | None:
         points = list(itertools.islice(self.queue, self._capacity - len(self.running)))
@@ -174,7 +174,6 @@ class FuturePool(Pool):
 
     def _next(self, deadline: float) -> Evaluation | None:
         while self.running and time.monotonic() < deadline:
-            self.supervise()
             future: Future | None
             try:
                 future = self._finished.get(timeout=PATIENCE)
@@ -193,7 +192,7 @@ class FuturePool(Pool):
             raise
 
 
-def receive(x: Array, report: tuple[Any, Any]) -> Evaluation:
+def receive(x: Any, report: tuple[Any, Any]) -> Evaluation:
     """The evaluation that a worker reports: see `remote.attempt` and `remote.report`."""
     result, error = report
     if error is None:

@@ -1,20 +1,37 @@
 """Worker processes that a run starts and ends itself."""
 
-import functools
+import concurrent.futures
+import contextlib
 import math
+import multiprocessing
+import multiprocessing.resource_tracker
 import os
+import pickle
+import sys
+import threading
 import time
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-
-from joblib.externals import loky
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from typing import Any
 
 from optkit._strategies.domain import Array
 from optkit._workers import remote
-from optkit._workers.pool import Evaluable, Evaluation, FuturePool, Lost, cores_each
+from optkit._workers.pool import (
+    PATIENCE,
+    Evaluable,
+    Evaluation,
+    FuturePool,
+    Lost,
+    cores_each,
+    receive,
+)
+from optkit._workers.process_tree import ProcessTree
 
 #: Seconds that running evaluations get to finish, after an error or Ctrl-C.
 GRACE = 0.5
+#: Seconds that an idle worker gets to run its exit handlers. It needs a limit, since Python
+#: waits at exit for any thread or `multiprocessing.Process` that the function left running.
+EXIT_GRACE = 3.0
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -26,100 +43,172 @@ THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
 )
 
+#: Starting a process takes several file descriptors for a moment, so one starts at a time.
+_start_lock = threading.Lock()
+
 
 class _Worker:
-    """A process with an executor to itself, since one death breaks a whole executor."""
+    """A process that runs `remote.serve`, and the connection to it. One thread uses it at a time.
 
-    def __init__(self, package: bytes, threads: int) -> None:
-        self._executor = loky.ProcessPoolExecutor(
-            max_workers=1,
-            initializer=remote.settle_in,
-            initargs=(package, os.getpid()),
-            env={name: os.environ.get(name, str(threads)) for name in THREAD_VARIABLES},
-        )
-        self.is_stopped = False
-        self._began = self._ready_since = math.inf
-        self.ready = self._executor.submit(remote.evaluate, None)
-        self.ready.add_done_callback(self._note_ready)
+    Its methods raise `Lost` if it dies, if its time runs out, or once `closing` is set.
+    """
 
-    def begin(self, x: Array) -> Future:
-        self._began = time.monotonic()
-        return self._executor.submit(remote.evaluate, x)
+    def __init__(self, threads: int, closing: threading.Event) -> None:
+        self._closing = closing
+        environment = dict.fromkeys(THREAD_VARIABLES, str(threads)) | dict(os.environ)
+        with _start_lock:
+            self._connection, theirs = multiprocessing.Pipe()
+            with theirs:
+                handles = [theirs.fileno(), *_resource_tracker()]
+                self.tree = ProcessTree(remote.__file__, handles, environment)
 
     @property
-    def seconds_at_work(self) -> float:
-        """On the present point. Starting the process and loading the function do not count."""
-        return time.monotonic() - max(self._began, self._ready_since)
+    def is_alive(self) -> bool:
+        """For an idle worker, from which nothing can be read but the end of the connection."""
+        try:
+            return self.tree.is_running and not self._connection.poll()
+        except OSError:  # That is how Windows reports the end.
+            return False
 
-    def stop(self, kill: bool) -> None:
-        self.is_stopped = True
-        self._executor.shutdown(kill_workers=kill)
+    def load(self, package: bytes) -> None:
+        authkey = bytes(multiprocessing.current_process().authkey)
+        try:
+            self._send(pickle.dumps((sys.argv, authkey)))
+            self._send(package)
+            failure = receive(None, self._receive(None)).error
+        except Lost as death:
+            failure = death
+        if failure:
+            raise RuntimeError("a worker process could not load fun and args") from failure
 
-    def _note_ready(self, _: Future) -> None:
-        self._ready_since = time.monotonic()
+    def evaluate(self, x: Array, timeout: float | None) -> Evaluation:
+        self._send(pickle.dumps(x))
+        return receive(x, self._receive(timeout))
+
+    def dismiss(self) -> None:
+        """Let an idle worker exit by itself, so that its files are flushed."""
+        with contextlib.suppress(Lost):
+            self._send(b"")
+        self.tree.close(EXIT_GRACE)
+        self._connection.close()
+
+    def kill(self) -> None:
+        self.tree.close()
+        self._connection.close()
+
+    def _send(self, message: bytes) -> None:
+        try:
+            self._connection.send_bytes(message)
+        except OSError:
+            raise Lost("its worker process died") from None
+
+    def _receive(self, timeout: float | None) -> Any:
+        deadline = time.monotonic() + (timeout or math.inf)
+        try:
+            while not self._connection.poll(min(PATIENCE, max(0, deadline - time.monotonic()))):
+                if self._closing.is_set():
+                    raise Lost("the run ended")
+                if time.monotonic() >= deadline:
+                    raise Lost(f"it passed eval_timeout={timeout}")
+                # A fork of the worker may keep the connection open.
+                if not (self.tree.is_running or self._connection.poll()):
+                    raise EOFError
+            message = self._connection.recv_bytes()
+        except (EOFError, OSError):
+            raise Lost("its worker process died") from None
+        return pickle.loads(message)
 
 
 class ProcessPool(FuturePool):
-    """Replaces a process that dies or runs out of time, and leaves the others at work."""
+    """Replaces a process that dies or runs out of time, and leaves the others at work.
+
+    A thread attends to each evaluation. So its time limit holds while the caller is busy, and
+    Ctrl-C, which only the main thread gets, cannot cut short the start or the end of a process.
+    """
 
     def __init__(self, objective: Evaluable, size: int, timeout: float | None) -> None:
         super().__init__(objective, size)
-        self._new_worker = functools.partial(_Worker, remote.pack(objective), cores_each(size))
+        self._package, self._threads = remote.pack(objective), cores_each(size)
         self._timeout = timeout
-        self._workers: list[_Worker] = []
         self._idle: list[_Worker] = []
-        self._busy: dict[Future, _Worker] = {}
+        self._closing = threading.Event()
+        self._lock = threading.Lock()  #: Keeps a worker from becoming idle after closing.
 
     def open(self) -> None:
-        self.cleanup.callback(self._stop_all)
+        self.cleanup.callback(lambda: _in_thread(self._close).result())
 
     def begin(self, points: list[Array]) -> Iterable[Future]:
-        return map(self._assign, points)
-
-    def _assign(self, x: Array) -> Future:
-        is_new = not self._idle
-        if is_new:
-            self._workers.append(self._new_worker())
-        worker = self._workers[-1] if is_new else self._idle.pop()
-        try:
-            future = worker.begin(x)
-        except loky.BrokenProcessPool:
-            if is_new:
-                raise
-            self._retire(worker)  # It died while idle.
-            return self._assign(x)
-        self._busy[future] = worker
-        return future
-
-    def supervise(self) -> None:
-        if self._timeout:
-            for future, worker in self._busy.items():
-                if worker.seconds_at_work > self._timeout and not future.done():
-                    worker.stop(kill=True)
+        return (_in_thread(self._evaluate, x) for x in points)
 
     def conclude(self, future: Future, x: Array) -> Evaluation:
-        worker = self._busy.pop(future)
-        if failure := worker.ready.exception():
-            raise RuntimeError("a worker process could not load fun and args") from failure
-        error, timed_out = future.exception(), worker.is_stopped
-        if timed_out or isinstance(error, loky.BrokenProcessPool):
-            self._retire(worker)
-            if error:
-                late = f"it passed eval_timeout={self._timeout}"
-                return Evaluation(x, error=Lost(late if timed_out else "its worker process died"))
-        else:
-            self._idle.append(worker)
-        return super().conclude(future, x)
+        return future.result()
 
     def drain(self) -> Iterator[Evaluation]:
         return self.finishing_within(GRACE)
 
-    def _stop_all(self) -> None:
-        # Side by side, as each takes a moment to exit; and a second Ctrl-C cuts none short.
-        with ThreadPoolExecutor(self.size) as threads:
-            for worker in self._workers:
-                threads.submit(worker.stop, kill=worker not in self._idle)
+    def _evaluate(self, x: Array) -> Evaluation:
+        worker, is_reusable = self._free_worker(), False
+        began = time.monotonic()
+        try:
+            evaluation = worker.evaluate(x, self._timeout)
+            # An error skips the function's own cleanup. If that left programs running, the worker
+            # goes with them, as it may hold on to them for its next point.
+            is_reusable = evaluation.error is None or not worker.tree.has_process_since(began)
+            return evaluation
+        except Lost as loss:
+            return Evaluation(x, error=loss)
+        finally:
+            self._release(worker, is_reusable)
 
-    def _retire(self, worker: _Worker) -> None:
-        worker.stop(kill=True)
-        self._workers.remove(worker)
+    def _free_worker(self) -> _Worker:
+        while worker := self._pop_idle():
+            if worker.is_alive:
+                return worker
+            worker.kill()
+        worker = _Worker(self._threads, self._closing)
+        try:
+            worker.load(self._package)
+        except BaseException:
+            worker.kill()
+            raise
+        return worker
+
+    def _pop_idle(self) -> _Worker | None:
+        with self._lock:
+            return self._idle.pop() if self._idle else None
+
+    def _release(self, worker: _Worker, is_reusable: bool) -> None:
+        with self._lock:
+            if is_reusable and not self._closing.is_set():
+                self._idle.append(worker)
+                return
+        worker.kill()
+
+    def _close(self) -> None:
+        with self._lock:
+            self._closing.set()
+        exits = [_in_thread(worker.dismiss) for worker in iter(self._pop_idle, None)]
+        concurrent.futures.wait([*exits, *self.running])
+
+
+def _in_thread(function: Callable[..., Any], *args: Any) -> Future:
+    """Call a function in a daemon thread. An executor's threads would delay Python's exit."""
+    future: Future = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*args))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, name="optkit-worker", daemon=True).start()
+    return future
+
+
+def _resource_tracker() -> list[int]:
+    """The descriptor of multiprocessing's resource tracker, if one runs.
+
+    A worker with a tracker of its own would, at its exit, unlink any SharedMemory in `args`.
+    """
+    descriptor = getattr(multiprocessing.resource_tracker._resource_tracker, "_fd", None)
+    return [] if descriptor is None else [descriptor]

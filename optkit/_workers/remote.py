@@ -1,27 +1,27 @@
 """The code that runs in workers.
 
-It travels by value and imports nothing of optkit. So a worker process starts in a fraction of
-the time, and unless there are constraints, a cluster needs no optkit installed.
+Our own worker processes run it as a script, and to a cluster it travels by value. It imports
+nothing of optkit. So a worker process starts in a fraction of the time, and unless there are
+constraints, a cluster needs no optkit installed.
 """
 
-import functools
+import contextlib
+import importlib
 import io
 import marshal
-import multiprocessing
+import multiprocessing.connection
+import multiprocessing.resource_tracker
 import os
 import pickle
+import reprlib
 import signal
 import sys
-import threading
-import time
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
-
-cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -31,16 +31,36 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
 
-def pack(objective: Any) -> bytes:
-    """The objective as a pickle of a function of x."""
+class _ReferencingPickler(_Pickler):
+    def __init__(self, file: io.BytesIO, references: Sequence[Any]) -> None:
+        super().__init__(file)
+        self._indices = {id(reference): i for i, reference in enumerate(references)}
+
+    def persistent_id(self, obj: Any) -> int | None:
+        return self._indices.get(id(obj))
+
+
+def pack(objective: Any, references: Sequence[Any] = ()) -> bytes:
+    """The objective as a pickle of a function of x. Of `references` it holds only the indices."""
     fun, args, buffer = objective.fun, objective.args, io.BytesIO()
+    pickler = _ReferencingPickler(buffer, references) if references else _Pickler(buffer)
     try:
-        _Pickler(buffer).dump(objective if objective.constraints else lambda x: fun(x, *args))
+        pickler.dump(objective if objective.constraints else lambda x: fun(x, *args))
     except Exception as error:
         raise TypeError(
             f"fun, args and constraints must pickle to reach other processes, but: {error}"
         ) from error
     return buffer.getvalue()
+
+
+def unpack(package: bytes, values: Sequence[Any] = ()) -> Callable[[Any], Any]:
+    """The function that `pack` pickled, with `values` in place of its references."""
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, index: int) -> object:
+            return values[index]
+
+    return Unpickler(io.BytesIO(package)).load()
 
 
 def attempt(function: Callable[[Any], Any], x: Any) -> tuple[Any, BaseException | None]:
@@ -54,35 +74,64 @@ def attempt(function: Callable[[Any], Any], x: Any) -> tuple[Any, BaseException 
 def report(function: Callable[[Any], Any], x: Any) -> tuple[Any, tuple[bytes, str, str] | None]:
     """As `attempt`, with the error in a form that is sure to reach another process."""
     result, error = attempt(function, x)
-    if error is None:
-        return result, None
+    return result, None if error is None else _portable(error)
+
+
+def _portable(error: BaseException) -> tuple[bytes, str, str]:
+    """The error as a pickle if possible, as one line, and as a traceback."""
     try:
         pickled = cloudpickle.dumps(error)
     except Exception:
         pickled = b""
-    frames = error.__traceback__ and error.__traceback__.tb_next  # All but that of `attempt`.
+    frames = error.__traceback__ and error.__traceback__.tb_next  # All but our own.
     text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-    return None, (pickled, f"{type(error).__name__}: {error}", text)
+    return pickled, f"{type(error).__name__}: {error}", text
 
 
-def settle_in(package: bytes, parent: int) -> None:
-    """Prepare one of our own processes."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C ends.
-    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
-    # A function that travels by value has no globals that last from one call to the next.
-    vars(multiprocessing.current_process())["unpack"] = functools.cache(
-        lambda: pickle.loads(package)
-    )
+def serve(handle: int, tracker: int | None = None) -> None:
+    """Be a worker process: load the function, then report on points until an empty message."""
+    # The parent decides what Ctrl-C ends. Unlike SIG_IGN, a handler is not inherited by programs.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, False)
+        connection = multiprocessing.connection.PipeConnection(handle)
+    else:
+        os.set_inheritable(handle, False)
+        connection = multiprocessing.connection.Connection(handle)
+    if tracker is not None:
+        vars(multiprocessing.resource_tracker._resource_tracker)["_fd"] = tracker
+    pid = os.getpid()
+
+    def answer(outcome: tuple[Any, Any]) -> None:
+        for stream in sys.stdout, sys.stderr:  # A later kill must not lose what was printed.
+            with contextlib.suppress(Exception):
+                stream.flush()
+        if os.getpid() != pid:  # The function forked, and its child has come back here.
+            os._exit(0)
+        connection.send_bytes(_pickled(outcome))
+
+    with connection, contextlib.suppress(EOFError, OSError):  # The parent may have died.
+        sys.argv, multiprocessing.current_process().authkey = connection.recv()
+        try:
+            function = unpack(connection.recv_bytes())
+            importlib.import_module("numpy")  # Or the first point's time would include that.
+        except Exception as error:
+            answer((None, _portable(error)))
+            return
+        answer((None, None))
+        while message := connection.recv_bytes():
+            answer(report(function, pickle.loads(message)))
 
 
-def evaluate(x: Any) -> Any:
-    """Report on a point, in one of our own processes. With None, only load the function."""
-    function = vars(multiprocessing.current_process())["unpack"]()
-    return None if x is None else report(function, x)
+def _pickled(outcome: tuple[Any, Any]) -> bytes:
+    try:
+        return cloudpickle.dumps(outcome)
+    except Exception:
+        refusal = TypeError(f"fun must return a number, got {reprlib.repr(outcome[0])}")
+        return pickle.dumps((None, refusal))
 
 
-def _exit_after(parent: int) -> None:
-    """Do not outlive a parent that was killed."""
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+if __name__ == "__main__":
+    serve(*map(int, sys.argv[1:]))
+else:
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])

@@ -51,6 +51,24 @@ def test_the_run_is_the_serial_one_and_args_are_sent_once(client, tmp_path):
         assert not [name for name in plugins if name.startswith("optkit")]
 
 
+def test_futures_in_args_arrive_as_their_data():
+    def fit(shift, scale, limit, **options):
+        def f(x, shift, more):
+            return more["scales"][0] * np.sum((x - shift.copy()) ** 2)
+
+        below = {"type": "ineq", "fun": lambda x, limit: limit - x[0], "args": (limit,)}
+        return make().fit(f, args=(shift, {"scales": [scale]}), constraints=below, **options)
+
+    # In this process, since for constraints a worker process would have to import optkit.
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, threads_per_worker=2, set_as_default=False, **local) as client:
+        futures = client.scatter(np.ones(2)), client.submit(abs, -3), client.scatter(4)
+        ours = fit(*futures, workers=client)
+    with ThreadPoolExecutor(2) as threads:
+        assert ours.history_.tobytes() == fit(np.ones(2), 3, 4, workers=threads).history_.tobytes()
+
+
 def test_an_asynchronous_run_uses_its_budget(client):
     opt = make().fit(lambda x: x @ x, workers=client, asynchronous=True)
     assert (opt.n_evals_, opt.fun_) == (18, opt.x_ @ opt.x_)

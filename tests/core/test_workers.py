@@ -3,12 +3,15 @@
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
+from multiprocessing.shared_memory import SharedMemory
 
 import numpy as np
 import psutil
@@ -121,6 +124,48 @@ def test_an_error_that_does_not_unpickle_is_still_reported():
         make().fit(f, eval_timeout=60)
 
 
+def test_a_result_that_does_not_pickle_is_refused_as_no_number():
+    with pytest.raises(TypeError, match="fun must return a number, got <unlocked"):
+        make().fit(lambda x: threading.Lock(), eval_timeout=60)
+
+
+def test_shared_memory_and_a_managers_proxy_work_in_args():
+    def f(x, memory, calls):
+        calls.append(memory.buf[0])
+        return x @ x
+
+    memory = SharedMemory(create=True, size=1)
+    memory.buf[0] = 7
+    with multiprocessing.get_context("spawn").Manager() as manager:
+        make(max_evals=2).fit(f, args=(memory, calls := manager.list()), eval_timeout=60)
+        assert list(calls) == [7, 7]
+        del calls
+    memory.close()
+    memory.unlink()  # It fails if the worker's exit has removed the memory.
+
+
+@posix_only
+def test_a_worker_takes_one_file_descriptor():
+    before, counts = psutil.Process().num_fds(), []
+    make(max_evals=12).fit(
+        lambda x: x @ x, workers=3, callback=lambda x: counts.append(psutil.Process().num_fds())
+    )
+    assert max(counts) <= before + 3
+    assert psutil.Process().num_fds() <= before
+
+
+def test_a_worker_that_dies_while_idle_costs_no_point():
+    def kill_the_worker(intermediate_result):
+        if not killed:
+            killed.append(int(intermediate_result.fun))
+            psutil.Process(killed[0]).kill()
+            wait_until(lambda: not psutil.pid_exists(killed[0]))
+
+    killed = []
+    opt = make(max_evals=12).fit(lambda x: os.getpid(), eval_timeout=60, callback=kill_the_worker)
+    assert killed and opt.n_evals_ == 12  # A failed point would warn, which is an error here.
+
+
 SCRIPT = """
 import os, pathlib, signal, time
 import optkit
@@ -194,6 +239,52 @@ def test_pools_of_the_standard_library_give_the_serial_run_and_stay_open():
             with pytest.raises(TypeError, match="converted") as caught:
                 make().fit(math.sqrt, workers=workers)
             assert "TypeError" in str(caught.value.__cause__)
+
+
+@pytest.mark.parametrize("kind", ["Pool.map", "Pool.imap", "Executor.map"])
+def test_the_map_of_a_known_pool_holds_no_value_back(tmp_path, kind):
+    path, first = tmp_path / "run.jsonl", make().ask()[0]
+
+    def f(x):
+        if (x == first).all():
+            wait_until(lambda: len(path.read_bytes().splitlines()) == 6)  # Header, other points.
+        return x @ x
+
+    with (ThreadPool if kind.startswith("Pool") else ThreadPoolExecutor)(2) as pool:
+        make(max_evals=6).fit(f, workers=getattr(pool, kind.split(".")[1]), checkpoint=path)
+    assert np.array_equal(read_checkpoint(path).x[-1], first)
+
+
+def eager_map(function, points):
+    return [function(x) for x in points]
+
+
+def pickling_map(function, points):
+    return map(pickle.loads(pickle.dumps(function)), points)
+
+
+@pytest.mark.parametrize("mapper", [eager_map, pickling_map])
+def test_a_map_that_may_lose_values_warns_once_if_there_is_a_checkpoint(tmp_path, mapper):
+    plain = make().fit(rosen, workers=mapper)
+    with pytest.warns(RuntimeWarning, match="may lose finished evaluations") as caught:
+        ours = make().fit(rosen, workers=mapper, checkpoint=tmp_path / "run.jsonl")
+    assert len(caught) == 1
+    assert (
+        ours.history_.tobytes() == plain.history_.tobytes() == make().fit(rosen).history_.tobytes()
+    )
+
+
+def test_ctrl_c_inside_a_map_keeps_what_had_finished():
+    def f(x):
+        if len(values) == 10:
+            raise KeyboardInterrupt
+        values.append(x @ x)
+        return values[-1]
+
+    values, opt = [], make()
+    with pytest.raises(KeyboardInterrupt):
+        opt.fit(f, workers=eager_map)
+    assert (opt.n_evals_, opt.fun_) == (10, min(values))
 
 
 def test_threads_share_the_cores_among_their_blas(monkeypatch):
