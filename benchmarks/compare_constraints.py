@@ -4,12 +4,13 @@
 
 Each solver's rows in results/constraints.csv are replaced. A point counts once, whether the
 function or the constraints were called there. A solver that stops early is started again.
+For optkit's optimizers, sqp_share is the share of the evaluations that the constraint steps made.
 """
 
 import csv
 import sys
+from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,14 @@ from constrained_problems import CEC_2006, DESIGNS, Problem, Vector
 from scipy.optimize import NonlinearConstraint
 
 import optkit
+from optkit._strategies.constrained.sqp import SQP
 
 TABLE = Path(__file__).parent / "results" / "constraints.csv"
 OURS = ["auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead", "vns"]
 #: Runs, and evaluations per variable. COBYQA's own time limits its budget.
 EFFORT = {"auto": (25, 5000), "cobyqa": (5, 300)}
 DEFAULT_EFFORT = (5, 5000)
+COLUMNS = "solver", "problem", "solved", "evaluations_per_success", "most_evaluations", "sqp_share"
 
 
 class Over(BaseException):
@@ -78,7 +81,8 @@ def cobyqa(referee: Referee, rng: np.random.Generator) -> None:
     )
 
 
-def solve(solver: str, referee: Referee, rng: np.random.Generator) -> None:
+def solve(solver: str, referee: Referee, rng: np.random.Generator) -> dict[str, int]:
+    """Run a solver once, and return its evaluations by part if it is optkit's."""
     problem = referee.problem
     shared: dict[str, Any] = {"bounds": problem.bounds, "integrality": problem.integrality}
     shared |= {"constraints": referee.constraints(), "rng": rng}
@@ -89,17 +93,22 @@ def solve(solver: str, referee: Referee, rng: np.random.Generator) -> None:
             referee.fun, maxiter=10**6, tol=1e-6, polish=False, **shared
         )
     else:
-        optkit.minimize(referee.fun, method=solver, max_evals=referee.budget, **shared)
+        result = optkit.minimize(referee.fun, method=solver, max_evals=referee.budget, **shared)
+        return result.nfev_by_part
+    return {}
 
 
 def measure(solver: str, name: str, problem: Problem) -> dict[str, str]:
     n_runs, budget = EFFORT.get(solver, DEFAULT_EFFORT)
-    counts, n_solved = [], 0
+    counts, n_solved, by_part = [], 0, Counter()
     for seed in range(1000, 1000 + n_runs):
         referee, rng = Referee(problem, budget * problem.dim), np.random.default_rng(seed)
-        with suppress(Over):
+        try:
             while True:
-                solve(solver, referee, rng)
+                by_part.update(solve(solver, referee, rng))
+        except Over as over:
+            if solver in OURS:
+                by_part.update(over.optkit_result.nfev_by_part)
         counts.append(len(referee.points))
         n_solved += referee.solved
     expected = sum(counts) / n_solved if n_solved else np.inf
@@ -109,6 +118,7 @@ def measure(solver: str, name: str, problem: Problem) -> dict[str, str]:
         "solved": f"{n_solved}/{n_runs}",
         "evaluations_per_success": f"{expected:.0f}",
         "most_evaluations": str(max(counts)),
+        "sqp_share": f"{by_part[SQP.name] / by_part.total():.2f}" if by_part else "",
     }
 
 
@@ -121,7 +131,7 @@ def main(solvers: list[str]) -> None:
                 rows.append(measure(solver, name, problem))
                 print(*rows[-1].values(), sep=", ", flush=True)
         with TABLE.open("w", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+            writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
 

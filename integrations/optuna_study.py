@@ -1,5 +1,6 @@
 """Tune a classifier in an Optuna study, with a category and conditional parameters."""
 
+import numpy as np
 import optuna
 from sklearn.datasets import load_wine
 from sklearn.model_selection import cross_val_score
@@ -29,3 +30,5 @@ if __name__ == "__main__":
     study = optuna.create_study(sampler=OptkitSampler(seed=0), direction="maximize")
     study.optimize(objective, n_trials=30)
     print(f"accuracy {study.best_value:.3f} with {study.best_params}")
+    late = np.median([trial.value for trial in study.trials[15:]])
+    print(f"median accuracy {late:.3f} in the second half of the search")

@@ -1,5 +1,6 @@
 """Tune a pipeline with an optional step, where RandomizedSearchCV would otherwise stand."""
 
+import numpy as np
 from scipy.stats import loguniform, randint
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
@@ -17,3 +18,5 @@ if __name__ == "__main__":
     search = OptkitSearchCV(pipeline, [svc, svc | with_pca], n_iter=30, cv=3, random_state=0)
     search.fit(*load_wine(return_X_y=True))
     print(f"accuracy {search.best_score_:.3f} with {search.best_params_}")
+    late = np.median(search.cv_results_["mean_test_score"][15:])
+    print(f"median accuracy {late:.3f} in the second half of the search")

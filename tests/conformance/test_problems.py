@@ -18,13 +18,26 @@ def test_one_variable(make):
     assert solves(make(bounds=[(-5, 5)]), sphere)
 
 
-def test_a_thousand_variables(make, record):
-    opt = make(bounds=[(-5, 5)] * 1000, max_evals=1200)
-    if "covariance" in opt.get_params():
-        opt.set_params(covariance="diagonal")
+#: Settings with which a few thousand evaluations make several generations in 1,000 variables.
+LARGE = {
+    "cma-es": {"covariance": "diagonal"},
+    "amalgam": {"covariance": "diagonal", "popsize": 100},
+    "iamalgam": {"covariance": "diagonal", "popsize": 100},
+    "cauchy-eda": {"popsize": 500, "enlargement": 30},
+}
+#: The share of the start's value that each must then gain: about half of what it does gain.
+LEAST_GAIN = {"auto": 0.5, "cma-es": 0.3, "vns": 0.3, "amalgam": 0.07, "iamalgam": 0.07}
+LEAST_GAIN |= {"cauchy-eda": 0.006, "nelder-mead": 0.001}
+
+
+def test_a_thousand_variables(name, make, record):
+    start = np.tile([3.0, -1.0], 500)
+    opt = make(bounds=[(-5, 5)] * 1000, x0=start, sigma0=0.3, max_evals=2500, **LARGE.get(name, {}))
     f = record()
-    assert opt.fit(f).n_evals_ == 1200
-    assert opt.fun_ < f.values[1]  # The first may be the centre, which is near the minimum.
+    assert opt.fit(f).n_evals_ == len(f.values) == 2500
+    assert opt.fun_ == sphere(opt.x_) < (1 - LEAST_GAIN[name]) * sphere(start)
+    # Most blind samples around a point of a convex function are worse than that point.
+    assert np.median(f.values[-100:]) < sphere(start)
 
 
 def test_mixed_integers_are_whole_and_inside(make, record):

@@ -1,12 +1,13 @@
 """A checkpoint that the first release wrote must stay readable and resumable.
 
 It was begun with a budget of 8 and continued to 14. Three of its evaluations raised an error.
+An algorithm may change between releases, so no test here needs the file to replay exactly.
 """
 
-import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import optkit
 
@@ -22,18 +23,45 @@ def test_a_stored_checkpoint_is_read():
     np.testing.assert_equal(stored.constraints[1:4], [[-5], [-4], [np.nan]])
 
 
-def test_a_stored_checkpoint_is_resumed(tmp_path):
-    path, calls = Path(shutil.copy(SAMPLE, tmp_path)), []
+def cost(x):
+    return (x[0] - 3) ** 2 + (x[1] + 1) ** 2
+
+
+def resume(tmp_path, method, seed, max_evals):
+    """Go on with the sample, as if it had this seed. Returns the result and the new points."""
+    path, calls = tmp_path / f"{seed}.jsonl", []
+    before = SAMPLE.read_bytes().replace(b'"seed": 0', b'"seed": %d' % seed)
+    path.write_bytes(before)
     result = optkit.minimize(
-        lambda x: calls.append(x) or 100.0,
-        method="cma-es",
+        lambda x: calls.append(x.copy()) or cost(x),
+        method=method,
         bounds=[(0, 9), (-5, None)],
         x0=[9, 0],
         integrality=[True, False],
         constraints={"type": "ineq", "fun": lambda x: x[0] - 4},
-        max_evals=20,
+        max_evals=max_evals,
         checkpoint=path,
     )
-    assert (len(calls), result.nfev) == (6, 20)
-    assert (result.fun, result.x[0]) == (1.0251222773009292, 4)
-    assert path.read_bytes().startswith(SAMPLE.read_bytes())
+    assert path.read_bytes().startswith(before)
+    np.testing.assert_array_equal(optkit.read_checkpoint(path).x[14:], calls)
+    return result, np.array(calls)
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["its own seed", "a replay that diverges"])
+def test_a_stored_checkpoint_is_resumed_with_all_its_evaluations(seed, tmp_path):
+    stored = optkit.read_checkpoint(SAMPLE)
+    result, new = resume(tmp_path, "cma-es", seed, max_evals=200)
+    assert (len(new), result.nfev) == (200 - 14, 200)
+    assert not {x.tobytes() for x in stored.x} & {x.tobytes() for x in new}
+    rows, history = [2, 4, 6, 8], result.history[result.history.nfev <= 14]
+    np.testing.assert_array_equal(history.nfev - 1, rows)
+    np.testing.assert_array_equal(history.fun, stored.fun[rows])
+    np.testing.assert_array_equal(history.x, stored.x[rows])
+    assert result.x == pytest.approx([4, -1], abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["cma-es", "auto"])
+def test_the_search_goes_on_from_the_stored_best_point_and_not_from_x0(method, tmp_path):
+    """With 16 evaluations from x0, a run seldom gets near the stored best value of 1.025."""
+    values = [resume(tmp_path, method, seed, 14 + 16)[0].fun for seed in range(8)]
+    assert sum(value < 1.02 for value in values) >= 7
