@@ -227,6 +227,14 @@ def test_k_grows_until_something_is_gained(vns, answer):
     assert shakes[1].centre is shakes[0].centre is not shakes[3].centre
 
 
+@pytest.mark.parametrize("size", [1e-30, 100, -1e9])
+@pytest.mark.parametrize(("share", "k"), [(2e-14, 1), (0.5e-14, 2)])
+def test_the_gain_that_sets_k_back_is_a_share_of_the_value(vns, answer, size, share, k):
+    for value in [size] * 4 + [size - share * abs(size)]:
+        play(vns, answer, value)
+    assert vns.part.k == k
+
+
 def test_restarts_change_alpha_and_the_threshold_but_keep_the_archive(vns, answer):
     improvers = []
     while vns.restarts < 3:
