@@ -3,7 +3,8 @@
     python benchmarks/optuna_overhead.py time
     python benchmarks/optuna_overhead.py parallel
 
-Both use a 10-D ellipsoid with condition number 1e6 and its optimum off the centre.
+The time is taken on a 10-D ellipsoid with condition number 1e6 and its optimum off the centre.
+The trials are counted on Rosenbrock's function in 5-D, which no single quadratic model solves.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import numpy as np
 import optuna
 import pandas as pd
 from optuna.storages.journal import JournalFileBackend, JournalStorage
+from scipy.optimize import rosen
 
 from optkit.optuna import OptkitSampler
 
@@ -24,12 +26,16 @@ RESULTS = Path(__file__).parent / "results"
 OPTIMUM = np.random.default_rng(0).uniform(-4, 4, 10)
 WEIGHTS = np.logspace(0, 6, 10)
 TARGET = 1e-3
-SEEDS = range(5)
+SEEDS = range(10)
 
 
 def ellipsoid(trial: optuna.Trial) -> float:
     x = np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(10)])
     return float(WEIGHTS @ (x - OPTIMUM) ** 2)
+
+
+def rosenbrock(trial: optuna.Trial) -> float:
+    return float(rosen(np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(5)])))
 
 
 def milliseconds_per_trial(study: optuna.Study, n_trials: int) -> float:
@@ -62,9 +68,9 @@ def stop_at_target(study: optuna.Study, trial: optuna.trial.FrozenTrial) -> None
         study.stop()
 
 
-def slow_ellipsoid(trial: optuna.Trial) -> float:
+def slow_rosenbrock(trial: optuna.Trial) -> float:
     """Take longer than sampling does, so that all workers have a trial under way."""
-    value = ellipsoid(trial)
+    value = rosenbrock(trial)
     time.sleep(0.03)
     return value
 
@@ -79,7 +85,7 @@ def open_journal(path: str, sampler: OptkitSampler | None = None) -> optuna.Stud
 
 def work(path: str, optimizer: str, seed: int) -> None:
     study = open_journal(path, OptkitSampler(optimizer, seed=seed))
-    study.optimize(slow_ellipsoid, callbacks=[stop_at_target])
+    study.optimize(slow_rosenbrock, callbacks=[stop_at_target])
 
 
 def trials_in_processes(optimizer: str, seed: int) -> int:
@@ -96,7 +102,7 @@ def trials_in_turns(optimizer: str, seed: int, n_workers: int) -> int:
     running: deque[tuple[optuna.Trial, float]] = deque()
     while True:
         trial = study.ask()
-        if (value := ellipsoid(trial)) <= TARGET:
+        if (value := rosenbrock(trial)) <= TARGET:
             return trial.number + 1
         running.append((trial, value))
         if len(running) == n_workers:
@@ -123,3 +129,5 @@ if __name__ == "__main__":
     result = measures[name]().round(2)
     result.to_csv(RESULTS / f"optuna_{name}.csv")
     print(result.to_string())
+    if name == "parallel":
+        print(result.agg(["median", "min", "max"]).to_string())

@@ -5,7 +5,20 @@ exist only under conditions, and is discovered as the trials run. `Search` bridg
 """
 
 from optkit._tuning.domains import Choice, Domain, Range, domain_of
-from optkit._tuning.search import Search, draw_seed
+from optkit._tuning.history import KnownSpace
+from optkit._tuning.search import Search
+from optkit._tuning.template import checked_template, draw_seed
 from optkit._tuning.trials import Candidate, Outcome
 
-__all__ = ["Candidate", "Choice", "Domain", "Outcome", "Range", "Search", "domain_of", "draw_seed"]
+__all__ = [
+    "Candidate",
+    "Choice",
+    "Domain",
+    "KnownSpace",
+    "Outcome",
+    "Range",
+    "Search",
+    "checked_template",
+    "domain_of",
+    "draw_seed",
+]

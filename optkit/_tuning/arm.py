@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.base import clone
 
 from optkit import Optimizer
 from optkit._tuning.box import Box
 from optkit._tuning.domains import Choice
+from optkit._tuning.template import configured
 from optkit._tuning.trials import Outcome
 
-# The number of trials is not known, and the optimizer must never stop of its own accord.
-_ENDLESS = 10**12
+# A better trial from elsewhere restarts the optimizer if it is this share of a range away from the
+# best. Nearer than that, what the optimizer has learned of the function still applies.
+_FAR = 0.1
 
 
 @dataclass(eq=False, slots=True)
@@ -79,6 +80,7 @@ class Arm:
         self._constraint_names: dict[str, None] = {}
         self._engine: Engine | None = None
         self._best_is_deliberate = False
+        self._moved = False
 
     def add(self, outcome: Outcome, step: Step | None, *, deliberate: bool) -> None:
         """Learn from a trial: the answer to `step`, or else one made elsewhere.
@@ -105,6 +107,17 @@ class Arm:
         if inside and (step is None or step.engine is not self._engine):
             self._tell([outcome])
 
+    def move_to(self, outcome: Outcome) -> None:
+        """Restart the optimizer if a trial that is about to be added is better and far away.
+
+        Telling it is not enough, since most optimizers would stay with their own population.
+        """
+        if self._engine is None or outcome.standing >= self.best.standing:
+            return
+        if self.box.holds(outcome) and not self._is_near_best(outcome):
+            self.restart()
+            self._moved = True
+
     def ask(self, rng: np.random.Generator) -> Step | None:
         """Return the optimizer's next row, or None if it has none."""
         withheld: list[Outcome] = []
@@ -114,10 +127,11 @@ class Arm:
             informed = self._best_is_deliberate or len(known) > 2 * len(self.box.axes) + 2
             informed = informed and bool(known) and not math.isnan(self.best.loss)
             self._engine = self._build(self.row_of(self.best) if informed else None, rng)
-            if informed:
-                self._tell(known)
+            if informed:  # After a move, the trials of the old region would pull it back.
+                self._tell([o for o in known if not self._moved or self._is_near_best(o)])
             else:
                 withheld = known
+            self._moved = False
         rows = self._engine.optimizer.ask(1)
         self._engine.n_asked += 1
         self._tell(withheld)
@@ -159,23 +173,18 @@ class Arm:
     def row_of(self, outcome: Outcome) -> np.ndarray:
         return self.box.encode(self.values_of(outcome))
 
+    def _is_near_best(self, outcome: Outcome) -> bool:
+        values, best = self.values_of(outcome), self.values_of(self.best)
+        return all(
+            abs(axis.share(values[name]) - axis.share(best[name])) <= _FAR
+            for name, axis in self.box.axes.items()
+        )
+
     def _tell(self, outcomes: list[Outcome]) -> None:
         if self._engine is not None and outcomes:
             self._engine.tell([self.row_of(o) for o in outcomes], outcomes, self._engine.offset)
 
     def _build(self, start: np.ndarray | None, rng: np.random.Generator) -> Engine:
-        axes = self.box.axes.values()
-        optimizer = clone(self._template).set_params(
-            bounds=[axis.bounds for axis in axes],
-            integrality=[axis.integral for axis in axes],
-            x0=start,
-            init_bounds=None,
-            max_evals=_ENDLESS,
-            max_iter=None,
-            max_time=None,
-            target=None,
-            tol=None,
-            constraint_tol=0.0,
-            random_state=int(rng.integers(2**32)),
-        )
+        axes = list(self.box.axes.values())
+        optimizer = configured(self._template, axes, start, seed=int(rng.integers(2**32)))
         return Engine(optimizer, tuple(self._constraint_names))

@@ -10,6 +10,10 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+# Optimizers refuse a range near the largest float. One with an end beyond this is searched in
+# units of that much, which is a power of 2 so that the values stay exact.
+_HUGE = 2.0**512
+
 
 @dataclass(frozen=True, slots=True)
 class Choice:
@@ -66,22 +70,27 @@ class Range:
         if not self.low <= value <= self.high:
             return False
         # The tolerance is Optuna's, for steps such as 0.1 that a float cannot hold.
-        return self.step is None or abs(value - self._snap(value)) < 1e-8 * self.step
+        # Past 2**53 a float cannot hold every integer either.
+        return self.step is None or abs(value - self._snap(value)) < max(
+            1e-8 * self.step, 2 * math.ulp(value)
+        )
 
     def encode(self, value: float) -> float:
         """Return the coordinate of a value."""
         if self.log:
             return math.log(value)
-        return value if self.step is None else round((value - self.low) / self.step)
+        return value / self._unit if self.step is None else round((value - self.low) / self.step)
 
     def decode(self, coordinate: float) -> float:
         """Return the value nearest to a coordinate."""
         if self.log:
             return self._snap(math.exp(coordinate))
-        return self._snap(coordinate if self.step is None else self.low + coordinate * self.step)
+        if self.step is None:
+            return self._snap(coordinate * self._unit)
+        return self._snap(self.low + round(coordinate) * self.step)
 
     def nth(self, index: int) -> float:
-        return self._snap(self.low + index * (self.step or 0.0))
+        return self._snap(self.low + index * (self.step or 0))
 
     def at(self, share: float) -> float:
         """Return the value that lies the given share of the way through the domain."""
@@ -92,6 +101,10 @@ class Range:
         """Return how far through the domain a value lies: the inverse of `at`."""
         start, end = self._span()
         return (self.encode(value) - start) / (end - start) if end > start else 0.5
+
+    @property
+    def _unit(self) -> float:
+        return _HUGE if self.high > _HUGE or self.low < -_HUGE else 1.0
 
     def _span(self) -> tuple[float, float]:
         """Return the coordinates' extent, with half a step of room around the end values."""
@@ -114,6 +127,8 @@ def domain_of(distribution: BaseDistribution) -> Domain:
     if isinstance(distribution, CategoricalDistribution):
         return Choice(len(distribution.choices))
     if isinstance(distribution, FloatDistribution | IntDistribution):
+        if not (math.isfinite(distribution.low) and math.isfinite(distribution.high)):
+            raise ValueError(f"low and high must be finite, got {distribution!r}")
         return Range(distribution.low, distribution.high, distribution.step, distribution.log)
     raise TypeError(
         "distribution must be a FloatDistribution, IntDistribution or CategoricalDistribution, "

@@ -1,12 +1,46 @@
-"""Which trials have been run, in a space whose shape is only known from those trials."""
+"""Which trials have been run, so that none is repeated."""
+
+from collections.abc import Iterator
+from typing import Protocol
 
 from optkit._tuning.domains import Domain
 from optkit._tuning.trials import Candidate, Outcome
 
-Point = tuple[tuple[str, float], ...]
+Point = frozenset[tuple[str, float]]
 
 # What this many trials in a row have requested is taken to be the objective's new habit.
 _HABIT = 8
+
+
+class KnownSpace(Protocol):
+    """A space whose conditions the host knows in advance."""
+
+    def values_of(self, candidate: Candidate) -> dict[str, float]:
+        """Return the values that a candidate's trial will have."""
+
+    def grid(self) -> Iterator[dict[str, float]]:
+        """Yield the values of every point in the finite branches."""
+
+
+class KnownSpaceHistory:
+    """The finished trials of a `KnownSpace`. It has the methods of `History`."""
+
+    def __init__(self, space: KnownSpace) -> None:
+        self.fixed: dict[str, float] = {}
+        self._space = space
+        self._outcomes: dict[Point, Outcome] = {}
+
+    def add(self, outcome: Outcome) -> bool:
+        size = len(self._outcomes)
+        self._outcomes[frozenset(outcome.values.items())] = outcome
+        return len(self._outcomes) > size
+
+    def foresee(self, candidate: Candidate) -> tuple[Point, Outcome | None]:
+        point = frozenset(self._space.values_of(candidate).items())
+        return point, self._outcomes.get(point)
+
+    def untried(self) -> Iterator[dict[str, float]]:
+        return (v for v in self._space.grid() if frozenset(v.items()) not in self._outcomes)
 
 
 class History:
@@ -15,9 +49,17 @@ class History:
     Trials that got the same answers so far make the same next request. So walking down the tree
     tells whether a candidate would repeat a trial, whatever conditions the objective has, and
     however its unused values differ.
+
+    Attributes
+    ----------
+    fixed
+        The values that the host puts in the place of any proposal, as last seen.
     """
 
     def __init__(self) -> None:
+        self.fixed: dict[str, float] = {}
+        self._outcomes: dict[Point, Outcome] = {}  # finds those added in another order, too
+        self._depths = {0: 0}  # the number of requests before each node
         self._children: dict[tuple[int, str, float], int] = {}  # node 0 is the root
         self._newest: dict[int, Outcome] = {}  # the last trial to pass through each node
         self._edits = _Edits()
@@ -26,10 +68,16 @@ class History:
         """Record a trial, and return whether it was new."""
         self._edits.watch(outcome)
         size = len(self._children)
+        self._outcomes[frozenset(outcome.values.items())] = outcome
         node = 0
-        for name, value in outcome.values.items():
+        for depth, (name, value) in enumerate(outcome.values.items(), 1):
             self._newest[node] = outcome
             node = self._children.setdefault((node, name, value), len(self._children) + 1)
+            self._depths[node] = depth
+            if name in outcome.overridden:
+                self.fixed[name] = value
+            else:
+                self.fixed.pop(name, None)
         # A trial that stops where others went on was interrupted: it does not close the path.
         if len(self._newest.get(node, outcome).values) <= len(outcome.values):
             self._newest[node] = outcome
@@ -38,21 +86,39 @@ class History:
     def foresee(self, candidate: Candidate) -> tuple[Point, Outcome | None]:
         """Return the point that a candidate will likely become, and the trial that it repeats."""
         if not self._newest:
-            return (), None
+            return frozenset(), None
         node, guide = 0, self._newest[0]
         earlier: list[Domain] = []
         while len(earlier) < len(guide.domains):
             name, domain = list(guide.domains.items())[len(earlier)]
-            child = self._children.get((node, name, candidate.value(name, domain, earlier)))
-            if child is None or (
-                candidate.misfits(name, domain) and self._edits.moved(name, domain)
-            ):
-                return tuple(candidate.fill(guide.domains).items()), None
+            if candidate.misfits(name, domain) and self._edits.moved(name, domain):
+                return self._point(candidate, guide), None
+            value = self.fixed.get(name, candidate.value(name, domain, earlier))
+            if (child := self._children.get((node, name, value))) is None:
+                point = self._point(candidate, guide)
+                known = self._outcomes.get(point)
+                return point, None if known is None or self._edits.extended(known) else known
             node, guide = child, self._newest[child]
             earlier.append(domain)
         if self._edits.extended(guide):
-            return tuple(candidate.fill(self._newest[0].domains).items()), None
-        return tuple(guide.values.items()), guide
+            return self._point(candidate, self._newest[0]), None
+        return frozenset(guide.values.items()), guide
+
+    def untried(self) -> Iterator[dict[str, float]]:
+        """Yield the answers that lead to each discrete value which no trial has had there."""
+        for node, guide in self._newest.items():
+            depth = self._depths[node]
+            for name, domain in list(guide.domains.items())[depth : depth + 1]:
+                if name in self.fixed:
+                    continue
+                for value in map(domain.nth, range(domain.size or 0)):
+                    if (node, name, value) not in self._children:
+                        yield dict(list(guide.values.items())[:depth]) | {name: value}
+
+    def _point(self, candidate: Candidate, guide: Outcome) -> Point:
+        """Return the point that a candidate becomes if its trial makes the requests of `guide`."""
+        values = candidate.fill(guide.domains)
+        return frozenset((name, self.fixed.get(name, value)) for name, value in values.items())
 
 
 class _Edits:

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any
 
 import numpy as np
 
 from optkit import Auto, Optimizer
 from optkit._tuning.arm import Arm, Step
-from optkit._tuning.history import History, Point
+from optkit._tuning.history import History, KnownSpace, KnownSpaceHistory, Point
 from optkit._tuning.probes import Probes, alternatives
 from optkit._tuning.scout import Scouts
 from optkit._tuning.trials import Candidate, Outcome
@@ -21,15 +20,6 @@ _N_RANDOM = 8
 _BRANCH_POWER, _ARM_POWER = 2.0, 3.0
 # How often in a row a source of candidates may offer a point that is already taken.
 _PATIENCE = 20
-
-
-def draw_seed(random_state: Any, template: Optimizer) -> int:
-    """Return a seed from a host's `random_state`, or from the optimizer's if that is None."""
-    if random_state is None:
-        random_state = template.random_state
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31))
-    return int(np.random.default_rng(random_state).integers(2**31))
 
 
 class _Kind(Enum):
@@ -58,7 +48,7 @@ class _Plan:
     step: Step | None = None
     parent: tuple[Outcome, Arm] | None = None
     followers: list[Step] = field(default_factory=list)
-    point: Point = ()
+    point: Point = frozenset()
 
 
 class Search:
@@ -74,14 +64,15 @@ class Search:
     - with `Auto` alone, a *jump* to where a model of the branch expects better (see `Scouts`).
 
     A point that has been tried is answered from memory, and not proposed again while others are
-    left. The same seed and the same calls give the same candidates.
+    left. The same seed and the same calls give the same candidates. A host that knows its
+    `space` passes it, so that running trials in unexplored branches are not repeated either.
     """
 
-    def __init__(self, template: Optimizer, seed: int) -> None:
+    def __init__(self, template: Optimizer, seed: int, space: KnownSpace | None = None) -> None:
         self._template = template
         self._seed = seed
         self._rng = np.random.default_rng(seed)
-        self._history = History()
+        self._history = History() if space is None else KnownSpaceHistory(space)
         self._probes = Probes()
         self._scouts = Scouts() if isinstance(template, Auto) else None
         self._arms: dict[frozenset[tuple[str, float]], Arm] = {}
@@ -123,6 +114,8 @@ class Search:
         won = not self._arms or outcome.standing < self._leader().best.standing
         self._remember(outcome)
         arm = plan.step.arm if plan.step else self._arm_of(outcome)
+        if plan.kind is _Kind.FOREIGN:
+            arm.move_to(outcome)
         arm.add(outcome, plan.step, deliberate=plan.kind is not _Kind.RANDOM)
         for follower in plan.followers:
             follower.answer(outcome)
@@ -136,13 +129,6 @@ class Search:
     def withdraw(self, candidate: Candidate) -> None:
         """Stop waiting for a candidate."""
         self._close(candidate)
-
-    def improvise(self, key: int) -> Candidate:
-        """Return a candidate near the best trial, and leave the search as it is."""
-        rng = np.random.default_rng([self._seed, key])
-        if not self._arms:
-            return Candidate(self._seed, int(rng.integers(2**62)))
-        return self._neighbour(self._leader(), 0.05, rng)
 
     def _offers(self) -> Iterator[tuple[Candidate, _Plan]]:
         """Yield candidates, the most wanted first, for as long as they turn out to be taken."""
@@ -166,6 +152,9 @@ class Search:
                 yield self._neighbour(leader, radius, self._rng), _Plan(_Kind.RANDOM)
         for _ in range(4 * (self._n_told + len(self._plans) + _PATIENCE)):
             yield self._draw(), _Plan(_Kind.RANDOM)
+        # Draws spread evenly over the branches, and so can miss the last points of a large one.
+        for values in self._history.untried():
+            yield Candidate(self._seed, self._n_draws, values), _Plan(_Kind.RANDOM)
 
     def _is_starting(self) -> bool:
         return self._n_told + len(self._plans) < _N_RANDOM and any(
@@ -182,7 +171,8 @@ class Search:
         """
         branches = defaultdict(list)
         for arm in sorted(self._arms.values(), key=lambda arm: arm.best.standing):
-            if arm.box.axes and not arm.exhausted:
+            reachable = all(arm.choices.get(n, v) == v for n, v in self._history.fixed.items())
+            if arm.box.axes and reachable and not arm.exhausted:
                 branches[tuple(arm.box.axes)].append(arm)
         if not branches:
             return None

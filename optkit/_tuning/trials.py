@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -83,12 +83,15 @@ class Outcome:
         Lower is better. NaN if the trial failed.
     constraints
         Feasible at 0 and below.
+    overridden
+        The parameters whose values the host fixed, and will fix in later trials too.
     """
 
     domains: Mapping[str, Domain]
     values: Mapping[str, float]
     loss: float
     constraints: Mapping[str, float] = field(default_factory=dict)
+    overridden: Collection[str] = ()
 
     @cached_property
     def standing(self) -> tuple[float, float]:

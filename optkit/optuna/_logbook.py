@@ -1,13 +1,17 @@
 """What the sampler keeps in a study's storage. Only this module uses Optuna's private names."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from optuna import Study
 from optuna.trial import FrozenTrial
 
+from optkit.optuna._compat import keeps_order
+
 # A change to what these hold takes new keys: releases then see each other's trials as foreign.
 _ENTRY = "optkit:entry"
 _OVERRIDDEN = "optkit:overridden"
+_ORDER = "optkit:order"
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +42,7 @@ class Logbook:
     def __init__(self, study: Study) -> None:
         self._storage = study._storage
         self._study_id = study._study_id
+        self.keeps_order = keeps_order(self._storage)
 
     def trials(self) -> list[FrozenTrial]:
         """Return all trials, uncopied, each at the index of its number."""
@@ -48,6 +53,9 @@ class Logbook:
 
     def write_overridden(self, trial: FrozenTrial, names: set[str]) -> None:
         self._storage.set_trial_system_attr(trial._trial_id, _OVERRIDDEN, sorted(names))
+
+    def write_order(self, trial: FrozenTrial, names: list[str]) -> None:
+        self._storage.set_trial_system_attr(trial._trial_id, _ORDER, names)
 
 
 def whole_study(study: Study) -> Study:
@@ -64,6 +72,21 @@ def entry_of(trial: FrozenTrial) -> Entry | None:
 def overridden_in(trial: FrozenTrial) -> set[str]:
     """Return the parameters for which a wrapping sampler replaced the proposal."""
     return set(trial.system_attrs.get(_OVERRIDDEN, ()))
+
+
+def order_of(trial: FrozenTrial) -> list[str] | None:
+    """Return a trial's parameters in the order of its requests, or None if that was not stored.
+
+    A retried trial has the order of the original, and may have gone on to further parameters.
+    """
+    if (stored := trial.system_attrs.get(_ORDER)) is None:
+        return None
+    return [name for name in dict.fromkeys([*stored, *trial.params]) if name in trial.params]
+
+
+def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
+    """Return the values that a trial was enqueued with, or already has."""
+    return trial.system_attrs.get("fixed_params", {}) | trial.params
 
 
 def is_preset(trial: FrozenTrial) -> bool:

@@ -6,16 +6,30 @@ from collections import deque
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optkit._tuning import Domain, Outcome, domain_of
+from optkit._tuning import Candidate, Domain, Outcome, domain_of
+from optkit.optuna._compat import constraints_of
+from optkit.optuna._logbook import order_of, overridden_in
+from optkit.optuna._values import to_param
 
 # Pruned trials are compared with this many of the latest complete ones.
 _N_CURVES = 50
 
 
-def requests_of(trial: FrozenTrial) -> tuple[dict[str, Domain], dict[str, float]]:
-    """Return a trial's domains and values, in the order in which it requested them."""
-    domains = {name: domain_of(trial.distributions[name]) for name in trial.params}
-    values = {n: trial.distributions[n].to_internal_repr(v) for n, v in trial.params.items()}
+def requests_of(
+    trial: FrozenTrial, order: list[str], candidate: Candidate | None
+) -> tuple[dict[str, Domain], dict[str, float]]:
+    """Return a trial's domains and values, in the given order.
+
+    A storage rounds integers past 2**53, and keeps the first of equal choices such as 1 and 1.0.
+    Where that explains a difference from the trial's `candidate`, the candidate's value is used.
+    """
+    distributions = trial.distributions
+    domains = {name: domain_of(distributions[name]) for name in order}
+    values = {name: distributions[name].to_internal_repr(trial.params[name]) for name in order}
+    for name, value in (candidate.fill(domains) if candidate else {}).items():
+        if value != values[name]:
+            stored = distributions[name].to_internal_repr(to_param(distributions[name], value))
+            values[name] = value if stored == values[name] else values[name]
     return domains, values
 
 
@@ -26,14 +40,18 @@ class OutcomeReader:
     ----------
     sign
         1 if the study minimizes, -1 if it maximizes.
+    keeps_order
+        Whether the storage lists a trial's parameters in the same order for every process.
     """
 
-    def __init__(self, sign: int) -> None:
+    def __init__(self, sign: int, keeps_order: bool = True) -> None:
         self._sign = sign
+        self._keeps_order = keeps_order
+        self._orders: dict[frozenset[str], list[str]] = {}  # the latest for each set of names
         self._curves: deque[tuple[dict[int, float], float]] = deque(maxlen=_N_CURVES)
         self._any_complete = False
 
-    def read(self, trial: FrozenTrial) -> Outcome:
+    def read(self, trial: FrozenTrial, candidate: Candidate | None = None) -> Outcome:
         loss = math.nan
         if trial.state == TrialState.COMPLETE and trial.value is not None:
             loss = self._sign * trial.value
@@ -42,7 +60,16 @@ class OutcomeReader:
                 self._curves.append((trial.intermediate_values, loss))
         elif trial.state == TrialState.PRUNED and trial.last_step is not None:
             loss = self._extrapolate(trial.last_step, trial.intermediate_values[trial.last_step])
-        return Outcome(*requests_of(trial), loss, trial.constraints)
+        domains, values = requests_of(trial, self._order(trial), candidate)
+        overridden = overridden_in(trial) if candidate else ()
+        return Outcome(domains, values, loss, constraints_of(trial), overridden)
+
+    def _order(self, trial: FrozenTrial) -> list[str]:
+        """Return the order of a trial's requests, or a guess on which all processes agree."""
+        names = frozenset(trial.params)
+        if (order := order_of(trial)) is not None:
+            self._orders[names] = order
+        return self._orders.get(names, list(trial.params) if self._keeps_order else sorted(names))
 
     def _extrapolate(self, step: int, report: float) -> float:
         """Estimate the final loss of a trial that was pruned after `report`.

@@ -28,8 +28,8 @@ class Replica:
     ----------
     template
         The optimizer.
-    sign
-        1 if the study minimizes, -1 if it maximizes.
+    reader
+        A reader that has read no trial yet.
     number
         Which search to replay. The trials of any other are foreign to it.
     own
@@ -43,14 +43,16 @@ class Replica:
         The latest distribution of each parameter.
     """
 
-    def __init__(self, template: Optimizer, sign: int, number: int, own: set[int]) -> None:
+    def __init__(
+        self, template: Optimizer, reader: OutcomeReader, number: int, own: set[int]
+    ) -> None:
         self.number = number
         self.candidates: dict[int, Candidate] = {}
         self.distributions: dict[str, BaseDistribution] = {}
         self.search: Search | None = None
         self._template = template
         self._own = own
-        self._reader = OutcomeReader(sign)
+        self._reader = reader
         self._position = 0  # the first trial that has not been replayed
         self._untold: list[int] = []  # of the trials before it
         self._founded_here = False
@@ -106,8 +108,8 @@ class Replica:
     def _tell(self, search: Search, trials: list[FrozenTrial]) -> None:
         for trial in trials:
             self.distributions.update(trial.distributions)
-            outcome = self._reader.read(trial)
             candidate = self.candidates.pop(trial.number, None)
+            outcome = self._reader.read(trial, candidate)
             if candidate is None:
                 search.tell(outcome)
             elif candidate.differences(outcome.domains, outcome.values) <= overridden_in(trial):

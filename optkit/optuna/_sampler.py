@@ -13,10 +13,15 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optkit import Optimizer
-from optkit._optimizers.registry import resolve
-from optkit._tuning import domain_of, draw_seed
+from optkit._tuning import checked_template, domain_of, draw_seed
 from optkit.optuna._logbook import Logbook, whole_study
+from optkit.optuna._values import to_param
 from optkit.optuna._worker import Worker
+
+_ADVICE = (
+    "The objective's suggest calls set the ranges, study.enqueue_trial sets a start, and the "
+    "arguments of study.optimize end the search."
+)
 
 
 class OptkitSampler(BaseSampler):
@@ -30,11 +35,11 @@ class OptkitSampler(BaseSampler):
     ----------
     optimizer : str or Optimizer, default="auto"
         A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
-        start and budget are replaced by the study's.
+        start and stopping rules are replaced by the study's, with a warning if it has any.
     seed : int, optional
         The same seed gives the same trials in a serial study. By default it comes from the
-        instance's `random_state`. A study that this sampler began keeps the seed that it began
-        with.
+        instance's `random_state`, and without that each study gets a new one. A study that this
+        sampler began keeps the seed that it began with.
 
     Examples
     --------
@@ -49,8 +54,9 @@ class OptkitSampler(BaseSampler):
     def __init__(self, optimizer: str | Optimizer = "auto", *, seed: int | None = None) -> None:
         if seed is not None and (not isinstance(seed, Integral) or seed < 0):
             raise ValueError(f"seed must be None or an integer of at least 0, got {seed!r}")
-        self._template = resolve(optimizer, parameter="optimizer")
-        self._seed = draw_seed(seed, self._template)
+        self._template = checked_template(optimizer, _ADVICE)
+        source = self._template.random_state if seed is None else seed
+        self._seed = None if source is None else draw_seed(source)
         self._forget_studies()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -73,8 +79,8 @@ class OptkitSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         domains = {name: domain_of(distribution) for name, distribution in search_space.items()}
-        values = self._worker(study).candidate(trial.number).fill(domains)
-        return {name: search_space[name].to_external_repr(float(v)) for name, v in values.items()}
+        values = self._worker(study).candidate(trial.number, domains).fill(domains)
+        return {name: to_param(search_space[name], value) for name, value in values.items()}
 
     def sample_independent(
         self,
@@ -83,10 +89,10 @@ class OptkitSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        candidate = self._worker(study).candidate(trial.number)
+        candidate = self._worker(study).candidate(trial.number, [param_name])
         earlier = map(domain_of, trial.distributions.values())
         value = candidate.value(param_name, domain_of(param_distribution), earlier)
-        return param_distribution.to_external_repr(float(value))
+        return to_param(param_distribution, value)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -98,9 +104,8 @@ class OptkitSampler(BaseSampler):
         study = whole_study(study)
         with self._lock:
             if study not in self._workers:
-                self._workers[study] = Worker(
-                    Logbook(study), self._template, self._seed, _sign(study)
-                )
+                seed = draw_seed(None) if self._seed is None else self._seed
+                self._workers[study] = Worker(Logbook(study), self._template, seed, _sign(study))
             return self._workers[study]
 
     def _forget_studies(self) -> None:

@@ -12,7 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 # What scikit-learn records of one candidate on one fold.
 Fit = dict[str, Any]
 
-_ALL_FAILED = re.compile(r"\s*All the \d+ fits failed\..*?with the following error:\n", re.DOTALL)
+_ALL_FAILED = re.compile(r"\s*All the (\d+) fits failed\..*?with the following error:\n", re.DOTALL)
 
 
 class SameFolds:
@@ -38,32 +38,33 @@ class Batches:
     ----------
     results
         The dict that `fit` will take for `cv_results_`.
+    n_splits
+        The number of folds, once a batch has been evaluated.
     """
 
-    def __init__(
-        self, evaluate: Callable[..., dict[str, Any]], cv: Any, n_splits: int, error_score: Any
-    ) -> None:
+    def __init__(self, evaluate: Callable[..., dict[str, Any]], cv: Any, error_score: Any) -> None:
         self.params: list[dict[str, Any]] = []
         self.results: dict[str, Any] = {}
+        self.n_splits = 0
         self._fits: list[Fit] = []
         self._evaluate = evaluate
-        self._cv = SameFolds(cv)
-        self._n_splits = n_splits
+        # A number of folds or a list of them gives the same folds each time as it is.
+        self._cv = SameFolds(cv) if hasattr(cv, "split") else None
         self._error_score = error_score
 
-    def evaluate(self, batch: list[dict[str, Any]], callback_ctx: Any) -> list[list[Fit]]:
+    def evaluate(self, batch: list[dict[str, Any]], **keywords: Any) -> list[list[Fit]]:
         """Return the fits of each candidate."""
-        n_fits = len(batch) * self._n_splits
         start = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FitFailedWarning)
-                self.results = self._evaluate(batch, cv=self._cv, callback_ctx=callback_ctx)
-            fits = self.results["fits"][-n_fits:]
+                self.results = self._evaluate(batch, cv=self._cv, **keywords)
+            fits = self.results["fits"][-len(batch) * self.results["n_splits"] :]
         except ValueError as error:
             preamble = _ALL_FAILED.match(str(error))
             if preamble is None or self._error_score == "raise":
                 raise
+            n_fits = int(preamble[1])
             failure = {
                 "fit_error": str(error)[preamble.end() :],
                 "fit_time": (time.perf_counter() - start) / n_fits,
@@ -72,7 +73,8 @@ class Batches:
             fits = [failure] * n_fits
         self.params += batch
         self._fits += fits
-        return [fits[i : i + self._n_splits] for i in range(0, n_fits, self._n_splits)]
+        self.n_splits = len(fits) // len(batch)
+        return [fits[i : i + self.n_splits] for i in range(0, len(fits), self.n_splits)]
 
     def fits(self) -> list[Fit]:
         """Return all fits, the failed ones with `error_score` for each metric."""

@@ -9,17 +9,19 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from optkit import Optimizer
-from optkit._optimizers.registry import resolve
-from optkit._tuning import Outcome, Search, draw_seed
+from optkit._tuning import Outcome, Search, checked_template, draw_seed
 from optkit.sklearn._batches import Batches, Fit
-from optkit.sklearn._space import Space
+from optkit.sklearn._compat import EstimatorTagsMixin, batch_task, search_task
+from optkit.sklearn._space import ParameterSpace
+
+_ADVICE = "param_distributions sets the ranges, and n_iter ends the search."
 
 
-class OptkitSearchCV(BaseSearchCV):
+class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     """Search hyperparameters by cross-validation, with one of optkit's optimizers.
 
     It replaces `sklearn.model_selection.RandomizedSearchCV`, and has the same parameters,
@@ -35,7 +37,7 @@ class OptkitSearchCV(BaseSearchCV):
         dicts, the search learns which one is best.
     optimizer : str or Optimizer, default="auto"
         A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
-        start and budget are replaced by the search's.
+        start and stopping rules are replaced by the search's, with a warning if it has any.
     n_iter : int, default=10
         The number of candidates.
     batch_size : int, default=1
@@ -47,7 +49,7 @@ class OptkitSearchCV(BaseSearchCV):
         As in `RandomizedSearchCV`. The search avoids failed fits whatever `error_score` is.
     random_state : int, RandomState or Generator, optional
         The same seed gives the same candidates, whatever `n_jobs` is. By default it comes from
-        the optimizer's `random_state`.
+        the optimizer's `random_state`, or else from NumPy's global state.
 
     Attributes
     ----------
@@ -109,48 +111,39 @@ class OptkitSearchCV(BaseSearchCV):
         self.batch_size = batch_size
         self.random_state = random_state
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
-        return tags
-
-    def _run_search(self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any) -> None:
-        template = resolve(self.optimizer, parameter="optimizer")
-        seed = draw_seed(self.random_state, template)
-        space = Space(self.param_distributions, seed)
-        search = Search(template, seed)
-        batches = Batches(
-            evaluate_candidates, self._checked_cv_orig, self.n_splits_, self.error_score
-        )
+    def _run_search(
+        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
+    ) -> None:
+        template = checked_template(self.optimizer, _ADVICE)
+        source = template.random_state if self.random_state is None else self.random_state
+        seed = draw_seed(check_random_state(None) if source is None else source)
+        space = ParameterSpace(self.param_distributions, seed)
+        search = Search(template, seed, space)
+        batches = Batches(evaluate_candidates, self.cv, self.error_score)
 
         sizes = self._batch_sizes(space)
-        search_ctx = callback_ctx.subcontext(task_name="search", max_subtasks=len(sizes))
-        search_ctx.call_on_fit_task_begin(estimator=self)
-        for size in sizes:
-            batch_ctx = search_ctx.subcontext(
-                task_name="batch", max_subtasks=size * self.n_splits_, sequential_subtasks=False
-            )
-            batch_ctx.call_on_fit_task_begin(estimator=self)
-            candidates = [search.ask() for _ in range(size)]
-            settings = [space.realize(candidate) for candidate in candidates]
-            fits = batches.evaluate([setting.params for setting in settings], batch_ctx)
-            for candidate, setting, folds in zip(candidates, settings, fits, strict=True):
-                search.tell(Outcome(setting.domains, setting.values, self._loss(folds)), candidate)
-            batch_ctx.call_on_fit_task_end(estimator=self)
-        search_ctx.call_on_fit_task_end(estimator=self)
+        with search_task(self, callback_ctx, len(sizes)) as context:
+            for size in sizes:
+                candidates = [search.ask() for _ in range(size)]
+                settings = [space.realize(candidate) for candidate in candidates]
+                with batch_task(self, context, size) as keywords:
+                    fits = batches.evaluate([setting.params for setting in settings], **keywords)
+                for candidate, setting, folds in zip(candidates, settings, fits, strict=True):
+                    outcome = Outcome(setting.domains, setting.values, self._loss(folds))
+                    search.tell(outcome, candidate)
 
         all_fits = batches.fits()
         _warn_or_raise_about_fit_failures(all_fits, self.error_score)
         batches.results.clear()
-        batches.results.update(super()._format_results(batches.params, self.n_splits_, all_fits))
+        batches.results.update(super()._format_results(batches.params, batches.n_splits, all_fits))
 
     def _format_results(
         self, candidate_params: Any, n_splits: int, out: list[Fit], more_results: Any = None
     ) -> dict[str, Any]:
         """Hand a batch's raw fits to `_run_search`, which formats and warns once, at the end."""
-        return {"fits": out}
+        return {"fits": out, "n_splits": n_splits}
 
-    def _batch_sizes(self, space: Space) -> list[int]:
+    def _batch_sizes(self, space: ParameterSpace) -> list[int]:
         n_iter = int(min(self.n_iter, space.grid_size))
         if n_iter < self.n_iter:
             warnings.warn(

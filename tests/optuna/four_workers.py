@@ -6,8 +6,8 @@ import os
 import sys
 
 import optuna
-from optuna.storages.journal import JournalFileBackend, JournalStorage
 
+from optkit._tuning import Search
 from optkit.optuna import OptkitSampler, _worker
 from optkit.optuna._logbook import entry_of
 
@@ -18,8 +18,14 @@ def objective(trial):
     return sum((trial.suggest_float(name, -5, 5) - 1) ** 2 for name in "xy")
 
 
+def journal(path):
+    if hasattr(optuna.storages, "journal"):
+        return optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(path))
+    return optuna.storages.JournalStorage(optuna.storages.JournalFileStorage(path))  # Optuna 3
+
+
 def open_study(location, seed=None):
-    storage = location if "://" in location else JournalStorage(JournalFileBackend(location))
+    storage = location if "://" in location else journal(location)
     sampler = OptkitSampler("cma-es", seed=seed)
     return optuna.create_study(
         storage=storage, sampler=sampler, study_name="s", load_if_exists=True
@@ -55,13 +61,13 @@ if __name__ == "__main__":
 
     # The resumed process tells a trial with a candidate only if it proposed that very point.
     reproduced = []
-    tell = _worker.Search.tell
+    tell = Search.tell
 
     def spy(search, outcome, candidate=None):
         reproduced.append(candidate is not None)
         tell(search, outcome, candidate)
 
-    _worker.Search.tell = spy
+    Search.tell = spy
     study = open_study(sys.argv[1])
     study.optimize(objective, n_trials=1)
     summary = {

@@ -1,10 +1,11 @@
 """Optuna's own tests for outside samplers, on every optimizer."""
 
 import pytest
-from optuna.testing import pytest_samplers as suite
 
 from optkit._optimizers.registry import OPTIMIZERS
 from optkit.optuna import OptkitSampler
+
+suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="this Optuna has no suite")
 
 
 class TestOptkitSampler(

@@ -182,11 +182,11 @@ def test_pruned_trials_teach_though_early_reports_look_better_than_final_values(
 
 def test_enqueued_and_added_trials_are_told_as_they_ran(told):
     study = run(bowl, 3)
-    study.enqueue_trial({"x": 1.5, "y": -2.0})
-    study.enqueue_trial({"x": 4.0})
-    study.enqueue_trial({"x": 4.0})
+    study.enqueue_trial({"x": -4.5, "y": 4.5})
+    study.enqueue_trial({"x": -5.0})
+    study.enqueue_trial({"x": -5.0})
     box = {"x": FloatDistribution(-5, 5), "y": FloatDistribution(-5, 5)}
-    study.add_trial(optuna.create_trial(params={"x": 0.5, "y": 3.0}, distributions=box, value=7))
+    study.add_trial(optuna.create_trial(params={"x": 0.5, "y": 3.0}, distributions=box, value=70))
     study.optimize(bowl, n_trials=4)
     assert told == [(list(t.params.values()), t.value) for t in study.trials[:-1]]
     assert len(set(points(study))) == 8
@@ -209,6 +209,7 @@ def test_it_optimizes_what_a_partial_fixed_sampler_leaves_free():
     assert study.best_value < 4 + 1e-4
 
 
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
 @pytest.mark.parametrize("optimizer", ["auto", "cma-es"])
 def test_constraints(optimizer):
     def objective(trial):

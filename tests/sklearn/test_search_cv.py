@@ -13,7 +13,14 @@ from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, ShuffleSplit
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    ParameterGrid,
+    ParameterSampler,
+    RandomizedSearchCV,
+    ShuffleSplit,
+)
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
@@ -58,6 +65,7 @@ def tried(fitted, name):
 PLANE = {"a": stats.uniform(-5, 10), "b": stats.loguniform(1e-2, 1e2)}
 
 
+@pytest.mark.skipif(not hasattr(sklearn.utils, "get_tags"), reason="needs version 1.6")
 def test_check_estimator():
     estimator = OptkitSearchCV(Ridge(), {"alpha": [0.1, 1.0]}, n_iter=2, cv=2, error_score="raise")
     with warnings.catch_warnings():
@@ -86,10 +94,16 @@ def test_it_beats_randomized_search():
     assert search(space, n_iter=30).fit(X, y).best_score_ > theirs.best_score_ / 100
 
 
-@pytest.mark.parametrize("optimizer", [*OPTIMIZERS, optkit.CMAES(max_evals=3)], ids=str)
+@pytest.mark.parametrize("optimizer", [*OPTIMIZERS, optkit.CMAES(popsize=5)], ids=str)
 def test_every_optimizer_runs_n_iter_distinct_candidates(optimizer):
     fitted = search(PLANE, optimizer=optimizer, n_iter=14, batch_size=4).fit(X, y)
     assert len(set(zip(tried(fitted, "a"), tried(fitted, "b"), strict=True))) == 14
+
+
+def test_a_parameter_that_the_search_replaces_is_warned_of():
+    with pytest.warns(UserWarning, match=r"ignores the optimizer's x0=\[0, 1\], max_evals=3"):
+        fitted = search(PLANE, optimizer=optkit.CMAES(x0=[0, 1], max_evals=3)).fit(X, y)
+    assert len(set(tried(fitted, "a"))) == 10
 
 
 class Sampled:
@@ -119,6 +133,89 @@ def test_values_reach_the_estimator_in_their_own_type(source, kind, allowed):
     assert {type(value) for value in values} == {kind}
     assert all(map(allowed, values))
     assert len(set(values)) > 1
+
+
+class Layers:
+    def rvs(self, random_state):
+        return tuple(random_state.randint(1, 1000, size=2).tolist())
+
+
+class Rounded(stats.rv_continuous):
+    def rvs(self, *args, random_state=None, **kwargs):
+        return int(random_state.uniform(1, 100))
+
+    def _ppf(self, q):
+        return 1 + 99 * q
+
+
+class OnlyDrawn(stats.rv_continuous):
+    def _rvs(self, size=None, random_state=None):
+        return random_state.uniform(2, 3, size)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        stats.rv_discrete(values=([0.5, 1.0], [0.5, 0.5])),
+        stats.rv_discrete(values=([1.0, 2.0], [0.5, 0.5]))(loc=3),
+        stats.rv_discrete(values=([1, 2, 3], [0.5, 0, 0.5])),
+        stats.rv_histogram(([1, 0, 2], [0, 1, 2, 3])),
+        stats.bernoulli(0.5),
+        stats.poisson(3, loc=10),
+        stats.randint(0, 2**63 - 1),
+        stats.randint(np.array([2, 20]), np.array([9, 90])),
+        stats.randint(np.array([2]), np.array([9])),
+        stats.uniform(loc=[[0], [10]], scale=[1, 0, 3]),
+        stats.uniform(2, 0),
+        stats.uniform,
+        stats.dirichlet([1, 2, 3]),
+        stats.multivariate_normal([0, 100]),
+        Layers(),
+        Rounded(),
+        OnlyDrawn(),
+    ],
+    ids=lambda source: type(getattr(source, "dist", source)).__name__,
+)
+def test_a_distribution_gives_what_it_gives_in_randomized_search(source):
+    def form(value):
+        array = np.asarray(value)
+        return isinstance(value, np.ndarray), isinstance(value, tuple), array.shape, array.dtype
+
+    space = {"other": source, "a": stats.uniform(0, 1)}
+    theirs = [params["other"] for params in ParameterSampler(space, 300, random_state=0)]
+    ours = tried(search(space, n_iter=10).fit(X, y), "other")
+    assert set(map(form, ours)) == set(map(form, theirs))
+    low, high = np.min(theirs, axis=0) * 1.0, np.max(theirs, axis=0) * 1.0
+    assert np.all((low - (high - low) <= ours) & (ours <= high + (high - low)))
+    assert np.array_equal(np.ptp(ours, axis=0) > 0, high > low)
+    if len(np.unique(theirs)) == 2:
+        assert set(ours) == set(theirs)
+
+
+def test_each_element_of_an_array_is_searched():
+    space = {"other": stats.uniform([-5, -5], 10)}
+    fitted = search(space, n_iter=30, scoring=lambda e, X, y: -np.sum((e.other - [1, 2]) ** 2))
+    assert fitted.fit(X, y).best_params_["other"] == pytest.approx([1, 2], abs=0.01)
+
+
+def test_many_distinct_draws_leave_candidates_for_the_other_parameters():
+    fitted = search({"a": stats.uniform(-5, 10), "other": Layers()}, n_iter=30).fit(X, y)
+    assert fitted.best_params_["a"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("batch_size", [1, 4, 7, 100])
+@pytest.mark.parametrize(
+    "grids",
+    [
+        [{"other": ["x"]}, {"other": ["y"], "a": [1, 2, 3, 4], "b": [1, 2]}],
+        [{"limit": [100 + i]} for i in range(20)] + [{"a": range(9, 14), "other": list("pqrstu")}],
+    ],
+    ids=["two", "uneven"],
+)
+def test_a_whole_grid_is_run_once_whatever_the_batch_size(grids, batch_size):
+    expected = sorted(sorted(params.items()) for params in ParameterGrid(grids))
+    fitted = search(grids, n_iter=len(expected), batch_size=batch_size).fit(X, y)
+    assert sorted(sorted(params.items()) for params in fitted.cv_results_["params"]) == expected
 
 
 def test_list_items_stay_the_objects_that_they_are():
@@ -167,8 +264,47 @@ def test_every_candidate_sees_the_same_folds(cv):
     assert len(set(fitted.cv_results_["split0_test_score"])) == 1
 
 
+@pytest.mark.parametrize(
+    "make_cv",
+    [lambda: None, lambda: 3, lambda: KFold(4).split(X), lambda: list(KFold(2).split(X))],
+    ids=["default", "number", "generator", "list"],
+)
+def test_every_form_of_cv_gives_the_folds_of_randomized_search(make_cv):
+    def folds(search_class):
+        unfitted = search_class(Bowl(), PLANE, n_iter=3, cv=make_cv())
+        fitted = unfitted.set_params(scoring=lambda e, X, y: np.sum(2.0**y)).fit(X, y)
+        return [list(fitted.cv_results_[f"split{i}_test_score"]) for i in range(fitted.n_splits_)]
+
+    assert folds(OptkitSearchCV) == folds(RandomizedSearchCV)
+
+
+@pytest.mark.skipif(not hasattr(RandomizedSearchCV, "set_callbacks"), reason="needs version 1.9")
+def test_callbacks_hear_of_every_batch_and_fit():
+    events = []
+
+    class Recorder:
+        def setup(self, estimator, context):
+            pass
+
+        def teardown(self, estimator, context):
+            pass
+
+        def on_fit_task_begin(self, estimator, context):
+            events.append(context.task_name)
+
+        def on_fit_task_end(self, estimator, context):
+            events.append(context.task_name)
+
+    search(PLANE, n_iter=5, batch_size=2, cv=2).set_callbacks(Recorder()).fit(X, y)
+    counts = [events.count(name) for name in ("search", "batch", "candidate-split-evaluation")]
+    assert counts == [2 * 1, 2 * 3, 2 * 10]
+
+
 def test_groups_and_fit_parameters():
-    fitted = search(PLANE, cv=GroupKFold(2), scoring=lambda e, X, y, sample_weight: np.std(y % 2))
+    def scoring(estimator, X, y, sample_weight=None):
+        return np.std(y % 2)
+
+    fitted = search(PLANE, cv=GroupKFold(2), scoring=scoring)
     fitted.fit(X, y, groups=y % 2, sample_weight=np.full(12, 2.0))
     assert fitted.best_score_ == 0
     assert fitted.best_estimator_.weight_ == 24
@@ -218,6 +354,16 @@ def test_random_state_fixes_the_candidates_whatever_n_jobs_is():
     )
 
 
+def test_without_a_random_state_numpys_global_one_is_used_as_in_randomized_search(monkeypatch):
+    def candidates():
+        return tried(search(PLANE, n_iter=2, random_state=None).fit(X, y), "a")
+
+    monkeypatch.setattr(np.random.mtrand, "_rand", np.random.RandomState(0))
+    first, second = candidates(), candidates()
+    monkeypatch.setattr(np.random.mtrand, "_rand", np.random.RandomState(0))
+    assert candidates() == first != second
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
@@ -229,6 +375,8 @@ def test_random_state_fixes_the_candidates_whatever_n_jobs_is():
         ({"param_distributions": [3]}, TypeError, "must hold dicts, got 3"),
         ({"param_distributions": {"typo": stats.norm()}}, ValueError, "Invalid parameter 'typo'"),
         ({"optimizer": "cmaez"}, ValueError, "optimizer.*cma-es"),
+        ({"optimizer": optkit.CMAES(popsize=-1), "n_iter": 1}, ValueError, "popsize.*-1"),
+        ({"param_distributions": {"a": stats.randint}}, TypeError, r"\['a'\] cannot be sampled"),
         ({"n_iter": 0}, ValueError, "'n_iter'.*Got 0"),
         ({"batch_size": 0}, ValueError, "'batch_size'.*Got 0"),
     ],

@@ -1,0 +1,124 @@
+"""One entry of `param_distributions`: its domains, and the values that the estimator gets."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+from scipy import stats
+
+from optkit._tuning import Choice, Domain, Range, domain_of
+
+# The share of each tail of a distribution that is left out. Its ends may be infinite, or values
+# that a random search never draws and an estimator refuses, such as the 0 of uniform(0, 1).
+_TAIL = 1e-4
+# A distribution that can only be sampled is represented by this many draws.
+_N_DRAWS = 1000
+# More distinct draws than this are searched by their index. As categories, trying each in turn
+# would leave no candidates for the other parameters.
+_MAX_DRAWN_CATEGORIES = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    """Domains, one for each element of an array, and the map from their values to the parameter."""
+
+    domains: list[Domain]
+    convert: Callable[..., Any]
+
+
+def is_distribution(source: Any) -> bool:
+    return isinstance(source, BaseDistribution) or hasattr(source, "rvs")
+
+
+def parameter_of(name: str, source: Any, rng: np.random.RandomState) -> Parameter:
+    """Return how to search the list or distribution that is given for `name`."""
+    if isinstance(source, BaseDistribution):
+        return Parameter([domain_of(source)], source.to_external_repr)
+    if hasattr(source, "rvs"):
+        return _from_distribution(name, source, rng)
+    if isinstance(source, str) or not isinstance(source, Iterable):
+        raise TypeError(
+            f"param_distributions[{name!r}] must be a list or a distribution, got {source!r}"
+        )
+    items = source if isinstance(source, range) else list(source)
+    if not items:
+        raise ValueError(f"param_distributions[{name!r}] must not be empty, got {source!r}")
+    if isinstance(items, range):  # it may be too long to list
+        return Parameter([Range(0, len(items) - 1, step=1)], lambda index: items[int(index)])
+    return _from_items(items)
+
+
+def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Parameter:
+    frozen = isinstance(source, stats.distributions.rv_frozen)
+    try:
+        draw = source.rvs(random_state=rng)
+    except (TypeError, ValueError) as error:
+        given = f"{source.args!r} and {source.kwds!r}" if frozen else repr(source)
+        message = f"param_distributions[{name!r}] cannot be sampled, got {given}: {error}"
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(message) from error
+    family = source.dist if frozen else source
+    if not _has_quantiles(source, family):
+        draws = [draw, *(source.rvs(random_state=rng) for _ in range(_N_DRAWS - 1))]
+        return _from_items(draws, max_categories=_MAX_DRAWN_CATEGORIES)
+    if not isinstance(draw, np.ndarray):
+        return _from_quantiles(source, family, int if isinstance(draw, Integral) else float)
+
+    def element(index: tuple[int, ...]) -> Parameter:
+        args = [np.broadcast_to(arg, draw.shape)[index] for arg in source.args]
+        kwds = {key: np.broadcast_to(arg, draw.shape)[index] for key, arg in source.kwds.items()}
+        return _from_distribution(name, family(*args, **kwds), rng)
+
+    elements = [element(index) for index in np.ndindex(draw.shape)]
+
+    def convert(*values: float) -> np.ndarray:
+        numbers = [part.convert(value) for part, value in zip(elements, values, strict=True)]
+        return np.array(numbers, draw.dtype).reshape(draw.shape)
+
+    return Parameter([part.domains[0] for part in elements], convert)
+
+
+def _has_quantiles(source: Any, family: Any) -> bool:
+    """Return whether `source` is one of SciPy's distributions, with a `ppf` that fits its `rvs`."""
+    if getattr(type(family), "rvs", None) not in (stats.rv_continuous.rvs, stats.rv_discrete.rvs):
+        return False
+    try:
+        return not np.isnan(source.ppf(0.5)).any()  # A scale of 0 gives NaN.
+    except RecursionError:  # A subclass that defines `_rvs` alone.
+        return False
+
+
+def _from_quantiles(source: Any, family: Any, kind: type) -> Parameter:
+    """Search a distribution of numbers by its quantiles, which keeps the scale that it has."""
+    if isinstance(family, type(stats.randint)):
+        low, high = np.ravel(source.support())
+        return Parameter([Range(int(low), int(high), step=1)], int)
+    if not isinstance(family, stats.rv_discrete):
+        return Parameter([Range(_TAIL, 1 - _TAIL)], lambda share: source.ppf(share).item())
+    shares = np.linspace(_TAIL, 1 - _TAIL, _N_DRAWS)
+    if hasattr(family, "pk"):  # The values are listed, and the rarest count too.
+        shares = (np.cumsum(family.pk) - family.pk / 2)[family.pk > 0]
+    return _from_items([kind(value) for value in source.ppf(shares).ravel()])
+
+
+def _from_items(items: list[Any], max_categories: float = np.inf) -> Parameter:
+    """Search a list: in order of size if it holds only numbers, else as categories."""
+    items = [int(item) if isinstance(item, np.integer) else item for item in items]
+    items = list({_identity(item): item for item in items}.values())
+    numeric = all(isinstance(item, Real) and not isinstance(item, bool) for item in items)
+    if numeric:
+        items.sort()
+    ordered = numeric or len(items) > max_categories
+    domain = Range(0, len(items) - 1, step=1) if ordered else Choice(len(items))
+    return Parameter([domain], lambda index: items[int(index)])
+
+
+def _identity(item: Any) -> object:
+    """Return a key that is equal for items which mean the same. 1, 1.0 and True do not."""
+    if isinstance(item, np.ndarray):
+        return item.dtype, item.shape, item.tobytes()
+    if isinstance(item, tuple | list):
+        return type(item), tuple(map(_identity, item))
+    return (type(item), item) if isinstance(item, Real | str | np.bool_) else id(item)
