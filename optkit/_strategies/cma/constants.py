@@ -17,6 +17,10 @@ class Rates:
     rank_one: float  # c_1
     rank_mu: float  # c_μ
 
+    def rank_one_decay(self, h_sigma: bool) -> float:
+        """c_1·(1 − δ(h_σ)). δ makes up for the variance that a stalled path lacks (eq. 47)."""
+        return self.rank_one if h_sigma else self.rank_one * (1 - self.path * (2 - self.path))
+
 
 @dataclass(frozen=True, eq=False)
 class Constants:

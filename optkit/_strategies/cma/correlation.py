@@ -1,4 +1,4 @@
-"""The covariance matrix of CMA-ES, decomposed only now and then."""
+"""The covariance matrix C of CMA-ES, and its square root, which is recomputed only now and then."""
 
 import math
 
@@ -8,38 +8,58 @@ from scipy.linalg import blas, lapack
 from optkit._strategies.cma.constants import Rates
 from optkit._strategies.domain import Array
 
+#: Beyond this condition number, rounding errors decide the smallest eigenvalue.
 MAX_CONDITION = 1e14
 
 
 class Correlation:
-    """The matrix C. Each decomposition moves its diagonal out, so `root` has unit variances."""
+    """The matrix C. Each decomposition moves its diagonal out, so `root` has unit variances.
+
+    Equations 46 and 52 keep C positive definite for one update after a decomposition. Later
+    updates subtract steps that were sampled from an older matrix. So a bound is kept with
+    C ⪰ bound·root², and the root is recomputed before the bound can fall to 0.
+    """
 
     def __init__(self, dim: int) -> None:
         self.matrix = np.eye(dim, order="F")
         self.root = np.eye(dim)  # C^½
         self.condition = 1.0
+        self.is_stale = False  #: Whether to decompose before the next update.
+        self._bound = 1.0
         self._learned = 0.0  #: The share of the matrix learned since `root` was computed.
         self._axes = np.eye(dim)
         self._lengths = np.ones(dim)
 
-    def learn(self, rates: Rates, path: Array, steps: Array, weights: Array, total: float) -> None:
-        """C ← (1 − c_1 − c_μ·total)·C + c_1·p·pᵀ + c_μ·Σ w·y·yᵀ, in place (eq. 47)."""
-        kept, columns = 1 - rates.rank_one - rates.rank_mu * total, steps.T
+    def learn(
+        self, rates: Rates, path: Array, h_sigma: bool, steps: Array, weights: Array, total: float
+    ) -> None:
+        """C ← (1 + c_1·δ(h_σ) − c_1 − c_μ·total)·C + c_1·p·pᵀ + c_μ·Σ w·y·yᵀ (eq. 47).
+
+        `total` is the sum of the weights before eq. 46 rescaled the negative ones.
+        """
+        dim = len(path)
+        kept = 1 - rates.rank_one_decay(h_sigma) - rates.rank_mu * total
+        worst_loss = rates.rank_mu * dim * (1 - total)
+        if worst_loss >= kept * self._bound > 0:  # A generation larger than the last one.
+            weights = np.where(weights < 0, weights * self._bound, weights)
+            worst_loss *= self._bound
+        self._bound = kept * self._bound - worst_loss
+        self._learned += rates.rank_one + rates.rank_mu
+        self.is_stale = worst_loss >= kept * self._bound or self._learned * dim > 1
+
+        # In place. The wrappers are faster with positional arguments: a, b, beta, c, transpose
+        # a, transpose b, overwrite c; and x, y, their strides, a, overwrite x, y and a.
+        columns = steps.T
         matrix = blas.dgemm(rates.rank_mu, columns * weights, columns, kept, self.matrix, 0, 1, 1)
         self.matrix = blas.dger(rates.rank_one, path, path, 1, 1, matrix, 0, 0, 1)
-        self._learned += rates.rank_one + rates.rank_mu
-
-    @property
-    def is_stale(self) -> bool:
-        return self._learned * len(self.matrix) > 1
 
     def decompose(self) -> Array:
         """Bring `root` up to date. Returns the standard deviations taken out of the matrix."""
-        stds = np.sqrt(np.abs(self.matrix.diagonal()))
+        stds = np.sqrt(self.matrix.diagonal())
         self.matrix /= stds[:, None].dot(stds[None]).T
         variances, axes, failed = lapack.dsyevd(self.matrix)
         smallest, largest = float(variances[0]), float(variances[-1])
-        self._learned = 0.0
+        self._bound, self._learned, self.is_stale = 1.0, 0.0, False
         if failed or not smallest > 0:
             self.condition = math.inf
         else:

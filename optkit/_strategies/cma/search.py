@@ -87,8 +87,8 @@ class CMA(Population):
             self._centre_integers(genes[: constants.parents])
         steps = self._colour(genes)
         self.mean += self.stds * constants.positive.dot(steps)  # eq. 42
-        log_growth, steady = self._adapt_step(constants, genes)
-        push = constants.root_mass * steady
+        log_growth, h_sigma = self._adapt_step(constants, genes)
+        push = constants.root_mass * h_sigma
 
         negative, total = constants.negative, constants.weight_sum
         if n_guests:  # A bad point that was not sampled says nothing against the distribution.
@@ -101,13 +101,14 @@ class CMA(Population):
         if self.variant.decoding:
             rates = constants.diagonal
             _cumulate(self.diagonal_path, rates.path, push, constants.positive, genes)
-            self.stds *= np.exp(self._variance_change(rates, squares, weights, total, log_growth))
+            change = self._diagonal_change(rates, h_sigma, squares, weights, total, log_growth)
+            self.stds *= np.exp(change)
         else:
             self.stds *= math.exp(log_growth)
         if correlation := self.correlation:
             rates = constants.matrix
             _cumulate(self.matrix_path, rates.path, push, constants.positive, steps)  # eq. 45
-            correlation.learn(rates, self.matrix_path, steps, weights, total)
+            correlation.learn(rates, self.matrix_path, h_sigma, steps, weights, total)
             if correlation.is_stale:
                 stds = correlation.decompose()
                 self.stds *= stds
@@ -127,15 +128,22 @@ class CMA(Population):
         built_up = 1 - (1 - rate) ** (2 * self.generation)
         return min(change, 1.0), squared / built_up < dim * (2 + 4 / (dim + 1))  # eq. 44
 
-    def _variance_change(
-        self, rates: Rates, squares: Array, weights: Array, total: float, log_growth: float
+    def _diagonal_change(
+        self,
+        rates: Rates,
+        h_sigma: bool,
+        squares: Array,
+        weights: Array,
+        total: float,
+        log_growth: float,
     ) -> Array:
         """The change of ln `stds` with diagonal decoding, damped by strong correlations."""
         damping = max(1, math.sqrt(self.correlation.condition) - 1) if self.correlation else 1
         rank_one, rank_mu = rates.rank_one / (2 * damping), rates.rank_mu / (2 * damping)
         path = self.diagonal_path
         observed = blas.dgemv(rank_mu, squares.T, weights, rank_one, path * path)
-        return observed + (log_growth - rank_one - rank_mu * total)
+        expected = rates.rank_one_decay(h_sigma) / (2 * damping) + rank_mu * total
+        return observed + (log_growth - expected)
 
     def _centre_integers(self, genes: Array) -> None:
         moves = self.variant.integers.moves(self.mean + self.stds * self._colour(genes), self.mean)
