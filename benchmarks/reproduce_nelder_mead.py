@@ -56,7 +56,7 @@ class EightFromOnePoint(NelderMead):
 
         def launch() -> Simplex:
             if not starts:
-                starts.extend([context.domain.uniform(context.rng, 1)[0]] * 8)
+                starts.extend([context.draw_starts(1)[0]] * 8)
             step = np.full(context.domain.dim, context.rng.uniform(0, 0.4))
             return Simplex(context, SimplexSettings(), starts.pop(), step)
 

@@ -15,7 +15,7 @@ AMALGAM = (
 )
 SHARED = (
     "bounds init_bounds x0 sigma0 integrality max_evals max_iter max_time target tol "
-    "constraint_tol noisy warm_start random_state"
+    "max_stall ftol constraint_tol noisy warm_start random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {

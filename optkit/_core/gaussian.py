@@ -15,8 +15,7 @@ class GaussianOptimizer(Optimizer):
     def mean_(self) -> Array:
         """The centre of the search distribution. Integer variables are not rounded."""
         space, model = self._model()
-        mean = np.where(space.free, space.widen(model.mean), space.lower)
-        return np.clip(mean, space.lower, space.upper)
+        return space.locate(model.mean[None])[0]
 
     @property
     def std_(self) -> Array:

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optkit._core.constraints import tabulate
+from optkit._core.constraints import tabulate, violation
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.constrained.steering import Steering
 from optkit._strategies.domain import Array
 from optkit._strategies.lifeguard import Lifeguard
+from optkit._strategies.poll import Poll
 
 #: A batch, and the search that it came from.
 Origin = tuple[Strategy, Batch]
@@ -24,12 +25,20 @@ class Lanes:
         self.first = self._open()
         self._lanes = [self.first]
         self._steering: Steering | None = None
+        self.poll: Poll | None = None  #: A test of convergence, which goes before all searches.
+        self._poll_maxcv = 0.0
+
+    def begin_poll(self, poll: Poll, maxcv: float) -> None:
+        """For the poll, a point that violates the constraints by more than `maxcv` has failed."""
+        self.poll, self._poll_maxcv = poll, maxcv
 
     def constrain(self, count: int, slack: float) -> None:
         """Expect so many constraints with each value from now on."""
         self._steering = Steering(self._context, self.first, count, slack)
 
     def ask(self, n: int | None) -> Origin:
+        if self.poll and (batch := self.poll.ask(n)):
+            return self.poll, batch
         if self._steering and (origin := self._steering.ask(n)):
             return origin
         for lane in self._lanes:
@@ -40,7 +49,9 @@ class Lanes:
 
     def tell(self, origin: Origin, rows: Rows, values: list[float]) -> None:
         lane, batch = origin
-        if self._steering:
+        if isinstance(lane, Poll):
+            self._tell_poll(lane, batch, rows, values)
+        elif self._steering:
             self._steering.tell(lane, batch, rows, _table(values, self._steering.count))
         else:
             is_clean = math.isfinite(sum(values))
@@ -57,6 +68,16 @@ class Lanes:
         batch = origin[1]
         if batch.awaited:
             self.tell(origin, rows, [math.inf] * len(batch.points[rows]))
+
+    def _tell_poll(self, poll: Poll, batch: Batch, rows: Rows, values: list[float]) -> None:
+        """The first search gets the best of the points, if it improves on the poll's own."""
+        ranked = _clean(values)
+        if self._steering:
+            violations = violation(tabulate(values, self._steering.count)[:, 1:])
+            ranked[violations > self._poll_maxcv] = math.inf
+        poll.tell(batch, rows, ranked)
+        if ranked[best := int(ranked.argmin())] < poll.value:
+            self.adopt(batch.points[rows][best : best + 1], [values[best]])
 
     def _open(self) -> Strategy:
         search = self._build(self._context)

@@ -9,6 +9,9 @@ import numpy as np
 
 from optkit._strategies.domain import Array
 
+#: Values that differ by less than this share leave a search too few digits to follow.
+FLAT = 1e-11
+
 
 @dataclass(slots=True, eq=False)
 class Answer:
@@ -30,7 +33,18 @@ class Ledger:
         self.best = Answer(np.full(dim, np.nan), math.nan)  #: Of the single evaluations.
         self.spent: dict[str, int] = defaultdict(int)  #: Evaluations by source.
         self.improvements: list[tuple[int, float, Array]] = []  #: Feasible ones only.
+        self.last_approach = 0  #: The evaluation that came closest, while none is feasible.
         self._to_beat = math.inf
+        self._lowest, self._highest = math.inf, -math.inf  #: Of the finite values, while flat.
+        self._violations: set[float] = set()  #: Those seen, while flat.
+        #: Whether all values so far have failed or are equal but for rounding, and so are the
+        #: violations: then nothing shows a search where to go.
+        self.is_flat = True
+
+    @property
+    def has_two_values(self) -> bool:
+        """Whether two finite values, or two violations, have differed at all."""
+        return not self.is_flat or self._lowest < self._highest
 
     @property
     def answer(self) -> Answer:
@@ -66,15 +80,18 @@ class Ledger:
                 self.improvements.append((self.n_evals + row + 1, self._to_beat, self.best.x))
         if not self.improvements:
             self.consider(X, values, source, violations or [0.0] * len(values))
+        if self.is_flat:
+            self._compare(values, violations or [])
         self.n_evals += len(values)
         self.spent[source] += len(values)
 
     def consider(self, X: Array, values: list[float], source: str, violations: list[float]) -> None:
         """Until a point is feasible and has a value, let the one that comes closest stand in."""
-        for x, value, maxcv in zip(X, values, violations, strict=True):
+        for row, (x, value, maxcv) in enumerate(zip(X, values, violations, strict=True)):
             other = Answer(x.copy(), float(value), source, maxcv)
             if not self.best.source or _shortfall(other) < _shortfall(self.best):
                 self.best = other
+                self.last_approach = self.n_evals + row + 1 if value < math.inf else 0
 
     def reassess(self, violation_at: Callable[[Array], float]) -> None:
         """Take back the improvements that constraints, which they did not know of, rule out."""
@@ -86,6 +103,14 @@ class Ledger:
                 _, value, x = self.improvements[-1]
                 self.best = Answer(x, value, source, violation_at(x))
         self._to_beat = self.best.fun if self.improvements else math.inf
+
+    def _compare(self, values: list[float], violations: list[float]) -> None:
+        finite = [*filter(math.isfinite, values)]
+        self._lowest = min([self._lowest, *finite])
+        self._highest = max([self._highest, *finite])
+        self._violations.update(filter(math.isfinite, violations))
+        differ = self._highest - self._lowest > FLAT * abs(self._lowest)
+        self.is_flat = not differ and len(self._violations) < 2
 
     def history(self) -> np.recarray:
         fields = [("nfev", int), ("fun", float), ("x", float, self.best.x.shape)]

@@ -18,7 +18,8 @@ class Ending(Enum):
     MAX_ITER = "The limit on iterations was reached"
     MAX_TIME = "The time is up"
     TOL = "The search has converged"
-    SETTLED = "The search has converged, and restarts have stopped paying"
+    MAX_STALL = "The best value has stopped improving"
+    SETTLED = "Restarts have stopped finding better points"
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
     BLOCKED = "The search has stopped finding points that keep_feasible allows"
     UNBOUNDED = "The function returned -inf"
@@ -35,6 +36,8 @@ class Limits:
     max_time: float
     target: float
     tol: float | None
+    max_stall: float
+    ftol: float
 
     @classmethod
     def checked(
@@ -45,8 +48,16 @@ class Limits:
         max_time: float | None,
         target: float | None,
         tol: float | None,
+        max_stall: int | None,
+        ftol: float,
     ) -> "Limits":
         inf, whole, real = math.inf, checks.whole, checks.real
+        ftol = real("ftol", ftol, 0, inf, closed=True)
+        if ftol and max_stall is None:
+            raise ValueError(
+                f"ftol={ftol!r} has no effect without max_stall: the run ends after max_stall "
+                "evaluations with no gain above ftol"
+            )
         return cls(
             max_evals=DEFAULT_BUDGET * dim if max_evals is None else whole("max_evals", max_evals),
             open_ended=max_evals is None,
@@ -54,7 +65,31 @@ class Limits:
             max_time=inf if max_time in (None, inf) else real("max_time", max_time, 0),
             target=-inf if target in (None, -inf) else real("target", target),
             tol=None if tol is None else real("tol", tol, 0, inf, closed=True),
+            max_stall=inf if max_stall in (None, inf) else whole("max_stall", max_stall),
+            ftol=ftol,
         )
+
+
+class Stall:
+    """Finds the last evaluation that made progress, for `max_stall`.
+
+    Progress is a feasible value more than `ftol` below the last one that counted, so small gains
+    add up. Until there is a feasible value, it is a smaller violation.
+    """
+
+    def __init__(self, ftol: float) -> None:
+        self.last_progress = 0  #: As a count of evaluations.
+        self._ftol = ftol
+        self._value = math.inf
+        self._n_read = 0
+
+    def review(self, ledger: Ledger) -> None:
+        if not ledger.improvements:
+            self.last_progress = ledger.last_approach
+        for n_evals, value, _ in ledger.improvements[self._n_read :]:
+            if self._value == math.inf or value < self._value - self._ftol:
+                self.last_progress, self._value = n_evals, value
+        self._n_read = len(ledger.improvements)
 
 
 class Stopwatch:

@@ -45,7 +45,8 @@ class Optimizer(BaseEstimator):
         Hard limits, never crossed. None or inf leaves a side open; equal ends pin a variable.
     init_bounds : like `bounds`, optional
         The box that starts are drawn from, and whose sides are the variables' *ranges*. By
-        default `bounds`, with ``x0 ± max(1, abs(x0))`` on an open side.
+        default `bounds`, with ``x0 ± max(1, abs(x0))`` on a side that is open or more than
+        1,000 times as far away.
     x0 : array of shape (D,), optional
         A start, which is evaluated first.
     sigma0 : float or array of shape (D,), optional
@@ -62,8 +63,12 @@ class Optimizer(BaseEstimator):
     target : float, optional
         End at the first feasible value this low; if `noisy`, once an estimate is clearly so.
     tol : float, optional
-        End, with no restart, when the search has first shrunk to this share of each range,
-        or can shrink no further.
+        End at the first local minimum: when the search has shrunk to this share of each range
+        at the best point, or can shrink no further, and no step along an axis improves on it.
+    max_stall : int, optional
+        End after so many evaluations in a row with no gain above `ftol`.
+    ftol : float, default 0
+        That gain, in the function's own units. Smaller gains add up until they exceed it.
     constraint_tol : float, default 1e-6
         The largest violation of a constraint that counts as feasible.
     noisy : bool, default False
@@ -85,12 +90,14 @@ class Optimizer(BaseEstimator):
     max_time: float | None = None
     target: float | None = None
     tol: float | None = None
+    max_stall: int | None = None
+    ftol: float = 0.0
     constraint_tol: float = 1e-6
     noisy: bool = False
     warm_start: bool = False
     random_state: int | np.random.Generator | np.random.RandomState | None = None
 
-    _LIMITS: ClassVar = ("max_evals", "max_iter", "max_time", "target", "tol")
+    _LIMITS: ClassVar = ("max_evals", "max_iter", "max_time", "target", "tol", "max_stall", "ftol")
     _pending = None  # type: Pending | None
     _bookmark = None  # type: Bookmark | None
 

@@ -21,6 +21,8 @@ def summarize(run: Run) -> OptimizeResult:
         status, message = NOT_FINITE, f"{message}, and the best value is not finite"
     else:
         status = SUCCESS if ending else UNFINISHED
+    if status == SUCCESS and ledger.n_evals > 1 and not ledger.has_two_values:
+        message += ", but the function never gave two different values"
     answer = ledger.answer
     result = OptimizeResult(
         x=answer.x.copy(),

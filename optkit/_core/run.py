@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._core.constraints import Constraints, Outcome, tabulate, violation
+from optkit._core.convergence import Convergence
 from optkit._core.lanes import Lanes, Origin
 from optkit._core.lattice import Lattice
 from optkit._core.ledger import Ledger
-from optkit._core.limits import Ending, Limits, Payoff, Stopwatch
+from optkit._core.limits import Ending, Limits, Payoff, Stall, Stopwatch
 from optkit._core.noise.jury import REEVALUATION, Jury, reserve
 from optkit._core.space import Space
 from optkit._strategies.base import ALL, Context, Rows, Strategy
@@ -68,6 +69,9 @@ class Run:
         remembers = space.is_discrete and not self.jury
         self.lattice = Lattice(space, rng, self.lanes) if remembers else None
         self.n_constraints: int | None = None  #: Values for each point, once some have come.
+        self.context.start_box.is_flat = True
+        self._convergence = self.lanes and Convergence(self.context, space, self.ledger, self.lanes)
+        self._stall = Stall(limits.ftol)
         self.payoff = Payoff()
         self.stopwatch = Stopwatch()
         self.n_restarts = 0
@@ -123,6 +127,7 @@ class Run:
         """Go on under new limits."""
         self._converged &= limits.tol == self.limits.tol
         self.limits, self.halted = limits, False
+        self._recount_stall()
 
     def ask(self, n: int | None = None) -> Request | None:
         """The natural batch or up to `n` points, within the budget; None if there is no point."""
@@ -167,7 +172,19 @@ class Run:
         if self.n_constraints or Outcome in map(type, values):
             violations = self._violations(values)
         self.ledger.record(request.X, values, request.source, violations)
+        self.context.start_box.is_flat = self.ledger.is_flat
+        if self.limits.max_stall < math.inf and request.source != REEVALUATION:
+            self._stall.review(self.ledger)
         self._teach(request, values)
+
+    def _recount_stall(self) -> None:
+        self._stall = Stall(self.limits.ftol)
+        self._stall.review(self.ledger)
+
+    @property
+    def _stall_room(self) -> float:
+        """The evaluations that `max_stall` leaves, if none of them makes progress."""
+        return self._stall.last_progress + self.limits.max_stall - self.ledger.n_evals
 
     def _violations(self, values: list[float]) -> list[float]:
         """The largest at each point. The first constraints that come set the run up for them."""
@@ -184,6 +201,7 @@ class Run:
             self.lanes.constrain(count, self.ledger.slack)
         if self.ledger.improvements:
             self.ledger.reassess(violation_at)
+            self._recount_stall()
             if self.lattice:
                 self.lattice.forget()
 
@@ -232,7 +250,7 @@ class Run:
             if self.lanes and rows:
                 self.lanes.adopt(self.space.encode(request.X[rows]), [values[i] for i in rows])
         if self.context.restarts or self.limits.tol is not None:
-            self._review()
+            self._review(values)
 
     def _end_of_search(self) -> Ending | None:
         """Why the search is to stop, though budget and time may be left."""
@@ -240,6 +258,8 @@ class Run:
             return Ending.TOL
         if self._n_refused and self._n_refused > 2000 * self.space.dim + 100 * self.ledger.n_evals:
             return Ending.BLOCKED
+        if self._stall_room <= 0:
+            return Ending.MAX_STALL
         if self.context.iterations >= self.limits.max_iter:
             return Ending.MAX_ITER
         if self.limits.open_ended and self.payoff.settled:
@@ -254,6 +274,8 @@ class Run:
             request = self._draw(self.lattice, n) if self.lattice else self._next_batch(n)
         if n is not None and n < room:
             room = n
+        if 0 < self._stall_room < room:
+            room = int(self._stall_room)
         if request is not None and len(request.X) > room:
             self._returned.appendleft(request.part(slice(room, None)))
             return request.part(slice(room))
@@ -302,12 +324,14 @@ class Run:
             self._x0 = None
         return Request(X, batch.source, origin)
 
-    def _review(self) -> None:
-        """Take note of restarts, and of a search that has shrunk to `tol`."""
+    def _review(self, values: list[float]) -> None:
+        """Take note of restarts, and of convergence."""
         restarts, tol = self.context.restarts, self.limits.tol
-        if tol is not None and self.lanes and self.ledger.improvements:
-            self._converged |= bool(restarts) or self.lanes.first.leaf.spread <= tol
-        for reason in restarts if not self._converged else ():
+        if tol is not None and self._convergence and not self._converged:
+            self._converged = self._convergence.is_reached(tol, values)
+        if self._converged or (self.lanes and self.lanes.poll):
+            return  # A restart counts only once it is clear that the run goes on.
+        for _, reason in restarts:
             self.n_restarts += 1
             if self.jury:
                 self.jury.survey.cut()

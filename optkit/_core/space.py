@@ -9,6 +9,14 @@ from scipy.optimize import Bounds
 from optkit._core.checks import floats, show, warn
 from optkit._strategies.domain import Array, Domain, Mask
 
+Box = tuple[Array, Array]
+
+#: A bound more than so many times max(1, |x0|, sigma0) from `x0` says nothing about the scale.
+FAR_BOUND = 1000
+#: A variable that starts so many ranges from 0 is shifted, or its rounding errors would soon
+#: exceed the steps in the others. The rest are only scaled, which keeps every digit near 0.
+REMOTE = 1000
+
 
 class Space:
     """Bounds, scales, integers and pinned variables. Strategies see only `domain`."""
@@ -30,17 +38,21 @@ class Space:
         self.free = self.lower < self.upper
         self.x0 = None if start is None else self._start(start, lower, upper)
 
-        low, high = self._box(*_sides(box, self.dim))
-        half = self.integer / 2
+        steps = None if sigma0 is None else self._steps(sigma0)
+        (low, high), wide = self._boxes(*_sides(box, self.dim), steps)
+        half, centre = self.integer / 2, (low / 2 + high / 2)[self.free]
         self.scale = (high - low + self.integer)[self.free]
+        self._origin = np.where(np.abs(centre) / REMOTE > self.scale, low[self.free], 0.0)
+        self._is_shifted = bool(self._origin.any())
         self.domain = Domain(
             lower=self._edge(self.lower - half, -np.inf),
             upper=self._edge(self.upper + half, np.inf),
-            centre=(low / 2 + high / 2)[self.free] / self.scale,
+            centre=(centre - self._origin) / self.scale,
             grid=self.integer[self.free] / self.scale,
+            wide_box=wide and (self.encode(wide[0]), self.encode(wide[1])),
         )
         self.start = None if self.x0 is None else self.encode(self.x0)
-        self.step = None if sigma0 is None else self._step(sigma0)
+        self.step = None if steps is None else np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
 
         self._any_pinned = not self.free.all()
         # Rows rather than vectors: NumPy is quicker where shapes match, as for a single point.
@@ -50,6 +62,8 @@ class Space:
         """The user's points for a strategy's: inside the bounds, with whole integers."""
         scale, lower, upper = self._rows
         X = points * scale
+        if self._is_shifted:
+            X += self._origin
         if self.domain.n_integer:
             np.rint(X, out=X, where=self.domain.integer)
             X += 0.0  # Turns -0.0 into 0.0.
@@ -62,7 +76,13 @@ class Space:
 
     def encode(self, X: Array) -> Array:
         reach = 1e60 * np.minimum(self.scale, 1e200)  # Strategies can square what they get.
-        return np.clip(X[..., self.free], -reach, reach) / self.scale
+        return np.clip(X[..., self.free] - self._origin, -reach, reach) / self.scale
+
+    def locate(self, points: Array) -> Array:
+        """As `decode`, but integers are not rounded."""
+        X = np.tile(self.lower, (len(points), 1))
+        X[:, self.free] = points * self.scale + self._origin
+        return np.clip(X, self.lower, self.upper)
 
     def widen(self, lengths: Array) -> Array:
         """A strategy's lengths in the user's units. Pinned variables have none."""
@@ -111,35 +131,48 @@ class Space:
             raise ValueError(f"x0[{i}] = {x0[i]} lies outside its bounds ({lower[i]}, {upper[i]})")
         return np.clip(np.where(self.integer, np.rint(x0) + 0.0, x0), self.lower, self.upper)
 
-    def _box(self, given_low: Array, given_high: Array) -> tuple[Array, Array]:
-        """The box of starts: `init_bounds`, else `bounds`, else the surroundings of `x0`."""
+    def _boxes(
+        self, given_low: Array, given_high: Array, steps: Array | None
+    ) -> tuple[Box, Box | None]:
+        """The box of starts: `init_bounds`, else `bounds`, else the surroundings of `x0`.
+
+        If it leaves out a bound that is far from `x0`, a wide box that reaches it comes second.
+        """
         low, high = self._whole("init_bounds", given_low, given_high)
         low, high = np.maximum(low, self.lower), np.minimum(high, self.upper)
-        if self.x0 is not None:
-            reach = np.maximum(1, np.abs(self.x0))
-            low = np.where(np.isinf(low), np.minimum(self.x0, high) - reach, low)
-            high = np.where(np.isinf(high), np.maximum(self.x0, low) + reach, high)
+        wide = None
+        if (x0 := self.x0) is not None:
+            reach = np.maximum(1, np.abs(x0))
+            unit = reach if steps is None else np.maximum(reach, steps)
+            sides = np.array([low, high])
+            near = np.array([np.minimum(x0, high) - reach, np.maximum(x0, low) + reach])
+            is_given = np.isfinite([given_low, given_high])
+            distances = np.where(is_given, 0, np.abs(sides / unit - x0 / unit))
+            low, high = np.where(distances > FAR_BOUND, near, sides)
+            if (np.isfinite(sides) & (distances > FAR_BOUND)).any():
+                wide_low, wide_high = np.where(np.isfinite(sides), sides, near)
+                wide = wide_low, wide_high
         is_open = np.isinf(low) | np.isinf(high)
         _refuse("bounds", is_open, low, high, "is open, so x0 or init_bounds must be given")
         empty = (low > high) | ((low == high) & self.free & ~self.integer)
         _refuse("init_bounds", empty, given_low, given_high, "leaves no room inside the bounds")
         too_wide = high / 2 - low / 2 > 1e280
         _refuse("bounds", too_wide, low, high, "is too wide; use None for an open side")
-        return low, high
+        return (low, high), wide
 
     def _edge(self, bounds: Array, outwards: float) -> Array:
         """Bounds as strategies see them, rounded so that `decode` reaches them exactly."""
         with np.errstate(over="ignore"):
-            edge = bounds[self.free] / self.scale
-            exact = edge * self.scale == bounds[self.free]
+            edge = (bounds[self.free] - self._origin) / self.scale
+            exact = edge * self.scale + self._origin == bounds[self.free]
         edge = np.where(exact, edge, np.nextafter(edge, outwards))
         return np.where(np.abs(edge) > 1e100, outwards, edge)
 
-    def _step(self, sigma0: Any) -> Array:
+    def _steps(self, sigma0: Any) -> Array:
         steps = _broadcast("sigma0", _vector("sigma0", sigma0), self.dim)
         if (steps[self.free] <= 0).any() or (steps < 0).any():
             raise ValueError(f"sigma0 must be positive, got {show(sigma0)}")
-        return np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
+        return steps
 
 
 def clip_to_bounds(x0: Any, bounds: Any) -> Array:

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-import numpy as np
-
 from optkit._core import checks
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import MAX_SIMPLEX_DIM, USE_LINEAR, check_dimension
@@ -80,10 +78,7 @@ class NelderMead(Optimizer):
         run = self._fitted_run()
         if run.lanes is None:  # Every variable is pinned.
             return run.space.lower[None].copy()
-        space, points = run.space, cast(Simplex, run.lanes.first.leaf).points
-        vertices = np.tile(space.lower, (len(points), 1))
-        vertices[:, space.free] = points * space.scale
-        return np.clip(vertices, space.lower, space.upper)
+        return run.space.locate(cast(Simplex, run.lanes.first.leaf).points)
 
     def _build(self, context: Context) -> Strategy:
         check_dimension("NelderMead", context.domain.dim, MAX_SIMPLEX_DIM, USE_LINEAR)

@@ -20,7 +20,7 @@ class VNS(Optimizer):
 
     CMA-ES generates a solution, a local EA improves it, and μCHC shakes it out of its valley.
     It takes the parameters of `Optimizer`, and these. Without `x0` CMA-ES starts anywhere in the
-    box, and without `sigma0` with steps of 15% of each range.
+    box, and without `sigma0` with steps of 15% of each range. It takes up to 2,000 variables.
 
     Parameters
     ----------

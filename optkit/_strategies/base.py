@@ -3,16 +3,23 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from types import EllipsisType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optkit._strategies.domain import Array, Domain
+from optkit._strategies.starts import StartBox
+from optkit._strategies.stops import Stop
 from optkit._strategies.threads import sparingly
 
 Rows = EllipsisType | slice | NDArray[np.intp]
 ALL = ...
+
+
+class Restart(NamedTuple):
+    search: "Strategy"  #: The one that has ended.
+    reason: str
 
 
 @dataclass(eq=False)
@@ -27,7 +34,19 @@ class Context:
     workers: int = 1
     noisy: bool = False
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
-    restarts: list[str] = field(default_factory=list)  #: Reasons, which the core collects.
+    restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
+
+    def __post_init__(self) -> None:
+        self.start_box = StartBox(self.domain)
+
+    def restart(self, ended: "Strategy", reason: str | None = None) -> None:
+        """Report a restart, before drawing its start."""
+        search = ended.leaf
+        self.restarts.append(Restart(search, f"{search.name}: {reason or search.stop}"))
+        self.start_box.advance()
+
+    def draw_starts(self, n: int) -> Array:
+        return self.start_box.draw(self.rng, n)
 
     def take_start(self) -> Array | None:
         """Hand the user's start to the first search, which must ask for it before all else."""
@@ -65,12 +84,13 @@ class Strategy(ABC):
 
     name: ClassVar[str] = ""
     noise_proof: ClassVar[bool] = False  #: Whether it copes with noise without the core's help.
+    assumes_smoothness: ClassVar[bool] = False  #: If so, it may stall at a kink.
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.domain = context.domain
         self.rng = context.rng
-        self.stop: str | None = None  #: Why the search has ended, once it has.
+        self.stop: Stop | None = None  #: Why the search has ended, once it has.
 
     @abstractmethod
     def ask(self, n: int | None) -> Batch | None:
@@ -88,6 +108,12 @@ class Strategy(ABC):
     def spread(self) -> float:
         """How wide the search still is, in ranges."""
         return np.inf
+
+    @property
+    def location(self) -> Array:
+        """Where the search is. One that has no Gaussian must say, if it can converge."""
+        assert self.gaussian is not None
+        return self.gaussian.mean
 
     @property
     def gaussian(self) -> Gaussian | None:

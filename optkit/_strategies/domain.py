@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-#: A search this wide, in ranges, is running off to infinity.
-FAR = 1e15
+#: A search this wide, in ranges, is running off to infinity. Bounds of ±1e30 lie within it.
+FAR = 1e35
 #: A search this narrow, in ranges, has converged.
 TINY = 1e-12
 
@@ -24,7 +24,6 @@ def same(a: float, b: float) -> bool:
 class Domain:
     """The free variables, each divided by its range, so that starts come from a unit cube.
 
-    Variables are scaled but not shifted, which keeps every digit of the user's coordinates.
     An integer variable owns the interval that rounds to its values: its bounds lie half a
     `grid` beyond its first and last value. The core clips and rounds whatever a strategy asks.
     """
@@ -33,6 +32,8 @@ class Domain:
     upper: Array
     centre: Array  #: Of the unit cube that starts are drawn from.
     grid: Array  #: Integer variables take the multiples of this; 0 for real ones.
+    #: The corners of a box for restarts, if the unit cube is only the part of it around `x0`.
+    wide_box: tuple[Array, Array] | None = None
 
     @cached_property
     def dim(self) -> int:
@@ -60,10 +61,6 @@ class Domain:
     def highest(self) -> Array:
         """The largest value that each variable really takes."""
         return self.upper - self.grid / 2
-
-    def uniform(self, rng: np.random.Generator, n: int) -> Array:
-        """Draw `n` starts."""
-        return self.centre + (rng.random((n, self.dim)) - 0.5)
 
     def clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower), self.upper) if self.bounded else points

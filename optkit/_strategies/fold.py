@@ -62,20 +62,20 @@ class Fold:
 
     def _wrap(self, points: Array) -> Array:
         """Reflect points until they lie between the mirrors."""
-        low, high = self.mirrors
-        width = high - low
-        with np.errstate(invalid="ignore"):
-            periodic = high - np.abs((points - low) % (2 * width) - width)
-        once = np.where(points < low, 2 * low - points, 2 * high - points)
-        outside = (points < low) | (points > high)
-        return np.where(outside, np.where(np.isfinite(width), periodic, once), points)
+        (low, high), (depth, is_odd) = self.mirrors, self._reflections(points)
+        inset = np.where(is_odd, depth, 2 * (high - low) - depth)
+        return np.where(points < low, low + inset, np.where(points > high, high - inset, points))
 
     def is_mirrored(self, point: Array) -> Mask:
         low, high = self.mirrors
         outside = (point < low) | (point > high)
-        if not np.count_nonzero(outside):
-            return outside
-        width = high - low
-        with np.errstate(invalid="ignore"):
-            odd = (point - low) % (2 * width) > width
-        return np.where(np.isfinite(width), odd, outside)
+        return outside & self._reflections(point)[1] if np.count_nonzero(outside) else outside
+
+    def _reflections(self, points: Array) -> tuple[Array, Mask]:
+        """How far beyond a mirror points lie, within a period, and whether they are flipped.
+
+        Measuring from the nearer mirror keeps every digit, however far away the other one is.
+        """
+        low, high = self.mirrors
+        depth = np.maximum(np.maximum(low - points, points - high), 0) % (2 * (high - low))
+        return depth, depth <= high - low

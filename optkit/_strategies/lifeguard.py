@@ -6,6 +6,7 @@ import numpy as np
 
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.domain import Array
+from optkit._strategies.stops import Stop
 
 #: By what factor a search may narrow while its values get no better.
 NARROWING = 2
@@ -54,7 +55,7 @@ class Lifeguard(Strategy):
         if not len(self._mark) or _are_lower(values, self._mark):
             self._mark, self._width = values, width
         elif width < self._width / NARROWING:
-            self._search.stop = "noise drowns the differences"
+            self._search.stop = Stop.NOISE
 
 
 def _are_lower(new: Array, old: Array) -> bool:

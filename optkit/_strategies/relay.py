@@ -15,7 +15,7 @@ class Relay(Strategy):
 
     @abstractmethod
     def successor(self) -> Strategy:
-        """The part to follow `self.part`. If that is a restart, add why to `context.restarts`."""
+        """The part to follow `self.part`. If that is a restart, call `context.restart` first."""
 
     def turn_is_over(self) -> bool:
         """Whether `self.part` gives way. A part that has not ended may be named again later."""

@@ -26,5 +26,5 @@ class Restarts(Independent):
         self.launch = launch
 
     def successor(self) -> Strategy:
-        self.context.restarts.append(f"{self.part.leaf.name}: {self.part.stop}")
+        self.context.restart(self.part)
         return self.launch()

@@ -3,6 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optkit._core.space import Space
+from optkit._strategies.starts import StartBox
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 
@@ -39,7 +40,7 @@ def test_a_strategy_on_its_bound_is_exactly_on_the_users(space):
 
 def test_each_integer_has_an_equal_share_of_the_starts():
     space = Space([(-0.5, 2.9)], integrality=True)
-    X = space.decode(space.domain.uniform(np.random.default_rng(0), 30_000))
+    X = space.decode(StartBox(space.domain).draw(np.random.default_rng(0), 30_000))
     assert np.allclose(np.bincount(X[:, 0].astype(int)), 10_000, rtol=0.03)
 
 

@@ -116,21 +116,31 @@ def test_shaking_and_improving_beat_what_cma_es_found():
     assert result.found_by in {"vns improvement", "vns shaking"}
 
 
+def first_search(opt, fun):
+    """Fit until the first restart, or until a search first claims to have converged."""
+    opt.set_params(tol=1e-7)
+    while not opt.done:
+        X = opt.ask()
+        if (run := opt.tell(X, [fun(x) for x in X])._pending.run).lanes.poll or run.n_restarts:
+            break
+    return opt
+
+
 @pytest.mark.parametrize("kind", [AMaLGaM, IAMaLGaM, CauchyEDA, VNS])
 def test_probing_gets_a_search_off_its_plateau(kind):
-    def first_search(handling):
-        start = {"x0": [0, 0], "sigma0": [1e-3, 1], "tol": 1e-7, "random_state": 0}
+    def integer_found(handling):
+        start = {"x0": [0, 0], "sigma0": [1e-3, 1], "random_state": 0}
         opt = kind(bounds=[(-9, 9)] * 2, integrality=[1, 0], integer_handling=handling, **start)
-        return opt.fit(lambda x: 0.01 * (x[0] - 5) ** 2 + (x[1] - 1) ** 2).x_[0]
+        return first_search(opt, lambda x: 0.01 * (x[0] - 5) ** 2 + (x[1] - 1) ** 2).x_[0]
 
-    assert first_search("probing") == 5 != first_search("none")
+    assert integer_found("probing") == 5 != integer_found("none")
 
 
 def test_probing_lets_the_first_simplex_find_the_right_integers():
     def solved(handling, seed):
-        space = {"bounds": [(-9, 9)] * 6, "integrality": [1] * 5 + [0], "tol": 1e-6}
+        space = {"bounds": [(-9, 9)] * 6, "integrality": [1] * 5 + [0]}
         opt = NelderMead(integer_handling=handling, random_state=seed, **space)
-        return opt.fit(sphere).fun_ < 1
+        return first_search(opt, sphere).fun_ < 1
 
     assert sum(solved("none", seed) for seed in range(5)) <= 2
     assert all(solved("probing", seed) for seed in range(5))

@@ -9,6 +9,7 @@ from optkit._strategies.eda.amalgam import Amalgam, AmalgamSettings
 from optkit._strategies.eda.models import MODELS, Bayesian, Cholesky
 from optkit._strategies.eda.network import choose_parents
 from optkit._strategies.eda.schedule import ParameterFree, cluster, populations
+from optkit._strategies.stops import Stop
 
 #: Twelve points, of which the first four are selected. Their mean is 0, their covariance SPREAD.
 FIRST = np.array([[2, 1], [-2, -1], [0, 1], [0, -1], *[[9, 9]] * 8], dtype=float)
@@ -108,7 +109,7 @@ def test_it_stops_when_the_multiplier_has_vanished(start):
     search = start()
     while not search.stop:
         feed(search)
-    assert search.stop == "the multiplier has vanished"
+    assert search.stop is Stop.SHRUNK
     assert search.generation == 1 + 2 + 219  # 0.9²¹⁹ is the first power below 1e-10.
 
 

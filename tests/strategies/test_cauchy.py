@@ -50,7 +50,7 @@ def test_the_floor_keeps_a_flat_model_open(fit):
     assert search.stop is None
 
 
-@pytest.mark.parametrize(("scale", "stop"), [(6e-10, None), (4e-10, "the model has vanished")])
+@pytest.mark.parametrize(("scale", "stop"), [(6e-10, None), (4e-10, "the step has vanished")])
 def test_it_restarts_when_the_longest_axis_is_short(fit, scale, stop):
     assert fit(scale * SELECTED).stop == stop
 

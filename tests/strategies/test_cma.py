@@ -83,3 +83,11 @@ class TestFold:
             found = self.fold.invert(self.fold(genes), near)
             assert np.allclose(self.fold(found), self.fold(genes))
             assert (np.abs(found - near) <= np.abs(genes - near) + 1e-6).all()
+
+
+@pytest.mark.parametrize("optimizer", [optkit.CMAES, optkit.Auto])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_variable_at_float_resolution_does_not_end_the_search(optimizer, seed):
+    opt = optimizer(x0=[1e15, -1.2, 1], sigma0=1, tol=1e-8, random_state=seed)
+    opt.fit(lambda x: (x[0] - 1e15) ** 2 + 100 * (x[2] - x[1] ** 2) ** 2 + (1 - x[1]) ** 2)
+    assert opt.fun_ < 1e-9

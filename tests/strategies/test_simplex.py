@@ -89,9 +89,9 @@ def test_it_reshapes_at_every_multiple(start, answer):
     ("settings", "fun", "reason"),
     [
         ({"max_steps": 7}, bowl, "it has run out of steps"),
-        ({}, bowl, "the simplex has vanished"),
+        ({}, bowl, "the step has vanished"),
         ({}, lambda x: 1 + bowl(x), "the values no longer differ"),
-        ({}, lambda x: x[0], "the simplex grows without limit"),
+        ({}, lambda x: x[0], "the step grows without limit"),
     ],
 )
 def test_the_stops(start, answer, settings, fun, reason):
@@ -123,7 +123,7 @@ def test_with_no_start_it_builds_on_the_best_guest_and_does_not_pay_for_it(make_
     search = Simplex(make_context(2), SimplexSettings(), None, np.ones(2))
     search.adopt(np.array([[9.0, 9], [4, 5]]), np.array([8.0, 1]))
     assert answer(search, [2, 3]).tolist() == [[5, 5], [4, 6]]
-    assert (search.best_point.tolist(), search.best_value) == ([4, 5], 1)
+    assert (search.location.tolist(), search.best_value) == ([4, 5], 1)
 
 
 def test_a_guest_replaces_a_vertex_without_flattening_the_simplex(start):

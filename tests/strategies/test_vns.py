@@ -28,7 +28,7 @@ def test_under_noise_cma_es_runs_until_its_evaluations_are_spent(make_context):
     while not stopping(generation, sorted(context.rng.random(6)), np.zeros(2), stds):
         generation += 1
     assert 6 * generation == 900 * (2 + 3) ** 2
-    assert "thousandfold" in stopping(5, [1, 2], np.zeros(2), 1001 * stds)
+    assert "grows" in stopping(5, [1, 2], np.zeros(2), 1001 * stds)
 
 
 def test_on_a_plateau_the_step_grows(make_context, answer):

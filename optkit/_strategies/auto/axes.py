@@ -7,6 +7,7 @@ import numpy as np
 from optkit._strategies.auto.line import Line
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.domain import FAR, Array
+from optkit._strategies.stops import Stop
 
 #: Probes in one step, at most: each is a whole point, so a sweep at once would take D² memory.
 CHUNK = 128
@@ -78,7 +79,7 @@ class Axes(Sequential):
             self.value = self._first_value = values.pop(0)
             del self._probes[0]
         if self.value == math.inf:
-            self.stop = "the start has failed"
+            self.stop = Stop.FAILED_START
             return
         for (axis, place), value in zip(self._probes, values, strict=False):
             self.lines[axis].add(place, value - self.value)
@@ -110,7 +111,7 @@ class Axes(Sequential):
         rises = [rise for rise, _ in moves]
         allowed = TOLERANCE * sum(map(abs, rises)) + 1e-13 * len(rises) * abs(self.value)
         if not abs(value - self.value - sum(rises)) < allowed or not any(rises):
-            self.stop = "the variables interact"
+            self.stop = Stop.NOT_SEPARABLE
         elif max(rises) <= 0:
             self._move(moves, value)
 
@@ -129,10 +130,12 @@ class Axes(Sequential):
         resolution = 1e-15 * abs(self.value)
         places = [line.next_place(resolution) for line in self.lines]
         self._probes = [(axis, place) for axis, place in enumerate(places) if place is not None]
-        if not self._probes or np.abs(self.base).max() > FAR:
-            self.stop = "the lines are exhausted"
+        if np.abs(self.base).max() > FAR:
+            self.stop = Stop.DIVERGED
+        elif not self._probes:
+            self.stop = Stop.SHRUNK
         elif self.sweeps > 2 * self._last_paying_sweep + self._patience():
-            self.stop = "the lines have stopped paying"
+            self.stop = Stop.NO_GAIN
 
     def _patience(self) -> int:
         """Sweeps without gain to put up with: many if some line has several dips."""
@@ -142,3 +145,7 @@ class Axes(Sequential):
     @property
     def spread(self) -> float:
         return self._spread
+
+    @property
+    def location(self) -> Array:
+        return self.base

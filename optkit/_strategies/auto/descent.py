@@ -10,6 +10,7 @@ from optkit._strategies.auto.stride import Stride
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.domain import FAR, Array
 from optkit._strategies.quadratic import box_minimum
+from optkit._strategies.stops import Stop
 from optkit._strategies.threads import sparingly
 
 #: The first Hessian is this much flatter than the first step suggests. BFGS mends too little
@@ -26,6 +27,7 @@ class Descent(Sequential):
     """
 
     name = "quasi-newton"
+    assumes_smoothness = True
 
     def __init__(
         self, context: Context, record: Record, start: Array, value: float | None, reach: float
@@ -50,8 +52,12 @@ class Descent(Sequential):
 
     @property
     def spread(self) -> float:
-        """One short step proves nothing while the search goes on."""
-        return max(self.lengths[-1 if self.stop else -3 :], default=math.inf)
+        """The longest of the last three steps, since one short step proves nothing."""
+        return max(self.lengths[-3:]) if len(self.lengths) >= 3 else math.inf
+
+    @property
+    def location(self) -> Array:
+        return self.point
 
     def propose(self) -> Array:
         if math.isnan(self.value):
@@ -69,7 +75,7 @@ class Descent(Sequential):
     def update(self, points: Array, values: Array) -> None:
         if math.isnan(self.value):
             self.value = float(values[0])
-            self.stop = "the start has failed" if self.value == math.inf else None
+            self.stop = Stop.FAILED_START if self.value == math.inf else None
         elif self._stride is None:
             with np.errstate(all="ignore"):
                 moves = (points - self.point)[:, self.real]
@@ -104,7 +110,7 @@ class Descent(Sequential):
         *_, gradient, failed = lapack.dgesv(moves, rises)
         steepness = float(np.abs(gradient).max())
         if failed or not 0 < steepness < math.inf:
-            self.stop = "there is no slope to follow"
+            self.stop = Stop.NO_GRADIENT
             return
         if self.hessian is None:
             self.hessian = np.eye(len(gradient)) * (FLATTENING * steepness / self.reach)
@@ -122,10 +128,10 @@ class Descent(Sequential):
         step = box_minimum(gradient, hessian, *cone)
         promise = 0.0 if step is None else -float(gradient.dot(step))
         if step is None or not 1e-15 * abs(self.value) < promise < math.inf:
-            self.stop = "it has converged"
+            self.stop = Stop.NO_GAIN
             return
         if self.value - 10 * max(promise, *self.gains[-2:] or [math.inf]) > self.record.value:
-            self.stop = "it is converging to a worse point than is known"
+            self.stop = Stop.DOMINATED
             return
         # The full step, unless it is long or promises far more than the last one gained.
         share = min(1.0, self.reach / float(np.abs(step).max()))
@@ -143,7 +149,7 @@ class Descent(Sequential):
         self.context.iterations += 1
         gain = self.value - stride.value
         if not gain > 1e-15 * abs(self.value):
-            self.stop = "no step goes downhill"
+            self.stop = Stop.NO_GAIN
             return
         self._last_step = (stride.point - self.point)[self.real]
         self.point, self.value = stride.point, stride.value
@@ -151,9 +157,9 @@ class Descent(Sequential):
         self.lengths.append(length := float(np.abs(self._last_step).max()))
         self.reach = max(self.reach, length)
         if not 1e-14 < length < FAR:
-            self.stop = "the step has vanished, or grows without limit"
+            self.stop = Stop.SHRUNK if length < 1 else Stop.DIVERGED
         elif len(self.gains) > 20 * (len(self.real) + 10):
-            self.stop = "it has run out of iterations"
+            self.stop = Stop.OUT_OF_STEPS
 
 
 class FirstDescent(Descent):
@@ -189,7 +195,7 @@ class FirstDescent(Descent):
         self._is_testing = False
         # A move this small changes nothing on a plateau, and far too much under noise.
         if not 0 < abs(float(values[0]) - self.value) < 1e-4 * (self.scale or abs(self.value) or 1):
-            self.stop = "the function is not smooth"
+            self.stop = Stop.NOT_SMOOTH
 
 
 def _bfgs(hessian: Array, step: Array, change: Array) -> None:

@@ -14,6 +14,7 @@ from optkit._strategies.cma.screening import Screening, launch
 from optkit._strategies.cma.search import Variant
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.domain import Array, Domain
+from optkit._strategies.stops import Stop
 
 FIRST_STEP = 0.2
 #: Above so many variables, nothing is kept that grows faster than their number.
@@ -43,13 +44,13 @@ class Outrun(Stopping):
         super().__init__(domain, size, stds)
         self.record = record
 
-    def _progress(self, generation: int) -> str | None:
+    def _progress(self, generation: int) -> Stop | None:
         recent = list(islice(self.bests, 10))
         if (
             len(recent) == 10
             and 100 * (max(recent) - min(recent)) < min(recent) - self.record.value
         ):
-            return "it is converging to a worse point than is known"
+            return Stop.DOMINATED
         return super()._progress(generation)
 
 
@@ -77,11 +78,13 @@ class Evolution(IPOP):
         if self._shrinks:
             self._best = min(self._best, float(values.min()))
 
-    def next_run(self) -> tuple[float, float]:
+    def next_run(self) -> tuple[float, Array]:
         if self._best <= self.record.value + 1e-9 * abs(self.record.value):
             self._shrinks = []
         self._goes_back = bool(self._shrinks)
-        return (1.0, self._shrinks.pop()) if self._goes_back else super().next_run()
+        if self._goes_back:
+            return 1.0, self._shrinks.pop() * self.plan.step
+        return super().next_run()
 
     def next_start(self) -> Array:
         return self.record.point if self._goes_back else super().next_start()

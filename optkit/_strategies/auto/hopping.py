@@ -19,5 +19,6 @@ class Hopping(Relay):
         return super().ask(n)
 
     def successor(self) -> Strategy:
-        start = self.domain.snap(self.domain.uniform(self.rng, 1)[0])
-        return Descent(self.context, self.first.record, start, None, FIRST_STEP)
+        start = self.domain.snap(self.context.draw_starts(1)[0])
+        reach = FIRST_STEP * float(self.context.start_box.widths.max())
+        return Descent(self.context, self.first.record, start, None, reach)

@@ -8,19 +8,18 @@ from optkit._strategies.base import Context
 from optkit._strategies.cma.restarts import IPOP
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.domain import Array
-
-DROWNED = "noise drowns its progress"
+from optkit._strategies.stops import Stop
 
 
 class Drowned(Stopping):
     """Also ends a run as soon as its median values have stopped falling."""
 
-    def _progress(self, generation: int) -> str | None:
+    def _progress(self, generation: int) -> Stop | None:
         window = 20 + self.memory + generation // 5
         if window <= len(self.medians):
             n = window // 3
             if median(islice(self.medians, n)) >= median(islice(self.medians, window - n, window)):
-                return DROWNED
+                return Stop.NOISE
         return super()._progress(generation)
 
 
@@ -42,4 +41,4 @@ class Outgrowing(IPOP):
 
     def next_start(self) -> Array:
         model = self.part.gaussian
-        return model.mean if model and self.part.stop == DROWNED else super().next_start()
+        return model.mean if model and self.part.stop is Stop.NOISE else super().next_start()

@@ -31,18 +31,24 @@ class IPOP(Relay):
         self.doublings = 0
 
     def successor(self) -> Strategy:
-        self.context.restarts.append(f"{self.part.name}: {self.part.stop}")
-        size, shrink = self.next_run()
-        step = shrink * self.plan.step
+        self.context.restart(self.part)
+        if self.context.start_box.is_widening:
+            size, step = 1.0, self.full_step
+        else:
+            size, step = self.next_run()
         return self.plan.launch(self.next_start(), step, int(size * self.plan.size))
 
-    def next_start(self) -> Array:
-        return self.domain.uniform(self.rng, 1)[0] if self.plan.start is None else self.plan.start
+    @property
+    def full_step(self) -> Array:
+        return self.plan.step * self.context.start_box.widths
 
-    def next_run(self) -> tuple[float, float]:
-        """The next run's population and first step, as multiples of the first run's."""
+    def next_start(self) -> Array:
+        return self.context.draw_starts(1)[0] if self.plan.start is None else self.plan.start
+
+    def next_run(self) -> tuple[float, Array]:
+        """The next run's population, as a multiple of the first run's, and its first step."""
         self.doublings = min(self.doublings + 1, MAX_DOUBLINGS)
-        return 2**self.doublings, 1.0
+        return 2**self.doublings, self.full_step
 
 
 class BIPOP(IPOP):
@@ -56,9 +62,9 @@ class BIPOP(IPOP):
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         self.lead += -len(values) if self.is_small else len(values)
 
-    def next_run(self) -> tuple[float, float]:
+    def next_run(self) -> tuple[float, Array]:
         self.is_small = self.lead > 0
         if not self.is_small:
             return super().next_run()
         for_size, for_step = self.rng.random(2).tolist()
-        return 2 ** (self.doublings * for_size**2), 0.01**for_step
+        return 2 ** (self.doublings * for_size**2), 0.01**for_step * self.full_step

@@ -14,6 +14,7 @@ from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.domain import Array, Domain
 from optkit._strategies.fold import Fold
+from optkit._strategies.stops import Stop
 
 _NOT_ZERO = np.array(1e-100)
 
@@ -117,7 +118,7 @@ class CMA(Population):
 
         self.stop = self.stopping(self.generation, sorted(values.tolist()), self.mean, self.stds)
         if correlation and correlation.condition > MAX_CONDITION:
-            self.stop = "the covariance matrix is ill-conditioned"
+            self.stop = Stop.ILL_CONDITIONED
 
     def _adapt_step(self, constants: Constants, genes: Array) -> tuple[float, bool]:
         """The change of ln σ, and whether σ is near enough to right for the other paths (h_σ)."""

@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from optkit._strategies.domain import FAR, TINY, Array, Domain, same
+from optkit._strategies.stops import Stop
 
 
 class Stopping:
@@ -25,35 +26,34 @@ class Stopping:
 
     def __call__(
         self, generation: int, ranked: list[float], mean: Array, stds: Array
-    ) -> str | None:
+    ) -> Stop | None:
         """The reason to stop after a generation with these sorted values, if there is one."""
         best = ranked[0]
         self.bests.appendleft(best)
         self.medians.appendleft(ranked[len(ranked) // 2])
         was_flat, self._was_flat = self._was_flat, same(best, ranked[len(ranked) * 3 // 4])
         if was_flat and self._was_flat:
-            return "the values no longer differ"
+            return Stop.FLAT
         if generation % 5:  # The other tests are slower, and never urgent.
             return None
         return self._shape(mean, stds) or self._progress(generation)
 
-    def _shape(self, mean: Array, stds: Array) -> str | None:
+    def _shape(self, mean: Array, stds: Array) -> Stop | None:
         real = self.domain.n_integer < self.domain.dim
-        if real and not np.count_nonzero(stds > self.min_stds):
-            return "the step has vanished"
-        if np.count_nonzero(mean + 0.2 * stds == mean):
-            return "the step has no effect"
+        can_move = (stds > self.min_stds) & (mean + 0.2 * stds != mean)
+        if real and not np.count_nonzero(can_move):
+            return Stop.SHRUNK
         if np.count_nonzero(stds > FAR):
-            return "the step grows without limit"
+            return Stop.DIVERGED
         return None
 
-    def _progress(self, generation: int) -> str | None:
+    def _progress(self, generation: int) -> Stop | None:
         if generation >= self.max_generations:
-            return "it has run out of generations"
+            return Stop.OUT_OF_STEPS
         if generation >= self.memory and same(self.bests[0], self.bests[self.memory - 1]):
             recent = list(islice(self.bests, self.memory))
             if same(min(recent), max(recent)):
-                return "the best value no longer changes"
+                return Stop.NO_GAIN
         window = min(self.patience + generation // 5, 5000)
         if generation % 20 == 0 and generation >= window:
             histories = self.bests, self.medians
@@ -61,5 +61,5 @@ class Stopping:
                 median(islice(past, 20)) >= median(islice(past, window - 20, window))
                 for past in histories
             ):
-                return "it stagnates"
+                return Stop.STAGNATED
         return None

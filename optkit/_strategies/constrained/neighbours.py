@@ -4,6 +4,10 @@ import numpy as np
 
 from optkit._strategies.domain import Array, Domain
 
+#: The most numbers in the list of neighbours, which has two points for each integer variable.
+#: Past it there are over 1,700 of them, too many to give each a local search.
+MAX_ENTRIES = 2**21
+
 
 class Neighbours:
     """The untried settings one step from the best. A move that has paid is repeated first."""
@@ -16,6 +20,8 @@ class Neighbours:
 
     def move_to(self, best: Array) -> None:
         domain, centre = self._domain, self._centre
+        if 2 * domain.n_integer * domain.dim > MAX_ENTRIES:
+            return
         if not domain.n_integer or (centre is not None and self._key(best) == self._key(centre)):
             return
         axes = np.diag(domain.grid)[domain.integer]

@@ -10,6 +10,7 @@ from optkit._strategies.base import Batch, Context, Rows, Sequential
 from optkit._strategies.constrained.linearization import Linearization, excess
 from optkit._strategies.constrained.quadratic import inverse_root
 from optkit._strategies.domain import FAR, Array
+from optkit._strategies.stops import Stop
 
 FIRST_RADIUS = 0.3
 MAX_FAILURES = 8  #: Steps in a row that are taken back.
@@ -77,7 +78,7 @@ class SQP(Sequential):
         if np.isnan(self.row).all():
             self.row = table[0]
             if math.isnan(values[0]) and not self._walls.any():
-                self.stop = "its start has failed"
+                self.stop = Stop.FAILED_START
         elif self._trial:
             self._judge(self._trial, points[0], table[0])
         else:
@@ -107,7 +108,7 @@ class SQP(Sequential):
         self._slopes, self._n_failures = slopes, 0
         self._planes = Linearization(self.row, stencil, slopes, spacings)
         if self._planes.is_helpless(self.row):
-            self.stop = "a violated constraint is flat"
+            self.stop = Stop.INFEASIBLE
         else:
             self._plan()
 
@@ -139,7 +140,7 @@ class SQP(Sequential):
         aim = distances + planes.normals @ step
         relief = excess(distances) - excess(aim)
         if multipliers is None and relief < 1e-3 * excess(distances):
-            self._give_up("the constraints cannot be met nearby")
+            self._give_up(Stop.INFEASIBLE)
             return
         cost = 0.0 if self._is_blind else float(step @ (slope + self._hessian @ step / 2))
         needed = max(0.1 * float(np.linalg.norm(slope)), 2 * cost / relief if relief > 0 else 0.0)
@@ -151,7 +152,7 @@ class SQP(Sequential):
         self._trial = _Trial(step, float(np.abs(step).max()), self._penalty * relief - cost, aim)
         rounding = 0.0 if self._is_blind else 1e-15 * abs(self.row[0])
         if not (self._trial.promise > rounding and self._trial.length > 1e-15):
-            self._give_up("it has converged")
+            self._give_up(Stop.NO_GAIN)
 
     def _merit(self, row: Array) -> float:
         merit = self._penalty * excess(self._planes.distances(row, self._walls))
@@ -172,7 +173,7 @@ class SQP(Sequential):
             shrink = min(max(0.5 / (1 - ratio), 0.1), 0.5) if ratio > -math.inf else 0.3
             self._radius = shrink * trial.length
             if self._n_failures >= MAX_FAILURES or self._radius < 0.1 * self._spacing:
-                self._give_up("its steps fail")
+                self._give_up(Stop.STAGNATED)
             else:
                 self._plan()
 
@@ -184,11 +185,11 @@ class SQP(Sequential):
         self.context.iterations += 1
         self._steps_left -= 1
         if self.ignores_fun and not (row[1:] > 0).any():
-            self.stop = "it is feasible"
+            self.stop = Stop.FINISHED
         elif self._steps_left <= 0 or self._radius > FAR:
-            self._give_up("it has run out of steps")
+            self._give_up(Stop.OUT_OF_STEPS)
         elif sum(self._gains) < max(0.01 * (row[0] - self._to_beat), 1e-12 * abs(row[0])):
-            self._give_up("it has stalled")
+            self._give_up(Stop.NO_GAIN)
 
     def _correct(self, trial: _Trial, row: Array) -> bool:
         """Aim again, if the step has failed because the constraints are curved."""
@@ -211,7 +212,7 @@ class SQP(Sequential):
         trial.n_corrections += 1
         return True
 
-    def _give_up(self, reason: str) -> None:
+    def _give_up(self, reason: Stop) -> None:
         """Stop; but first, from a point that is barely infeasible or worse, head inside."""
         is_inside = not (self.row[1:] > 1e-12 * self._planes.lengths).any()
         if self._is_blind or is_inside or self.row[0] > self._to_beat:

@@ -117,7 +117,7 @@ class Steering:
             start, row, self._lead = lead.point, lead.row, None
             spacing = SPACINGS[(self._n_idle or self._n_fruitless // 2) % len(SPACINGS)]
         else:
-            start = self.domain.snap(self.domain.uniform(context.rng, 1))[0]
+            start = self.domain.snap(context.draw_starts(1))[0]
         self._cost, self._rank_before = 0, self._rank
         return SQP(context, start, row, spacing, to_beat)
 

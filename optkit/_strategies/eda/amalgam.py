@@ -9,6 +9,7 @@ from optkit._strategies.base import Context
 from optkit._strategies.domain import TINY, Array, same
 from optkit._strategies.eda.base import EDA, share_of
 from optkit._strategies.eda.models import Diagonal, Model
+from optkit._strategies.stops import Stop
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,9 @@ class Amalgam(EDA):
         self._estimate(selected)
 
         if self.multiplier <= self.settings.min_multiplier:  # line 27
-            self.stop = "the multiplier has vanished"
+            self.stop = Stop.SHRUNK
         elif same(float(ranked[0]), float(ranked[-1])):
-            self.stop = "the values no longer differ"
+            self.stop = Stop.FLAT
         elif self.generation % 5 == 0:
             self.check_width(float(self.stds.max()), TINY)
 

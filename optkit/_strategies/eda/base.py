@@ -8,6 +8,7 @@ import numpy as np
 from optkit._strategies.base import Batch, Context, Gaussian, Population
 from optkit._strategies.domain import FAR, Array
 from optkit._strategies.fold import Fold
+from optkit._strategies.stops import Stop
 
 #: The most numbers in a natural batch. Populations grow faster than D, and may exceed any budget.
 MAX_BATCH_ENTRIES = 2**21
@@ -63,7 +64,7 @@ class EDA(Population):
             return self.infer(self.fold(points) if self.fold else points)
         else:
             given, self._first = self._first[:n], self._first[n:]
-            uniform = self.domain.uniform(self.rng, n - len(given))
+            uniform = self.context.draw_starts(n - len(given))
             return self.infer(np.concatenate([given, uniform]))
         return self.mirror(genes) if self.mirror else genes
 
@@ -76,13 +77,13 @@ class EDA(Population):
     def check_width(self, widest: float, least: float) -> None:
         """Stop if the model has shrunk to `least`, or runs away. Integers need not shrink."""
         if not widest < FAR:
-            self.stop = "the model grows without limit"
+            self.stop = Stop.DIVERGED
             return
         if self.domain.n_integer:
             real = self.stds[~self.domain.integer]
             widest = float(real.max()) if len(real) else math.inf
         if widest < least:
-            self.stop = "the model has vanished"
+            self.stop = Stop.SHRUNK
 
     @property
     def spread(self) -> float:

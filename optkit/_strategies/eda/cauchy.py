@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from optkit._strategies.base import Context
 from optkit._strategies.domain import Array
 from optkit._strategies.eda.base import EDA, share_of
+from optkit._strategies.stops import Stop
 
 
 def default_size(dim: int) -> int:
@@ -62,7 +63,7 @@ class Cauchy(EDA):
         self.stds = np.sqrt(np.einsum("ij,ij->i", self.axes, self.axes))
         self.check_width(float(stds[-1]), settings.restart_std)
         if values[best[0]] == values[best[-1]]:
-            self.stop = "the values no longer differ"
+            self.stop = Stop.FLAT
 
     def root(self) -> Array:
         return self.axes

@@ -59,8 +59,8 @@ class ParameterFree(Independent):
         ended = self.part
         self.queue = [part for part in [*self.queue, ended] if not part.stop]
         if not self.queue:
-            self.context.restarts.append(f"{ended.leaf.name}: {ended.stop}")
-            self.restart += 1
+            self.context.restart(ended)
+            self.restart += not self.context.start_box.is_widening
             self.queue = [probed(search, self.probing) for search in self._launch()]
         return self.queue.pop(0)
 
@@ -70,6 +70,6 @@ class ParameterFree(Independent):
         size, count = populations(self.restart % cycle, self.base)
         if count == 1:
             return [Amalgam(self.context, self.settings, size)]
-        points = domain.uniform(self.rng, size * count)
+        points = self.context.draw_starts(size * count)
         groups = cluster(points, count, int(self.rng.integers(domain.dim)))
         return [Amalgam(self.context, self.settings, size, group) for group in groups]

@@ -21,7 +21,9 @@ class Launcher:
     probing: bool = True
 
     def __call__(self) -> Strategy:
-        search = Simplex(self.context, self.settings, self.context.take_start(), self.step)
+        context = self.context
+        step = self.step * context.start_box.widths
+        search = Simplex(context, self.settings, context.take_start(), step)
         return probed(search, self.probing)
 
 
@@ -55,7 +57,7 @@ class Halfruns(Relay):
 
     def successor(self) -> Strategy:
         if self.part.stop:
-            self.context.restarts.append(f"{self.part.leaf.name}: {self.part.stop}")
+            self.context.restart(self.part)
         if self.is_halfrun:
             self.waiting.append(self.part)
         if self.completed >= self.settings.max_completed:

@@ -12,6 +12,7 @@ import numpy as np
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.domain import FAR, TINY, Array
 from optkit._strategies.fold import Fold
+from optkit._strategies.stops import Stop
 
 #: How far beyond the centroid each move goes, in distances of the worst vertex from it.
 REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
@@ -66,7 +67,7 @@ class Simplex(Sequential):
         return self.fold(vertices) if self.fold else vertices
 
     @property
-    def best_point(self) -> Array:
+    def location(self) -> Array:
         return self.points[0]
 
     @property
@@ -119,7 +120,7 @@ class Simplex(Sequential):
         if not self._has_start:
             start, self.values[0] = min(self.guests, key=_value, default=(start, math.inf))
             if self.values[0] == math.inf:
-                start = domain.uniform(self.rng, 1)[0]
+                start = self.context.draw_starts(1)[0]
         above, below = domain.highest - start, start - domain.lowest
         forwards = above >= np.minimum(self.first_step, below)
         steps = np.minimum(self.first_step, np.maximum(above, below)) * np.where(forwards, 1, -1)
@@ -201,7 +202,7 @@ class Simplex(Sequential):
         self.context.iterations += 1
         best, worst = self.values[0], self.values[-1]
         if best == math.inf or worst - best <= self.settings.min_difference * abs(best):
-            self.stop = "the values no longer differ"
+            self.stop = Stop.FLAT
         elif self.steps >= self._next_look:
             self._look()
 
@@ -215,11 +216,11 @@ class Simplex(Sequential):
         pause = min(STEPS_PER_LOOK, steps_left, settings.reshape_every - since_reshaping)
         self._next_look = self.steps + int(pause)
         if size < self.min_size:
-            self.stop = "the simplex has vanished"
+            self.stop = Stop.SHRUNK
         elif size > FAR:
-            self.stop = "the simplex grows without limit"
+            self.stop = Stop.DIVERGED
         elif not steps_left:
-            self.stop = "it has run out of steps"
+            self.stop = Stop.OUT_OF_STEPS
         elif not since_reshaping:
             self._reshape(self.size(self.first_step))
 

@@ -12,6 +12,7 @@ from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.domain import Array, Domain, same
+from optkit._strategies.stops import Stop
 
 
 @lru_cache(maxsize=16)
@@ -37,22 +38,23 @@ class StoppingOf2009(Stopping):
         super().__init__(domain, size, stds)
         self.max_generations = 900 * (domain.dim + 3) ** 2 // size
         # A first step that was far too short must be free to grow. Between two bounds CMA caps
-        # the step at a third of the range, so only a variable with an open side gets this far.
-        self.max_stds = 1000 * np.maximum(stds, 0.1)
+        # the step at a third of their distance, so only a variable with an open side is tested.
+        is_open = np.isinf(domain.upper - domain.lower)
+        self.max_stds = np.where(is_open, 1000 * np.maximum(stds, 0.1), np.inf)
 
     def __call__(
         self, generation: int, ranked: list[float], mean: Array, stds: Array
-    ) -> str | None:
+    ) -> Stop | None:
         self.bests.appendleft(best := ranked[0])
         is_flat = same(best, ranked[-1]) or generation >= self.memory
         if is_flat and all(same(best, past) for past in islice(self.bests, self.memory)):
-            return "the values no longer differ"
+            return Stop.FLAT
         if generation >= self.max_generations:
-            return "it has run out of evaluations"
+            return Stop.OUT_OF_STEPS
         if generation % 5:
             return None
         if np.count_nonzero(stds > self.max_stds):
-            return "the step has grown a thousandfold"
+            return Stop.DIVERGED
         return self._shape(mean, stds)
 
 

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from optkit._strategies.base import Context, Population, Sequential
 from optkit._strategies.domain import Array
+from optkit._strategies.stops import Stop
 
 
 class Archive:
@@ -50,12 +51,12 @@ class Seeding(Population):
     archive: Archive
 
     def draw(self, n: int) -> Array:
-        return self.domain.uniform(self.rng, n)
+        return self.context.draw_starts(n)
 
     def update(self, genes: Array, values: Array, n_guests: int) -> None:
         best = values.argsort(kind="stable")[: self.size]
         self.archive = Archive(genes[best], values[best])
-        self.stop = "the archive is full"
+        self.stop = Stop.FINISHED
 
 
 class LocalEA(Sequential):
@@ -97,7 +98,7 @@ class LocalEA(Sequential):
         self.idle += 1
         self._consider(points[0], values.item())
         if self.idle >= self.patience:
-            self.stop = "it no longer improves"
+            self.stop = Stop.STAGNATED
 
     def _consider(self, point: Array, value: float) -> None:
         """Accept what is below the bound, which follows the best value halfway (section 2.2.3)."""

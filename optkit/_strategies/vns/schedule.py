@@ -78,6 +78,9 @@ class NeighbourhoodSearch(Independent):
     def successor(self) -> Strategy:
         if not self._has_generated:
             return self._generate()
+        if self.context.start_box.is_widening:
+            self.context.restart(self.part)
+            return self._generate()
         if not self.seeding.stop:
             return self.seeding
         if not isinstance(self.part.leaf, LocalEA):
@@ -89,7 +92,7 @@ class NeighbourhoodSearch(Independent):
             self.current = self.found
         fruitless, last = self.k - 1, self.settings.shake.neighbourhoods
         if fruitless == last or (fruitless and fruitless % SHAKES_PER_REPORT == 0):
-            self.context.restarts.append(f"vns: {fruitless} neighbourhoods hold nothing better")
+            self.context.restart(self.part, f"{fruitless} neighbourhoods hold nothing better")
         if fruitless < last:
             return self._shake()
         self.restarts += 1
@@ -104,8 +107,8 @@ class NeighbourhoodSearch(Independent):
     def _generate(self, known: Array | None = None) -> Strategy:
         settings, x0 = self.settings, self.context.take_start()
         start = known if x0 is None else x0
-        start = self.domain.uniform(self.rng, 1)[0] if start is None else start
-        step = self.context.first_step(FIRST_STEP)
+        start = self.context.draw_starts(1)[0] if start is None else start
+        step = self.context.first_step(FIRST_STEP) * self.context.start_box.widths
         integers = Centering(self.domain, None) if settings.probing else Rounding(self.domain)
         search = CMAOf2009(self.context, integers, start, step, settings.size)
         if x0 is not None:

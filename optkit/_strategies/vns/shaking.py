@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.domain import Array
+from optkit._strategies.stops import Stop
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class MicroCHC(Sequential):
         best = values.argsort(kind="stable")[: self.settings.size]
         self.points, self.values = points[best], values[best]
         if not self.budget:
-            self.stop = "its evaluations are spent"
+            self.stop = Stop.FINISHED
 
     def _neighbours(self, n: int) -> Array:
         normals = self.rng.standard_normal((n, self.domain.dim))

@@ -1,0 +1,61 @@
+"""The box that searches start in, which restarts widen where the first one may be too small."""
+
+import numpy as np
+
+from optkit._strategies.domain import Array, Domain
+
+#: The factor on the width from one restart on a plateau to the next.
+GROWTH = 4.0
+#: Widening can step over a small region of other values, so it begins again after each of these
+#: numbers of restarts. Every length gets the same share, and 4^48, about 1e29, is below `FAR`.
+SWEEPS = (3, 6, 3, 12, 3, 6, 3, 24, 3, 6, 3, 12, 3, 6, 3, 48)
+#: A side so many times wider than the narrow box stands for no bound, as 1e30 does elsewhere.
+NO_BOUND = 1e12
+
+
+class StartBox:
+    """At first the unit cube around the domain's centre.
+
+    While all values are equal or failed, each restart widens it as far as the bounds allow.
+    After that, if the unit cube is only a part of `Domain.wide_box`, restarts take turns in that
+    whole box, in the narrow one, and in one halfway between them on a logarithmic scale.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self.centre, self.widths = domain.centre, np.ones(domain.dim)
+        self.is_flat = False  #: Whether no two values have differed. The run keeps it up to date.
+        self._has_room = bool((domain.upper - domain.lower > 1.5).any())
+        self._narrow = 1.0  #: The width at which values first differed.
+        self._level = self._sweep = self._turn = 0
+
+    @property
+    def is_widening(self) -> bool:
+        """Whether restarts are looking for the edge of a plateau. They should then stay cheap."""
+        return self.is_flat and self._has_room
+
+    def draw(self, rng: np.random.Generator, n: int) -> Array:
+        """`n` uniform points."""
+        return self.centre + (rng.random((n, len(self.widths))) - 0.5) * self.widths
+
+    def advance(self) -> None:
+        """Change to the box of the next restart."""
+        domain = self._domain
+        if self.is_widening:
+            self._level += 1
+            if self._level > SWEEPS[self._sweep % len(SWEEPS)]:
+                self._level, self._sweep = 0, self._sweep + 1
+            self._narrow = GROWTH**self._level
+            self._resize(self._narrow)
+        elif domain.wide_box:
+            low, high = domain.wide_box
+            sides = 2 * np.array([high - domain.centre, domain.centre - low])
+            wide = np.where(sides > NO_BOUND * self._narrow, 1, sides).max(axis=0)
+            self._resize(np.maximum(wide ** (1.0, 0.0, 0.5)[self._turn % 3], self._narrow))
+            self._turn += 1
+
+    def _resize(self, widths: Array | float) -> None:
+        domain = self._domain
+        low = np.maximum(domain.centre - widths / 2, domain.lower)
+        high = np.minimum(domain.centre + widths / 2, domain.upper)
+        self.centre, self.widths = low / 2 + high / 2, high - low
