@@ -127,8 +127,11 @@ def domain_of(distribution: BaseDistribution) -> Domain:
     if isinstance(distribution, CategoricalDistribution):
         return Choice(len(distribution.choices))
     if isinstance(distribution, FloatDistribution | IntDistribution):
-        if not (math.isfinite(distribution.low) and math.isfinite(distribution.high)):
+        if not -math.inf < distribution.low <= distribution.high < math.inf:
             raise ValueError(f"low and high must be finite, got {distribution!r}")
+        step = None if distribution.log else distribution.step
+        if step is not None and distribution.high - distribution.low > _HUGE * step:
+            raise ValueError(f"a range has at most {_HUGE:.0e} steps, got {distribution!r}")
         return Range(distribution.low, distribution.high, distribution.step, distribution.log)
     raise TypeError(
         "distribution must be a FloatDistribution, IntDistribution or CategoricalDistribution, "

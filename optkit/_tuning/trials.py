@@ -62,7 +62,7 @@ class Candidate:
         The draw's number is read as one digit for each discrete parameter, and each digit is
         shuffled by a permutation that depends on the digits before it.
         """
-        key = [self.seed, zlib.crc32(name.encode())]
+        key = [self.seed, zlib.crc32(str(name).encode())]
         if domain.size is None or domain.size > _LARGEST_DECK:
             return domain.at(np.random.default_rng([*key, self.draw]).random())
         place = math.prod(d.size for d in earlier if d.size and d.size <= _LARGEST_DECK)

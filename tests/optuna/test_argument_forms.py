@@ -66,6 +66,8 @@ def test_a_seed_may_be_one_of_numpys_integers():
         {"max_time": 1e-9},
         {"target": 1e9},
         {"tol": 0.9},
+        {"max_stall": 1},
+        {"ftol": 1e9},
         {"constraint_tol": 0.1},
     ],
     ids=lambda given: next(iter(given)),
@@ -130,9 +132,11 @@ def test_floats_of_any_magnitude(high):
     assert study.best_value < 1e-4
 
 
-def test_an_infinite_range_is_refused_before_the_objective_gets_a_value():
+def test_an_endless_range_is_refused_before_the_objective_gets_a_value():
     with pytest.raises(ValueError, match=r"finite.*inf"):
         join().ask().suggest_float("x", 0, math.inf)
+    with pytest.raises(ValueError, match=r"at most 1e\+154 steps"):
+        join().ask().suggest_int("n", 0, 10**300)
 
 
 def test_choices_that_compare_equal_are_told_apart():

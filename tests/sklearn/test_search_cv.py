@@ -321,18 +321,19 @@ def test_metadata_routing():
 @pytest.mark.parametrize("error_score", [np.nan, 5.0])
 @pytest.mark.parametrize("scoring", [None, lambda e, X, y: {"score": e.score(X, y), "a": e.a}])
 def test_failed_fits_are_recorded_avoided_and_reported_once(error_score, scoring):
-    unfitted = search(PLANE, Bowl(limit=-1), n_iter=60, optimizer="cma-es", refit=False)
+    space = PLANE | {"a": stats.uniform(-1, 10)}  # Of random candidates, 60% would fail.
+    unfitted = search(space, Bowl(limit=3), n_iter=60, optimizer="cma-es", refit=False)
     unfitted.set_params(error_score=error_score, scoring=scoring, return_train_score=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         results = unfitted.fit(X, y).cv_results_
-    failed = results["param_a"] > -1
+    failed = results["param_a"] > 3
     (warning,) = [str(w.message) for w in caught if w.category is FitFailedWarning]
     assert f"{failed.sum()} fits failed out of a total of 60" in warning
     assert "a is too large" in warning
     np.testing.assert_array_equal(results["mean_test_score"][failed], error_score)
     np.testing.assert_array_equal(results["mean_train_score"][failed], error_score)
-    assert failed[-30:].mean() < 0.5
+    assert failed[-30:].mean() < 0.35
 
 
 @pytest.mark.parametrize(
