@@ -26,7 +26,7 @@ RESULTS = Path(__file__).parent / "results"
 OPTIMUM = np.random.default_rng(0).uniform(-4, 4, 10)
 WEIGHTS = np.logspace(0, 6, 10)
 TARGET = 1e-3
-SEEDS = range(10)
+SEEDS = range(5)
 
 
 def ellipsoid(trial: optuna.Trial) -> float:
