@@ -3,7 +3,7 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
-from optkit._core.checkpoint.format import read_checkpoint
+from optkit._checkpoint.format import read_checkpoint
 from optkit._core.optimizer import Optimizer
 from optkit._minimize import minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM

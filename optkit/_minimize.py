@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from optkit._core.checks import show
 from optkit._core.optimizer import Optimizer
 from optkit._core.scipy_protocol import put, solve
+from optkit._input.checks import show
 from optkit._optimizers.registry import resolve
 
 

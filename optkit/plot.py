@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from optkit._core import checks
-from optkit._core.checkpoint.format import Checkpoint, read_checkpoint
+from optkit._checkpoint.format import Checkpoint, read_checkpoint
 from optkit._core.constraints import violation
 from optkit._core.optimizer import Optimizer
+from optkit._input import checks
 
 try:
     import matplotlib.pyplot as plt

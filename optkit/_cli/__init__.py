@@ -4,8 +4,8 @@ import argparse
 import sys
 from collections.abc import Sequence
 
+from optkit._checkpoint.lock import InUseError
 from optkit._cli import bench, report, reproduce
-from optkit._core.file_lock import InUseError
 from optkit._version import __version__
 
 _COMMANDS = {"bench": bench, "report": report, "reproduce": reproduce}

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from optkit._core.checks import show
 from optkit._core.result import summarize
 from optkit._core.run import Run
-from optkit._core.signatures import accepts, parameters
+from optkit._input.checks import show
+from optkit._input.signatures import accepts, parameters
 
 #: The `tol` that `convergence` refers to in a run that has none: `differential_evolution`'s.
 DEFAULT_TOL = 0.01

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from optkit._core import checks
-from optkit._core.signatures import constraint_args
-from optkit._strategies.domain import Array
+from optkit._input import checks
+from optkit._input.signatures import constraint_args
+from optkit._numerics.arrays import Array
 
 _SIGNS = np.array([-1.0, 1.0])
 _DICT_KEYS = ("type", "fun", "args", "jac")

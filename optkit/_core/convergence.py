@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from optkit._core.lanes import Lanes
 from optkit._core.ledger import Ledger
-from optkit._core.space import Space
+from optkit._core.searches import ParallelSearches
+from optkit._numerics.arrays import Array
+from optkit._space.box import Space
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.domain import Array
-from optkit._strategies.poll import Poll
+from optkit._strategies.local.poll import Poll
 
 #: The poll's step, as a multiple of `tol`. From within `tol` of a minimum it leads uphill.
 POLL_STEP = 2
@@ -34,7 +34,9 @@ class Convergence:
     Under noise neither the best value nor a poll means much, and the first is enough.
     """
 
-    def __init__(self, context: Context, space: Space, ledger: Ledger, lanes: Lanes) -> None:
+    def __init__(
+        self, context: Context, space: Space, ledger: Ledger, lanes: ParallelSearches
+    ) -> None:
         self._context, self._space, self._ledger, self._lanes = context, space, ledger, lanes
         self._next_poll = 0  #: The count of evaluations from which a running search gets one.
         self._polled: Strategy | None = None  #: The last search that got one after it had ended.

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optkit._core.checkpoint.journal import Journal
-from optkit._core.checks import show
 from optkit._core.constraints import Outcome
+from optkit._core.journal import Journal
 from optkit._core.objective import as_number
 from optkit._core.progress import Progress
 from optkit._core.run import Request, Run
-from optkit._strategies.domain import Array
+from optkit._input.checks import show
+from optkit._numerics.arrays import Array
 from optkit._workers.pool import Evaluation, Lost, Pace, Pool
 
 logger = logging.getLogger("optkit")

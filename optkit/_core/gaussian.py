@@ -3,9 +3,9 @@
 import numpy as np
 
 from optkit._core.optimizer import Optimizer
-from optkit._core.space import Space
+from optkit._numerics.arrays import Array
+from optkit._space.box import Space
 from optkit._strategies.base import Gaussian
-from optkit._strategies.domain import Array
 
 
 class GaussianOptimizer(Optimizer):

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from optkit._core.lanes import Lanes, Origin
-from optkit._core.space import Space
-from optkit._strategies.domain import Array
+from optkit._core.searches import Origin, ParallelSearches
+from optkit._numerics.arrays import Array
+from optkit._space.box import Space
 
 #: A row of a batch that waits for the value of a point.
 Claim = tuple[Origin, NDArray[np.intp]]
@@ -16,7 +16,9 @@ Claim = tuple[Origin, NDArray[np.intp]]
 class Lattice:
     """The points that are known, and those that are out to be evaluated."""
 
-    def __init__(self, space: Space, rng: np.random.Generator, lanes: Lanes | None) -> None:
+    def __init__(
+        self, space: Space, rng: np.random.Generator, lanes: ParallelSearches | None
+    ) -> None:
         self._lanes = lanes
         self._space, self._rng, self._size = space, rng, space.size
         self._known: dict[bytes, float] = {}

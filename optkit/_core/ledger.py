@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 
 #: Values that differ by less than this share leave a search too few digits to follow.
 FLAT = 1e-11

@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass
 from enum import Enum
 
-from optkit._core import checks
 from optkit._core.ledger import Ledger
+from optkit._input import checks
 
 #: Evaluations per variable at which a run without `max_evals` ends at the latest.
 DEFAULT_BUDGET = 10_000
@@ -106,7 +106,7 @@ class Stopwatch:
         return Stopwatch, (self.elapsed,)
 
 
-class Payoff:
+class RestartStop:
     """Judges whether restarts still pay.
 
     They have stopped paying when the last four found nothing better, and the run has gone on

@@ -5,8 +5,8 @@ import logging
 import math
 from collections.abc import Callable
 
-from optkit._core.checkpoint.journal import Journal
 from optkit._core.dispatch import Dispatcher, Diverged
+from optkit._core.journal import Journal
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.run import Request, Run

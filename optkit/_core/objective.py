@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from optkit._core import checks
 from optkit._core.constraints import Constraints, Outcome
-from optkit._core.signatures import objective_args
-from optkit._strategies.domain import Array
+from optkit._input import checks
+from optkit._input.signatures import objective_args
+from optkit._numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from optkit._core import checks, scipy_protocol
+from optkit._checkpoint.file import CheckpointFile
+from optkit._checkpoint.format import checked_path
+from optkit._core import scipy_protocol
 from optkit._core.callback import Callback, callback_form
-from optkit._core.checkpoint.file import CheckpointFile
-from optkit._core.checkpoint.format import checked_path
-from optkit._core.checkpoint.journal import Bookmark, Journal, check_problem
 from optkit._core.constraints import told_outcomes
 from optkit._core.dispatch import Dispatcher
+from optkit._core.journal import Bookmark, Journal, check_problem
 from optkit._core.limits import Limits, Stopwatch
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
@@ -28,9 +28,10 @@ from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.result import summarize
 from optkit._core.run import Run
-from optkit._core.space import Space
+from optkit._input import checks
+from optkit._numerics.arrays import Array
+from optkit._space.box import Space
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.domain import Array
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._core.run import Request, Run
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 
 
 @dataclass(slots=True, eq=False)

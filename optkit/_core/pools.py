@@ -7,8 +7,8 @@ from typing import Any
 
 import joblib
 
-from optkit._core import checks
 from optkit._core.objective import Objective
+from optkit._input import checks
 from optkit._workers.pool import Pool, SerialPool, VectorizedPool
 
 

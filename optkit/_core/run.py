@@ -11,14 +11,14 @@ import numpy as np
 
 from optkit._core.constraints import Constraints, Outcome, tabulate, violation
 from optkit._core.convergence import Convergence
-from optkit._core.lanes import Lanes, Origin
 from optkit._core.lattice import Lattice
 from optkit._core.ledger import Ledger
-from optkit._core.limits import Ending, Limits, Payoff, Stall, Stopwatch
-from optkit._core.noise.jury import REEVALUATION, Jury, reserve
-from optkit._core.space import Space
+from optkit._core.limits import Ending, Limits, RestartStop, Stall, Stopwatch
+from optkit._core.noise.reevaluation import REEVALUATION, Reevaluation, reserve
+from optkit._core.searches import Origin, ParallelSearches
+from optkit._numerics.arrays import Array
+from optkit._space.box import Space
 from optkit._strategies.base import ALL, Context, Rows, Strategy
-from optkit._strategies.domain import Array
 
 logger = logging.getLogger("optkit")
 
@@ -63,8 +63,8 @@ class Run:
         self.space, self.limits, self.seed = space, limits, seed
         rng = np.random.default_rng(seed)
         self.context = Context(space.domain, rng, space.start, space.step, budget, workers, noisy)
-        self.lanes = Lanes(build, self.context) if space.domain.dim else None
-        self.jury = Jury(space, slack) if noisy and self.lanes else None
+        self.lanes = ParallelSearches(build, self.context) if space.domain.dim else None
+        self.jury = Reevaluation(space, slack) if noisy and self.lanes else None
         self.ledger = self.jury or Ledger(space.dim, slack)
         remembers = space.is_discrete and not self.jury
         self.lattice = Lattice(space, rng, self.lanes) if remembers else None
@@ -72,7 +72,7 @@ class Run:
         self.context.start_box.is_flat = True
         self._convergence = self.lanes and Convergence(self.context, space, self.ledger, self.lanes)
         self._stall = Stall(limits.ftol)
-        self.payoff = Payoff()
+        self.payoff = RestartStop()
         self.stopwatch = Stopwatch()
         self.n_restarts = 0
         self.halted = False  #: By a callback.
@@ -281,7 +281,7 @@ class Run:
             return request.part(slice(room))
         return request
 
-    def _ask_jury(self, jury: Jury, n: int | None, room: int) -> Request | None:
+    def _ask_jury(self, jury: Reevaluation, n: int | None, room: int) -> Request | None:
         """Points of the search, as long as they leave the jury its evaluations and its time."""
         closing = self._end_of_search() is not None
         if self.limits.max_time < math.inf and (count := jury.n_evals):

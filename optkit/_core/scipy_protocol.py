@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 
-from optkit._core.checks import show, warn
-from optkit._core.hints import hint
-from optkit._core.signatures import accepts, can_unpack, objective_args
-from optkit._core.space import clip_to_bounds
+from optkit._input.checks import show, warn
+from optkit._input.hints import hint
+from optkit._input.signatures import accepts, can_unpack, objective_args
+from optkit._space.box import clip_to_bounds
 
 ALIASES = {"maxfev": "max_evals", "maxiter": "max_iter", "rng": "random_state"}
 DERIVATIVES = ("jac", "hess", "hessp")

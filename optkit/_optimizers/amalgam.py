@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
+from optkit._input import checks
 from optkit._optimizers.dimensions import (
     MAX_DIAGONAL_EDA_DIM,
     USE_LINEAR,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import check_linear
-from optkit._strategies.auto.noisy import Outgrowing
+from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
 
@@ -28,4 +28,4 @@ class Auto(Optimizer):
 
     def _build(self, context: Context) -> Strategy:
         check_linear("Auto", context.domain.dim)
-        return Outgrowing(context) if context.noisy else Portfolio(context)
+        return NoisyIPOP(context) if context.noisy else Portfolio(context)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
+from optkit._input import checks
 from optkit._optimizers.shared import check_matrix_fits, population, wants_probing
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.eda.cauchy import (
@@ -14,8 +14,8 @@ from optkit._strategies.eda.cauchy import (
     default_enlargement,
     default_size,
 )
-from optkit._strategies.probing import probed
-from optkit._strategies.restarts import Restarts
+from optkit._strategies.wrappers.integers import probed
+from optkit._strategies.wrappers.restarts import Restarts
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from functools import partial
 
-from optkit._core import checks
 from optkit._core.gaussian import GaussianOptimizer
+from optkit._input import checks
 from optkit._optimizers.dimensions import check_full_matrix, check_linear
+from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
+from optkit._strategies.cma.lq import launch
 from optkit._strategies.cma.model import MAX_TERMS, model_sizes
 from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
-from optkit._strategies.cma.screening import launch
 from optkit._strategies.cma.search import Variant
-from optkit._strategies.domain import Domain
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

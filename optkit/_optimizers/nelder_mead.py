@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._input import checks
+from optkit._numerics.arrays import Array
 from optkit._optimizers.dimensions import MAX_SIMPLEX_DIM, USE_LINEAR, check_dimension
 from optkit._optimizers.shared import wants_probing
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.domain import Array
-from optkit._strategies.restarts import Restarts
 from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings, Launcher
 from optkit._strategies.simplex.search import Simplex, SimplexSettings
+from optkit._strategies.wrappers.restarts import Restarts
 
 #: δ, in ranges. The paper states half of this, but its runtimes are those of this one.
 FIRST_STEP = 0.4

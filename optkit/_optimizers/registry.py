@@ -2,8 +2,8 @@
 
 from sklearn.base import clone
 
-from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._input import checks
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.auto import Auto
 from optkit._optimizers.cauchy_eda import CauchyEDA

@@ -2,7 +2,7 @@
 
 import math
 
-from optkit._core import checks
+from optkit._input import checks
 from optkit._optimizers.dimensions import USE_LINEAR, check_full_matrix
 
 #: The fewest selected points that a default population leaves to fit a model to.

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._input import checks
 from optkit._optimizers.shared import check_matrix_fits, wants_probing
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optkit._strategies.domain import Array, Domain
+from optkit._numerics.arrays import Array
+from optkit._numerics.threads import sparingly
+from optkit._space.domain import Domain
 from optkit._strategies.starts import StartBox
 from optkit._strategies.stops import Stop
-from optkit._strategies.threads import sparingly
 
 Rows = EllipsisType | slice | NDArray[np.intp]
 ALL = ...

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from optkit._strategies.domain import Array, Domain
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 
 #: The factor on the width from one restart on a plateau to the next.
 GROWTH = 4.0

@@ -11,8 +11,8 @@ from typing import Any
 
 from joblib.externals import loky
 
-from optkit._strategies.domain import Array
-from optkit._strategies.threads import blas_libraries
+from optkit._numerics.arrays import Array
+from optkit._numerics.threads import blas_libraries
 from optkit._workers import remote
 from optkit._workers.pool import BatchPool, Evaluable, Evaluation, FuturePool, cores_each, receive
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import distributed
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 from optkit._workers import remote
 from optkit._workers.pool import Evaluable, Evaluation, FuturePool, Lost, receive
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Protocol
 import joblib
 import numpy as np
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 
 logger = logging.getLogger("optkit")
 

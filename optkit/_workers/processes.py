@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 from optkit._workers import remote
 from optkit._workers.pool import (
     PATIENCE,

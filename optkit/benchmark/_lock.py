@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from optkit._core.file_lock import lock
+from optkit._checkpoint.lock import lock
 
 LOCK_FILE = "optkit-benchmark.lock"
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 from sklearn.base import clone
 
-from optkit._core import checks
 from optkit._core.optimizer import Optimizer
+from optkit._input import checks
 from optkit._optimizers.registry import OPTIMIZERS, resolve
 from optkit.benchmark._baselines import differential_evolution, random_search
 from optkit.benchmark._trial import Objective, Problem, SettingsError, Solver

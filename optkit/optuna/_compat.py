@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import optuna
 
-from optkit._core.versions import require_version
+from optkit._input.versions import require_version
 
 # The floor in pyproject.toml. A test keeps the two equal.
 OLDEST = "3.6"

@@ -6,7 +6,7 @@ from typing import Any
 
 import sklearn
 
-from optkit._core.versions import require_version
+from optkit._input.versions import require_version
 
 # The floor in pyproject.toml. A test keeps the two equal.
 OLDEST = "1.4.2"

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optkit._core.space import Space
+from optkit._space.box import Space
 from optkit._strategies.starts import StartBox
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)

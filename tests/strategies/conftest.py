@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from optkit._space.domain import Domain
 from optkit._strategies.base import ALL, Context
-from optkit._strategies.domain import Domain
 
 
 @pytest.fixture

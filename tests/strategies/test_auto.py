@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear, rosen
 
 import optkit
-from optkit._strategies.quadratic import box_minimum, round_in_turn
+from optkit._numerics.box_qp import box_minimum, round_in_turn
 
 rng = np.random.default_rng(0)
 ROTATION = np.linalg.qr(rng.standard_normal((6, 6)))[0]

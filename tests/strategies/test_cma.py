@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import optkit
+from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.cma.constants import modern
-from optkit._strategies.fold import Fold
 
 SCALES = np.logspace(0, 3, 10)
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((10, 10)))[0]
@@ -67,7 +67,7 @@ def test_restarts_change_the_population(restarts):
 
 
 class TestFold:
-    fold = Fold(np.array([0, 0, -np.inf]), np.array([1, np.inf, np.inf]), np.full(3, 0.1))
+    fold = BoundTransform(np.array([0, 0, -np.inf]), np.array([1, np.inf, np.inf]), np.full(3, 0.1))
 
     @pytest.mark.parametrize(
         ("gene", "point"),

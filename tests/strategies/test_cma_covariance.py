@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optkit._space.domain import Domain
 from optkit._strategies.base import ALL, Context
 from optkit._strategies.cma.constants import modern
 from optkit._strategies.cma.correlation import Correlation
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.search import CMA, Variant
-from optkit._strategies.domain import Domain
 
 FUNCTIONS = {
     "sphere": lambda X, rng: (X**2).sum(axis=1),

@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import optkit
-from optkit._strategies.constrained import quadratic, steering
-from optkit._strategies.constrained.lagrangian import Lagrangian
+from optkit._numerics import qp as quadratic
+from optkit._strategies.wrappers.constraints import handler as steering
+from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 
 
 @pytest.mark.parametrize("seed", range(10))

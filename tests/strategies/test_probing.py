@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from optkit._strategies.base import ALL, Sequential
-from optkit._strategies.probing import Probing, probed
+from optkit._strategies.wrappers.integers import Probing, probed
 
 
 class Stuck(Sequential):

@@ -2,8 +2,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import optkit
+from optkit._numerics.threads import blas_libraries
 from optkit._strategies.cma.search import CMA
-from optkit._strategies.threads import blas_libraries
 
 
 def threads():

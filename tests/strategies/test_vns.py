@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.vns.generation import CMAOf2009, StoppingOf2009, constants_of_2009
-from optkit._strategies.vns.improvement import Archive, LocalEA
+from optkit._strategies.vns.improvement import LocalEA, MatingPool
 from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
 from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings, hamming_distances
 
@@ -42,7 +42,7 @@ def test_on_a_plateau_the_step_grows(make_context, answer):
 
 
 def archive_of(members):
-    return Archive(np.array(list(members), dtype=float), np.array(list(members.values()), float))
+    return MatingPool(np.array(list(members), dtype=float), np.array(list(members.values()), float))
 
 
 def test_the_mate_is_the_nearest_better_member_beyond_the_threshold():
@@ -61,7 +61,7 @@ def test_the_worse_of_the_closest_pair_is_removed(point, value, left):
     archive = archive_of({(0,): 3, (2,): 1, (10,): 5})
     archive.insert(np.array([point]), value)
     assert sorted(archive.points.ravel()) == left
-    assert_allclose(archive.distances, Archive(archive.points, archive.values).distances)
+    assert_allclose(archive.distances, MatingPool(archive.points, archive.values).distances)
 
 
 @pytest.fixture

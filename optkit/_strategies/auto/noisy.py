@@ -3,15 +3,15 @@
 from itertools import islice
 from statistics import median
 
-from optkit._strategies.auto.evolution import FIRST_STEP, plan_runs
+from optkit._numerics.arrays import Array
+from optkit._strategies.auto.ipop import FIRST_STEP, plan_runs
 from optkit._strategies.base import Context
 from optkit._strategies.cma.restarts import IPOP
 from optkit._strategies.cma.stopping import Stopping
-from optkit._strategies.domain import Array
 from optkit._strategies.stops import Stop
 
 
-class Drowned(Stopping):
+class StagnationStop(Stopping):
     """Also ends a run as soon as its median values have stopped falling."""
 
     def _progress(self, generation: int) -> Stop | None:
@@ -23,7 +23,7 @@ class Drowned(Stopping):
         return super()._progress(generation)
 
 
-class Outgrowing(IPOP):
+class NoisyIPOP(IPOP):
     """CMA-ES that doubles its population whenever noise stops it, and goes on where it was.
 
     A larger population averages more noise out, as repeats would, but explores while it does.
@@ -32,7 +32,7 @@ class Outgrowing(IPOP):
     noise_proof = True
 
     def __init__(self, context: Context, surrogate: bool = True) -> None:
-        plan = plan_runs(context, surrogate, Drowned)
+        plan = plan_runs(context, surrogate, StagnationStop)
         x0 = context.take_start()
         start = context.domain.centre if x0 is None else x0
         first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))

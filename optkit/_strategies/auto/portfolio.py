@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from optkit._strategies.auto.axes import Axes
-from optkit._strategies.auto.descent import FirstDescent
-from optkit._strategies.auto.evolution import FIRST_STEP, MAX_FULL_DIM, Evolution
-from optkit._strategies.auto.hopping import Hopping
-from optkit._strategies.auto.record import Record
+from optkit._numerics.arrays import Array
+from optkit._strategies.archive import Archive
+from optkit._strategies.auto.ipop import FIRST_STEP, MAX_FULL_DIM, PortfolioIPOP
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.domain import Array
+from optkit._strategies.local.bfgs import FirstBFGS
+from optkit._strategies.local.coordinate_search import CoordinateSearch
+from optkit._strategies.local.multistart import Multistart
 
 #: The descents' evaluations for each one of CMA-ES's: while they lead, and otherwise.
 LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
@@ -36,7 +36,7 @@ class Account(Generic[Part]):
 class Portfolio(Strategy):
     """Three parts that share a record.
 
-    1. `Axes` has every evaluation for as long as the variables act independently.
+    1. `CoordinateSearch` has every evaluation for as long as the variables act independently.
     2. A quasi-Newton descent has them for as long as it makes strides.
     3. From then on CMA-ES and the descents take turns, and whichever leads gets more.
 
@@ -58,10 +58,10 @@ class Portfolio(Strategy):
         self.budget = context.budget or math.inf
         self.uses_descents = descents and n_integer < dim <= min(MAX_FULL_DIM, self.budget / 4)
         self.uses_axes, self.uses_hops, self.uses_surrogate = axes, hops, surrogate
-        self.record = Record(self.domain, context.take_start())
-        self.axes: Account[Axes] | None = None
-        self.descents: Account[Hopping] | None = None
-        self.evolution: Account[Evolution] | None = None
+        self.record = Archive(self.domain, context.take_start())
+        self.axes: Account[CoordinateSearch] | None = None
+        self.descents: Account[Multistart] | None = None
+        self.evolution: Account[PortfolioIPOP] | None = None
         self.is_opening = True  #: Whether one part has every evaluation.
         self.spent = 0
         self._latest: Strategy | None = None
@@ -75,7 +75,7 @@ class Portfolio(Strategy):
         is_kept = self.is_opening
         if not self.is_opening:
             account.charge += len(inner.points) / (self._share() if account is self.descents else 1)
-        elif isinstance(account.part, Hopping):
+        elif isinstance(account.part, Multistart):
             is_kept = not account.part.first.is_probing  # Differences teach a model nothing.
         return Batch(inner.points, (account, inner, is_kept), inner.source, inner.awaited)
 
@@ -109,14 +109,14 @@ class Portfolio(Strategy):
         record = self.record
         if self.uses_axes and self.axes is None:
             step = record.reach(self.context.first_step(0.25))
-            self.axes = Account(Axes(self.context, record.take_start(), step))
+            self.axes = Account(CoordinateSearch(self.context, record.take_start(), step))
         if self.axes and not self.axes.part.stop:
             return self.axes
         if self.uses_descents and self.descents is None:
             value = record.value if record.start_is_known else None
             reach = float(self.context.first_step(FIRST_STEP).max())
-            first = FirstDescent(self.context, record, record.take_start(), value, reach)
-            self.descents = Account(Hopping(self.context, first, self.uses_hops), record.value)
+            first = FirstBFGS(self.context, record, record.take_start(), value, reach)
+            self.descents = Account(Multistart(self.context, first, self.uses_hops), record.value)
         if self.descents and not (first := self.descents.part.first).stop:
             has_grace = self._polishing_pays() and self.spent < GRACE * self.domain.dim
             if has_grace or first.is_striding:
@@ -141,5 +141,5 @@ class Portfolio(Strategy):
         horizon = self.spent if is_unknown else max(self.spent, self.budget)
         return horizon >= AMPLE * self.domain.dim and not self.domain.n_integer
 
-    def _new_evolution(self) -> Account[Evolution]:
-        return Account(Evolution(self.context, self.record, self.uses_surrogate))
+    def _new_evolution(self) -> Account[PortfolioIPOP]:
+        return Account(PortfolioIPOP(self.context, self.record, self.uses_surrogate))

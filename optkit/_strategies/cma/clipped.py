@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
+from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.base import Context, Gaussian
 from optkit._strategies.cma.constants import Constants
 from optkit._strategies.cma.search import CMA, Variant
-from optkit._strategies.domain import Array
-from optkit._strategies.fold import Fold
 
 # Penalties, as shares of the population that a sample falls back by in rank.
 PER_SQUARED_RANGE = 10.0
@@ -39,7 +39,7 @@ class ClippedCMA(CMA):
         self.upper = np.where(domain.integer, np.inf, domain.upper)
         if self.fold and domain.n_integer:
             low, high = np.where(domain.integer, self.fold.mirrors, [[-np.inf], [np.inf]])
-            self.fold = Fold(low, high, margin=np.zeros(domain.dim))
+            self.fold = BoundTransform(low, high, margin=np.zeros(domain.dim))
         else:
             self.fold = None
         self._strayed = False  #: Whether a sample of this generation has left the box.

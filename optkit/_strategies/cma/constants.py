@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from optkit._strategies.domain import Array, Domain
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 
 
 @dataclass(frozen=True, eq=False)

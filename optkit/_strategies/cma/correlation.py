@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.cma.constants import Rates
-from optkit._strategies.domain import Array
 
 #: Beyond this condition number, rounding errors decide the smallest eigenvalue.
 MAX_CONDITION = 1e14

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from optkit._strategies.domain import Array, Domain
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 
 
 class Rounding:

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from optkit._strategies.domain import Array, Domain
-from optkit._strategies.quadratic import box_minimum, round_in_turn, solve
+from optkit._numerics.arrays import Array
+from optkit._numerics.box_qp import box_minimum, round_in_turn, solve
+from optkit._space.domain import Domain
 
 #: The most coefficients to fit, which bounds the time: a full quadratic in 24 variables.
 MAX_TERMS = 325
@@ -19,7 +20,7 @@ def model_sizes(dim: int) -> list[int]:
     return [size for size in sizes if size <= MAX_TERMS]
 
 
-class Archive:
+class ModelData:
     """The newest evaluations that did not fail."""
 
     def __init__(self, dim: int, least: int) -> None:
@@ -42,7 +43,7 @@ class Model:
         self._unit = 1.0
 
     @classmethod
-    def fitted(cls, archive: Archive, centre: Array, whitening: Array) -> "Model | None":
+    def fitted(cls, archive: ModelData, centre: Array, whitening: Array) -> "Model | None":
         """Fit the best three quarters, with weights that fall from 20 to 1."""
         count = len(archive.values)
         sizes = [size for size in model_sizes(len(centre)) if 1.1 * size < count]

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.cma.screening import Screening
+from optkit._strategies.cma.lq import LqCMA
 from optkit._strategies.cma.search import CMA
-from optkit._strategies.domain import Array
-from optkit._strategies.relay import Relay
+from optkit._strategies.wrappers.chain import Chain
 
 MAX_DOUBLINGS = 9
 
@@ -16,13 +16,13 @@ MAX_DOUBLINGS = 9
 class Plan:
     """How runs are set up."""
 
-    launch: Callable[[Array, Array, int], CMA | Screening]  #: Makes a run of start, step and size.
+    launch: Callable[[Array, Array, int], CMA | LqCMA]  #: Makes a run of start, step and size.
     size: float  #: Of the first population; rounded down only after it has been doubled.
     step: Array
     start: Array | None  #: Of every restart; None draws a new one each time.
 
 
-class IPOP(Relay):
+class IPOP(Chain):
     """Each restart doubles the population (Auger and Hansen 2005)."""
 
     def __init__(self, context: Context, first: Strategy, plan: Plan) -> None:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Gaussian, Population
 from optkit._strategies.cma.constants import Constants, Rates, default_size, modern
 from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
-from optkit._strategies.domain import Array, Domain
-from optkit._strategies.fold import Fold
 from optkit._strategies.stops import Stop
 
 _NOT_ZERO = np.array(1e-100)
@@ -48,7 +48,7 @@ class CMA(Population):
         domain, dim = self.domain, self.domain.dim
         self.variant = variant
         self.fold = (
-            Fold.into(domain, integers=variant.integers.mirrored) if domain.bounded else None
+            domain.bound_transform(integers=variant.integers.mirrored) if domain.bounded else None
         )
         self.mean = self.fold.invert(start[None], start)[0] if self.fold else start.copy()
         self.max_stds = (domain.upper - domain.lower) / 3

@@ -7,7 +7,8 @@ from statistics import median
 
 import numpy as np
 
-from optkit._strategies.domain import FAR, TINY, Array, Domain, same
+from optkit._numerics.arrays import Array
+from optkit._space.domain import FAR, TINY, Domain, same
 from optkit._strategies.stops import Stop
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import TINY, same
 from optkit._strategies.base import Context
-from optkit._strategies.domain import TINY, Array, same
 from optkit._strategies.eda.base import EDA, share_of
 from optkit._strategies.eda.models import Diagonal, Model
 from optkit._strategies.stops import Stop

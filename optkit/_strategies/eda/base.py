@@ -5,9 +5,9 @@ from abc import abstractmethod
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import FAR
 from optkit._strategies.base import Batch, Context, Gaussian, Population
-from optkit._strategies.domain import FAR, Array
-from optkit._strategies.fold import Fold
 from optkit._strategies.stops import Stop
 
 #: The most numbers in a natural batch. Populations grow faster than D, and may exceed any budget.
@@ -29,7 +29,7 @@ class EDA(Population):
     def __init__(self, context: Context, size: int, first: Array | None = None) -> None:
         super().__init__(context, size)
         domain = self.domain
-        self.fold = Fold.into(domain) if domain.bounded else None
+        self.fold = domain.bound_transform() if domain.bounded else None
         self.mirror = self.fold.mirror() if self.fold else None
         self.mean = domain.centre
         self.stds = np.full(domain.dim, math.sqrt(1 / 12))  #: Of the model, along each variable.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context
-from optkit._strategies.domain import Array
 from optkit._strategies.eda.base import EDA, share_of
 from optkit._strategies.stops import Stop
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 from optkit._strategies.eda.network import regressions
 
 

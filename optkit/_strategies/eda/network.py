@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optkit._strategies.domain import Array
+from optkit._numerics.arrays import Array
 
 #: A variable with less than this share of its variance left is taken as fully explained.
 EXPLAINED = 1e-12

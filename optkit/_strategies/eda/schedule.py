@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.domain import Array
 from optkit._strategies.eda.amalgam import Amalgam, AmalgamSettings
-from optkit._strategies.probing import probed
-from optkit._strategies.restarts import Independent
+from optkit._strategies.wrappers.integers import probed
+from optkit._strategies.wrappers.restarts import Independent
 
 #: The restarts after which the sizes begin again. In an all-integer space, known points cost
 #: nothing, so no budget would keep the populations from outgrowing the memory.

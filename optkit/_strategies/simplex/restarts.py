@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.domain import Array
-from optkit._strategies.probing import probed
-from optkit._strategies.relay import Relay
 from optkit._strategies.simplex.search import Simplex, SimplexSettings
+from optkit._strategies.wrappers.chain import Chain
+from optkit._strategies.wrappers.integers import probed
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class HalfrunSettings:
     max_completed: int = 100  #: After so many, the waiting ones are dropped.
 
 
-class Halfruns(Relay):
+class Halfruns(Chain):
     """Pauses each new search early, and completes one in three, with a bias to the best."""
 
     def __init__(

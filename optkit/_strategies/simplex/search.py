@@ -9,9 +9,9 @@ from operator import le
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.domain import FAR, TINY, Array
-from optkit._strategies.fold import Fold
 from optkit._strategies.stops import Stop
 
 #: How far beyond the centroid each move goes, in distances of the worst vertex from it.
@@ -47,7 +47,7 @@ class Simplex(Sequential):
         self.settings = settings
         self.first_step = np.maximum(step, self.domain.grid)  # δ
         self.min_size = min(settings.min_size, 1e-6 * float(step.max()))
-        self.fold = Fold.into(self.domain) if self.domain.bounded else None
+        self.fold = self.domain.bound_transform() if self.domain.bounded else None
         self.steps = 0
         self.vertices = np.tile(self.domain.centre if start is None else start, (dim + 1, 1))
         self.values = [math.inf] * (dim + 1)  #: In rising order.

@@ -6,12 +6,13 @@ from itertools import islice
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain, same
 from optkit._strategies.base import Context
 from optkit._strategies.cma.constants import Constants, Rates, selection_mass
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
-from optkit._strategies.domain import Array, Domain, same
 from optkit._strategies.stops import Stop
 
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context, Population, Sequential
-from optkit._strategies.domain import Array
 from optkit._strategies.stops import Stop
 
 
-class Archive:
+class MatingPool:
     """The local EA's population: good solutions that are spread out, kept from call to call."""
 
     def __init__(self, points: Array, values: Array) -> None:
@@ -48,14 +48,14 @@ class Seeding(Population):
     """Makes the archive, from uniform points."""
 
     name = "vns seeding"
-    archive: Archive
+    archive: MatingPool
 
     def draw(self, n: int) -> Array:
         return self.context.draw_starts(n)
 
     def update(self, genes: Array, values: Array, n_guests: int) -> None:
         best = values.argsort(kind="stable")[: self.size]
-        self.archive = Archive(genes[best], values[best])
+        self.archive = MatingPool(genes[best], values[best])
         self.stop = Stop.FINISHED
 
 
@@ -67,7 +67,7 @@ class LocalEA(Sequential):
     def __init__(
         self,
         context: Context,
-        archive: Archive,
+        archive: MatingPool,
         start: tuple[Array, float],
         *,
         alpha: float,

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 
+from optkit._numerics.arrays import Array
+from optkit._space.domain import TINY
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.cma.integers import Centering, Rounding
-from optkit._strategies.domain import TINY, Array
-from optkit._strategies.probing import probed
-from optkit._strategies.restarts import Independent
 from optkit._strategies.vns.generation import CMAOf2009
 from optkit._strategies.vns.improvement import LocalEA, Seeding
 from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
+from optkit._strategies.wrappers.integers import probed
+from optkit._strategies.wrappers.restarts import Independent
 
 #: A point and its value.
 Solution = tuple[Array, float]

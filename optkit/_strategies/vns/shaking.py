@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.domain import Array
 from optkit._strategies.stops import Stop
 
 

@@ -1,0 +1,69 @@
+"""A checkpoint's file: locked against a second writer, and only ever appended to."""
+
+import contextlib
+import io
+import os
+import stat
+import time
+from pathlib import Path
+
+from optkit._checkpoint.format import parse
+from optkit._checkpoint.lock import lock
+
+#: Least seconds between two waits for the disk. Slower evaluations are each synced.
+SYNC_INTERVAL = 1.0
+
+
+class CheckpointFile:
+    """Opening it changes nothing that is there. The lock ends with the process, however it ends."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._file = io.FileIO(path, "a+")
+        except OSError as error:
+            message = f"checkpoint cannot be opened: {error.strerror}"
+            raise OSError(error.errno, message, str(path)) from None
+        try:
+            if not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
+                raise ValueError(f"checkpoint must be a regular file, got {path}")
+            lock(self._file, f"checkpoint {path}")
+            self._file.seek(0)
+            data = self._file.readall()
+            self.contents = parse(data, path)
+        except BaseException:
+            self._file.close()
+            raise
+        self._is_torn = self.contents.length < len(data)
+        self._lacks_line_end = not data[: self.contents.length].endswith(b"\n")
+        self._has_failed = False
+        self._synced = time.monotonic()
+
+    def mend(self) -> None:
+        """Drop a torn last line, and end a whole one."""
+        if self._is_torn:
+            self._file.truncate(self.contents.length)
+        if self.contents.header and self._lacks_line_end:
+            self.append(b"\n")
+
+    def append(self, line: bytes) -> None:
+        """Hand a line to the operating system. After a failure, nothing more is written."""
+        if self._has_failed:
+            return
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+            if time.monotonic() - self._synced >= SYNC_INTERVAL:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            self._has_failed = True
+            message = (
+                f"checkpoint cannot be written: {error.strerror}. What it holds is intact, and "
+                "the same call resumes it once there is room"
+            )
+            raise OSError(error.errno, message, str(self.path)) from None
+
+    def close(self) -> None:
+        with self._file, contextlib.suppress(OSError):
+            os.fsync(self._file.fileno())

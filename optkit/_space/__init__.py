@@ -1,0 +1,1 @@
+"""The variables, and their map to the coordinates that strategies search in."""

@@ -1,0 +1,259 @@
+"""The user's variables, and the map between their coordinates and the strategies'."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from optkit._input.checks import floats, show, warn
+from optkit._numerics.arrays import Array, Mask
+from optkit._space.domain import Domain
+
+Box = tuple[Array, Array]
+
+#: A bound more than so many times max(1, |x0|, sigma0) from `x0` says nothing about the scale.
+FAR_BOUND = 1000
+#: A variable that starts so many ranges from 0 is shifted, or its rounding errors would soon
+#: exceed the steps in the others. The rest are only scaled, which keeps every digit near 0.
+REMOTE = 1000
+
+
+class Space:
+    """Bounds, scales, integers and pinned variables. Strategies see only `domain`."""
+
+    def __init__(
+        self,
+        bounds: Any = None,
+        init_bounds: Any = None,
+        x0: Any = None,
+        sigma0: Any = None,
+        integrality: Any = None,
+    ) -> None:
+        start = None if x0 is None else _vector("x0", x0)
+        limits, box = _pairs("bounds", bounds, start), _pairs("init_bounds", init_bounds, start)
+        self.dim = _common_length({"bounds": limits, "init_bounds": box, "x0": start})
+        self.integer = _mask(integrality, self.dim)
+        lower, upper = _sides(limits, self.dim)
+        self.lower, self.upper = self._whole("bounds", lower, upper)
+        self.free = self.lower < self.upper
+        self.x0 = None if start is None else self._start(start, lower, upper)
+
+        steps = None if sigma0 is None else self._steps(sigma0)
+        (low, high), wide = self._boxes(*_sides(box, self.dim), steps)
+        half, centre = self.integer / 2, (low / 2 + high / 2)[self.free]
+        self.scale = (high - low + self.integer)[self.free]
+        self._origin = np.where(np.abs(centre) / REMOTE > self.scale, low[self.free], 0.0)
+        self._is_shifted = bool(self._origin.any())
+        self.domain = Domain(
+            lower=self._edge(self.lower - half, -np.inf),
+            upper=self._edge(self.upper + half, np.inf),
+            centre=(centre - self._origin) / self.scale,
+            grid=self.integer[self.free] / self.scale,
+            wide_box=wide and (self.encode(wide[0]), self.encode(wide[1])),
+        )
+        self.start = None if self.x0 is None else self.encode(self.x0)
+        self.step = None if steps is None else np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
+
+        self._any_pinned = not self.free.all()
+        # Rows rather than vectors: NumPy is quicker where shapes match, as for a single point.
+        self._rows = self.scale[None], self.lower[None, self.free], self.upper[None, self.free]
+
+    def decode(self, points: Array) -> Array:
+        """The user's points for a strategy's: inside the bounds, with whole integers."""
+        scale, lower, upper = self._rows
+        X = points * scale
+        if self._is_shifted:
+            X += self._origin
+        if self.domain.n_integer:
+            np.rint(X, out=X, where=self.domain.integer)
+            X += 0.0  # Turns -0.0 into 0.0.
+        if self.domain.bounded:
+            X = np.minimum(np.maximum(X, lower), upper)
+        if self._any_pinned:
+            X, free = np.tile(self.lower, (len(X), 1)), X
+            X[:, self.free] = free
+        return X
+
+    def encode(self, X: Array) -> Array:
+        reach = 1e60 * np.minimum(self.scale, 1e200)  # Strategies can square what they get.
+        return np.clip(X[..., self.free] - self._origin, -reach, reach) / self.scale
+
+    def locate(self, points: Array) -> Array:
+        """As `decode`, but integers are not rounded."""
+        X = np.tile(self.lower, (len(points), 1))
+        X[:, self.free] = points * self.scale + self._origin
+        return np.clip(X, self.lower, self.upper)
+
+    def widen(self, lengths: Array) -> Array:
+        """A strategy's lengths in the user's units. Pinned variables have none."""
+        widened = np.zeros(self.dim)
+        widened[self.free] = lengths * self.scale
+        return widened
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether no real variable is free."""
+        return self.domain.n_integer == self.domain.dim
+
+    @property
+    def size(self) -> float:
+        """How many points a discrete space has."""
+        counts = (self.upper - self.lower + 1)[self.free]
+        return math.prod(counts.tolist())
+
+    def check_points(self, X: Any) -> Array:
+        """`X` as rows that belong to the space. One point may come as a plain vector."""
+        points = floats("X", X)
+        if points.ndim < 2 and (self.dim == 1 or points.size in (0, self.dim)):
+            points = points.reshape(-1, self.dim)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise ValueError(f"X must have shape (k, {self.dim}), got shape {points.shape}")
+        for wrong, fault in (
+            (~np.isfinite(points), "is not finite"),
+            ((points < self.lower) | (points > self.upper), "lies outside the bounds"),
+            (self.integer & (points != np.rint(points)), "is not whole, as integrality asks"),
+        ):
+            if wrong.any():
+                row, column = np.argwhere(wrong)[0]
+                raise ValueError(f"X[{row}, {column}] = {points[row, column]} {fault}")
+        return points
+
+    def _whole(self, name: str, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Draw the ends of integer variables in to whole numbers."""
+        low = np.where(self.integer, np.ceil(lower), lower) + 0.0
+        high = np.where(self.integer, np.floor(upper), upper) + 0.0
+        _refuse(name, low > high, lower, upper, "holds no integer, as integrality asks")
+        return low, high
+
+    def _start(self, x0: Array, lower: Array, upper: Array) -> Array:
+        if (outside := (x0 < lower) | (x0 > upper)).any():
+            i = outside.argmax()
+            raise ValueError(f"x0[{i}] = {x0[i]} lies outside its bounds ({lower[i]}, {upper[i]})")
+        return np.clip(np.where(self.integer, np.rint(x0) + 0.0, x0), self.lower, self.upper)
+
+    def _boxes(
+        self, given_low: Array, given_high: Array, steps: Array | None
+    ) -> tuple[Box, Box | None]:
+        """The box of starts: `init_bounds`, else `bounds`, else the surroundings of `x0`.
+
+        If it leaves out a bound that is far from `x0`, a wide box that reaches it comes second.
+        """
+        low, high = self._whole("init_bounds", given_low, given_high)
+        low, high = np.maximum(low, self.lower), np.minimum(high, self.upper)
+        wide = None
+        if (x0 := self.x0) is not None:
+            reach = np.maximum(1, np.abs(x0))
+            unit = reach if steps is None else np.maximum(reach, steps)
+            sides = np.array([low, high])
+            near = np.array([np.minimum(x0, high) - reach, np.maximum(x0, low) + reach])
+            is_given = np.isfinite([given_low, given_high])
+            distances = np.where(is_given, 0, np.abs(sides / unit - x0 / unit))
+            low, high = np.where(distances > FAR_BOUND, near, sides)
+            if (np.isfinite(sides) & (distances > FAR_BOUND)).any():
+                wide_low, wide_high = np.where(np.isfinite(sides), sides, near)
+                wide = wide_low, wide_high
+        is_open = np.isinf(low) | np.isinf(high)
+        _refuse("bounds", is_open, low, high, "is open, so x0 or init_bounds must be given")
+        empty = (low > high) | ((low == high) & self.free & ~self.integer)
+        _refuse("init_bounds", empty, given_low, given_high, "leaves no room inside the bounds")
+        too_wide = high / 2 - low / 2 > 1e280
+        _refuse("bounds", too_wide, low, high, "is too wide; use None for an open side")
+        return (low, high), wide
+
+    def _edge(self, bounds: Array, outwards: float) -> Array:
+        """Bounds as strategies see them, rounded so that `decode` reaches them exactly."""
+        with np.errstate(over="ignore"):
+            edge = (bounds[self.free] - self._origin) / self.scale
+            exact = edge * self.scale + self._origin == bounds[self.free]
+        edge = np.where(exact, edge, np.nextafter(edge, outwards))
+        return np.where(np.abs(edge) > 1e100, outwards, edge)
+
+    def _steps(self, sigma0: Any) -> Array:
+        steps = _broadcast("sigma0", _vector("sigma0", sigma0), self.dim)
+        if (steps[self.free] <= 0).any() or (steps < 0).any():
+            raise ValueError(f"sigma0 must be positive, got {show(sigma0)}")
+        return steps
+
+
+def clip_to_bounds(x0: Any, bounds: Any) -> Array:
+    """The point inside the bounds that is nearest to `x0`."""
+    start = _vector("x0", x0)
+    limits = _pairs("bounds", bounds, start)
+    return np.clip(start, *_sides(limits, _common_length({"bounds": limits, "x0": start})))
+
+
+def _vector(name: str, value: Any) -> Array:
+    vector = np.atleast_1d(floats(name, value))
+    if vector.ndim != 1 or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be a vector of finite numbers, got {show(value)}")
+    return vector
+
+
+def _pairs(name: str, value: Any, x0: Array | None) -> Array | None:
+    """Rows of (low, high), or one pair for every variable.
+
+    As in SciPy, that is what a `Bounds` of two numbers means, and a single pair beside `x0`.
+    """
+    if value is None:
+        return None
+    if isinstance(value, Bounds):
+        table = np.array(np.broadcast_arrays(value.lb, value.ub), dtype=object).T
+    else:
+        table = np.array(value, dtype=object)
+    if not table.size:
+        raise ValueError(f"{name} must have at least one variable, got {show(value)}")
+    if table.ndim != 2 or table.shape[1] != 2:
+        raise ValueError(f"{name} must be a (low, high) pair for each variable, got {show(value)}")
+    ends = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in table]
+    pairs = floats(name, ends)
+    low, high = pairs.T
+    _refuse(name, np.isnan(low) | np.isnan(high), low, high, "has a NaN")
+    _refuse(name, low > high, low, high, "is reversed")
+    _refuse(name, np.isposinf(low) | np.isneginf(high), low, high, "holds no finite number")
+    is_for_all = len(pairs) == 1 and (isinstance(value, Bounds) or x0 is not None)
+    return pairs[0] if is_for_all else pairs
+
+
+def _common_length(given: dict[str, Array | None]) -> int:
+    present = {name: value for name, value in given.items() if value is not None}
+    if not present:
+        raise ValueError("bounds is None, and so are init_bounds and x0: give at least one")
+    lengths = {name: len(v) for name, v in present.items() if name == "x0" or v.ndim == 2}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise ValueError(f"the numbers of variables differ: {listed}")
+    if lengths.get("x0") == 0:
+        raise ValueError("x0 must have at least one variable, got []")
+    return next(iter(lengths.values()), 1)
+
+
+def _sides(pairs: Array | None, dim: int) -> tuple[Array, Array]:
+    low, high = np.broadcast_to([-np.inf, np.inf] if pairs is None else pairs, (dim, 2)).T
+    return low.copy(), high.copy()
+
+
+def _mask(integrality: Any, dim: int) -> Mask:
+    mask = _vector("integrality", False if integrality is None else integrality)
+    if not np.isin(mask, (0, 1)).all():
+        raise ValueError(f"integrality must be a mask of True and False, got {show(integrality)}")
+    if dim > 1 and np.shape(integrality) == (1,) and np.asarray(integrality).dtype != bool:
+        warn(
+            f"integrality={show(integrality)} is a mask, not a list of indices, and makes "
+            f"{'all' if mask[0] else 'none'} of the {dim} variables integers. Give True or False "
+            "for each variable, or one of them for all",
+            UserWarning,
+        )
+    return _broadcast("integrality", mask, dim) == 1
+
+
+def _broadcast(name: str, vector: Array, dim: int) -> Array:
+    if len(vector) not in (1, dim):
+        raise ValueError(f"{name} has {len(vector)} entries for {dim} variables: {show(vector)}")
+    return np.broadcast_to(vector, dim)
+
+
+def _refuse(name: str, wrong: Mask, low: Array, high: Array, fault: str) -> None:
+    if wrong.any():
+        i = wrong.argmax()
+        raise ValueError(f"{name}[{i}] = ({low[i]}, {high[i]}) {fault}")

@@ -1,0 +1,95 @@
+"""The portfolio's global search: CMA-ES with a model, and growing populations."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
+from optkit._strategies.archive import Archive
+from optkit._strategies.base import Batch, Context, Rows
+from optkit._strategies.cma.constants import default_size
+from optkit._strategies.cma.integers import Centering
+from optkit._strategies.cma.lq import LqCMA, launch
+from optkit._strategies.cma.restarts import IPOP, Plan
+from optkit._strategies.cma.search import Variant
+from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.stops import Stop
+
+FIRST_STEP = 0.2
+#: Above so many variables, nothing is kept that grows faster than their number.
+MAX_FULL_DIM = 200
+#: Above so many, a model costs much time and saves few evaluations.
+MAX_MODEL_DIM = 40
+
+
+def plan_runs(
+    context: Context, surrogate: bool, stopping: Callable[[Domain, int, Array], Stopping]
+) -> Plan:
+    """CMA-ES as it suits the variables and the workers."""
+    domain = context.domain
+    variant = Variant(Centering(domain, None), full=domain.dim <= MAX_FULL_DIM, stopping=stopping)
+    return Plan(
+        launch=partial(launch, context, variant, surrogate and domain.dim <= MAX_MODEL_DIM),
+        size=max(default_size(domain, centering=True), context.workers),
+        step=context.first_step(FIRST_STEP).clip(min=FIRST_STEP),
+        start=None,
+    )
+
+
+class DominanceStop(Stopping):
+    """Also ends a run whose best values have drawn together far above the record."""
+
+    def __init__(self, record: Archive, domain: Domain, size: int, stds: Array) -> None:
+        super().__init__(domain, size, stds)
+        self.record = record
+
+    def _progress(self, generation: int) -> Stop | None:
+        recent = list(islice(self.bests, 10))
+        if (
+            len(recent) == 10
+            and 100 * (max(recent) - min(recent)) < min(recent) - self.record.value
+        ):
+            return Stop.DOMINATED
+        return super()._progress(generation)
+
+
+class PortfolioIPOP(IPOP):
+    """The first run starts at the record, and its model with the opening's points.
+
+    A user's start may be far better than all that a wide search finds, as in a box that is much
+    too large. Then, until a run matches the record, the next starts there with smaller steps.
+    """
+
+    def __init__(self, context: Context, record: Archive, surrogate: bool) -> None:
+        plan = plan_runs(context, surrogate, partial(DominanceStop, record))
+        is_first = not (record.is_started or record.start_is_known)
+        start = record.take_start()
+        first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
+        if is_first:
+            first.inject(start)
+        super().__init__(context, first, plan)
+        self.record, self._best = record, math.inf
+        self._shrinks = [30.0**-k for k in (5, 4, 3, 2, 1)] if record.has_x0 else []
+        self._goes_back = False
+        self.remember(record.points[::-1], record.values[::-1])  # The best stay longest.
+
+    def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
+        if self._shrinks:
+            self._best = min(self._best, float(values.min()))
+
+    def next_run(self) -> tuple[float, Array]:
+        if self._best <= self.record.value + 1e-9 * abs(self.record.value):
+            self._shrinks = []
+        self._goes_back = bool(self._shrinks)
+        if self._goes_back:
+            return 1.0, self._shrinks.pop() * self.plan.step
+        return super().next_run()
+
+    def next_start(self) -> Array:
+        return self.record.point if self._goes_back else super().next_start()
+
+    def remember(self, points: Array, values: Array) -> None:
+        if isinstance(self.part, LqCMA):
+            self.part.remember(points, values)

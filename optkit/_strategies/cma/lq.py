@@ -1,0 +1,174 @@
+"""CMA-ES that evaluates only as many of its samples as a model cannot rank."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._numerics.threads import sparingly
+from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
+from optkit._strategies.cma.clipped import ClippedCMA
+from optkit._strategies.cma.model import Model, ModelData, kendall
+from optkit._strategies.cma.search import CMA, Variant
+
+#: The rank correlation at which the model is trusted, and below which it is not tried again.
+TRUSTED, HOPELESS = 0.85, 0.5
+#: The most generations that a failing model is rested for.
+MAX_REST = 50
+
+
+@dataclass(eq=False)
+class _Generation:
+    batch: Batch
+    number: int
+    points: Array  #: As the function sees them.
+    values: Array  #: NaN until known.
+    queue: list[int]  #: The rows not yet handed out, the most promising first.
+    wanted: int  #: How many values to have before the model is put to the test.
+    arrived: int = 0  #: Values since it began, the stragglers of earlier ones included.
+    out: int = 0
+
+
+class LqCMA(Strategy):
+    """lq-CMA-ES (Hansen 2019).
+
+    Of each generation it evaluates the model's favourite, then half as many again each time,
+    until the model ranks the newest points well; the model then ranks the whole generation. Its
+    minimum joins the next one. A model that keeps failing is rested, to save its time.
+    """
+
+    name = CMA.name
+
+    def __init__(self, cma: CMA) -> None:
+        super().__init__(cma.context)
+        self.cma = cma
+        self.archive = ModelData(self.domain.dim, min(cma.size, 1000))
+        self._open: _Generation | None = None
+        self._model: Model | None = None
+        self._consulted: Model | None = None  #: The last one whose minimum was asked for.
+        self._n_new = self._failures = self._rest_until = 0
+
+    def remember(self, points: Array, values: Array) -> None:
+        """Give points to the model alone."""
+        self.archive.add(self.domain.snap(points), values)
+        self._n_new += len(values)
+
+    def inject(self, point: Array) -> None:
+        """Ask for this point first, whatever the model thinks of it."""
+        self.cma.inject(point)
+        self._rest_until = self.cma.generation + 1
+
+    def ask(self, n: int | None) -> Batch | None:
+        self._review()  # Whoever asks for more is not waiting for the stragglers.
+        if self._open is None and self.cma.generation >= self._rest_until and not self.stop:
+            self._open = self._begin()
+        if (generation := self._open) and generation.queue:
+            missing, workers = max(generation.wanted - generation.arrived, 1), self.context.workers
+            count = n or math.ceil(missing / workers) * workers
+            rows, generation.queue = generation.queue[:count], generation.queue[count:]
+            generation.out += len(rows)
+            return Batch(generation.batch.points[rows], (generation, rows), self.name, False)
+        inner = self.cma.ask(n)
+        self._catch_up()
+        return inner and Batch(inner.points, (None, inner), self.name, False)
+
+    def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
+        generation, inner = batch.ticket
+        rest = self._rest_until - self.cma.generation
+        if (rest - 1) * self.cma.size <= self.archive.capacity:  # Else forgotten before it is used.
+            self.remember(batch.points[rows], values)
+        if generation is None:
+            self.cma.tell(inner, rows, values)
+            self._catch_up()
+        else:
+            generation.values[np.array(inner)[rows]] = values
+            generation.out -= len(values)
+        if self._open:
+            self._open.arrived += len(values)
+            if not self._open.out:
+                self._review()
+
+    def adopt(self, points: Array, values: Array) -> None:
+        self.remember(points, values)
+        self.cma.adopt(points, values)
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        self.stop = self.cma.stop
+        if self._open and self._open.number != self.cma.generation:
+            self._open = None
+
+    def _begin(self) -> _Generation | None:
+        with np.errstate(all="ignore"):
+            if (model := self._fit()) is None:
+                return None
+            if model is not self._consulted:
+                self._consulted, best = model, model.minimum(self.domain)
+                if best is not None and not (self.archive.points == best).all(axis=1).any():
+                    self.cma.inject(best)
+            if (batch := self.cma.ask(self.cma.size)) is None:
+                return None
+            points = self.domain.snap(batch.points)
+            queue = model(points).argsort().tolist()
+        unknown = np.full(len(points), np.nan)
+        return _Generation(
+            batch, self.cma.generation, points, unknown, queue, 1 + len(points) // 50
+        )
+
+    def _fit(self) -> Model | None:
+        """The model. A large one is slow to fit, and hardly changed by a few new points."""
+        if self._model is None or self._n_new > self._model.terms // 25:
+            work = len(self.archive.values) ** 3 // 4
+            self._model = sparingly(work, Model.fitted, self.archive, *self.cma.frame())
+            self._n_new = 0
+        return self._model
+
+    def _review(self) -> None:
+        """Close the open generation if all its values are known, or the model can stand in."""
+        if (generation := self._open) is None:
+            return
+        if not generation.queue and not generation.out:
+            self._failures = min(self._failures + 1, 10)
+            self._rest_until = generation.number + 1 + min(2**self._failures // 4, MAX_REST)
+            self._close(generation, generation.values)
+        elif generation.arrived >= generation.wanted:
+            with np.errstate(all="ignore"):
+                self._test_model(generation)
+
+    def _test_model(self, generation: _Generation) -> None:
+        size, known = len(generation.values), generation.values[~np.isnan(generation.values)]
+        generation.wanted = max(size, generation.arrived + 1)
+        if math.inf in known or (model := self._fit()) is None:  # It knows nothing of failures.
+            return
+        count = int(max(15, min(1.2 * generation.arrived, 0.75 * size)))
+        points, values = self.archive.points[-count:], self.archive.values[-count:]
+        predicted = model(np.concatenate([generation.points, points]))
+        ranking, agreement = predicted[:size], kendall(predicted[size:], values)
+        if agreement >= TRUSTED and np.isfinite(ranking).all():
+            self._failures = 0
+            best = known.min() if len(known) else values[-1]
+            self._close(generation, ranking - ranking.min() + best)
+        elif agreement >= HOPELESS:
+            generation.wanted = math.ceil(1.5 * generation.arrived)
+            generation.queue.sort(key=ranking.__getitem__)
+
+    def _close(self, generation: _Generation, values: Array) -> None:
+        self._open = None
+        self.cma.tell(generation.batch, ALL, values)
+        self._catch_up()
+
+    @property
+    def spread(self) -> float:
+        return self.cma.spread
+
+    @property
+    def gaussian(self) -> Gaussian:
+        return self.cma.gaussian
+
+
+def launch(
+    context: Context, variant: Variant, screened: bool, start: Array, step: Array, size: int
+) -> CMA | LqCMA:
+    cma = (ClippedCMA if context.domain.bounded else CMA)(context, variant, start, step, size)
+    return LqCMA(cma) if screened else cma

@@ -1,0 +1,1 @@
+"""Strategies that add restarts, constraints, noise, integers or categories to others."""
