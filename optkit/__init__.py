@@ -3,15 +3,16 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
-from optkit._checkpoint.format import read_checkpoint
+from optkit._checkpoint.reading import read_checkpoint
 from optkit._core.optimizer import Optimizer
-from optkit._minimize import minimize
+from optkit._minimize import maximize, minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.auto import Auto
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
 from optkit._optimizers.vns import VNS
+from optkit._space.variables import Categorical, Integer, Real
 from optkit._version import __version__
 
 __all__ = [
@@ -19,11 +20,15 @@ __all__ = [
     "VNS",
     "AMaLGaM",
     "Auto",
+    "Categorical",
     "CauchyEDA",
     "IAMaLGaM",
+    "Integer",
     "NelderMead",
     "Optimizer",
+    "Real",
     "__version__",
+    "maximize",
     "minimize",
     "read_checkpoint",
 ]

@@ -15,10 +15,11 @@ from optkit._optimizers.registry import resolve
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     args: Any = (),
     method: str | Optimizer | None = "auto",
     *,
+    space: Mapping[str, Any] | None = None,
     bounds: Any = None,
     integrality: ArrayLike | None = None,
     max_evals: int | None = None,
@@ -26,25 +27,28 @@ def minimize(
     rng: Any = None,
     **keywords: Any,
 ) -> OptimizeResult:
-    """Minimize ``fun(x, *args)`` over real and integer variables, without gradients.
+    """Minimize ``fun(x, *args)`` over real, integer and categorical variables, without gradients.
 
     Parameters
     ----------
     fun : callable
-        Takes an array of shape (D,) and returns a number. NaN and +inf rank last.
-    x0 : array of shape (D,), optional
+        Takes an array of shape (D,), or a dict with a `space`, and returns a number. NaN marks a
+        failed point.
+    x0 : array of shape (D,), or dict with a `space`, optional
         A start, which is evaluated first. Needed only where `bounds` leaves a side open.
     args : tuple, optional
         Further arguments of `fun`.
     method : str or Optimizer, default "auto"
         "auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead" or "vns"; or an
         instance, which is copied and left unchanged.
+    space : dict, optional
+        The variables by name, in place of `bounds` and `integrality`: see `Optimizer`.
     bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
         Hard limits, never crossed.
     integrality : array of bool, optional
         Which variables take whole numbers.
     max_evals : int, optional
-        The budget. Without it the run ends once restarts stop paying.
+        The budget. Without it the run ends once restarts stop finding better points.
     options : dict, optional
         The optimizer's own parameters, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
     rng : int, Generator or RandomState, optional
@@ -57,7 +61,8 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         With ``x``, ``fun``, ``nfev``, ``nit``, ``success``, ``status`` and ``message``;
-        ``maxcv``, the largest violation of a constraint; ``history``, the improvements;
+        ``params``, the best point as a dict, if there is a `space`; ``evaluations``, a table of
+        all; ``maxcv``, the largest violation of a constraint; ``history``, the improvements;
         ``nfev_by_part``, the evaluations that each part of the method spent; ``found_by``,
         the part that found ``x``; and if noisy ``fun_stderr``, the standard error of ``fun``.
         If `fun` raises, or on Ctrl-C, the result so far is the exception's attribute
@@ -77,12 +82,28 @@ def minimize(
         raise TypeError(f"options must be a dict, got {show(options)}")
     if bounds is None and _looks_like_bounds(x0):
         raise ValueError(f"x0 must be a vector, got {show(x0)}; pass bounds by name, as bounds=...")
-    named = {"x0": x0, "bounds": bounds, "integrality": integrality, "max_evals": max_evals}
+    named: dict[str, Any] = {"x0": x0, "space": space, "bounds": bounds, "integrality": integrality}
+    named["max_evals"] = max_evals
     for name, value in [*named.items(), ("args", args), ("rng", rng), *(options or {}).items()]:
         if value is not None:
             put(keywords, name, value)
     method = "auto" if method is None else method
     return solve(method if isinstance(method, Optimizer) else resolve(method), fun, keywords)
+
+
+def maximize(fun: Callable[..., Any], *args: Any, **keywords: Any) -> OptimizeResult:
+    """Call `minimize` with ``direction="maximize"``. Values and `target` keep their own sign.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> space = {"n": optkit.Integer(1, 9), "shape": ["round", "square"]}
+    >>> result = optkit.maximize(lambda p: p["n"] * len(p["shape"]), space=space, rng=0)
+    >>> result.params, result.fun
+    ({'n': 9, 'shape': 'square'}, 54.0)
+    """
+    put(keywords, "direction", "maximize")
+    return minimize(fun, *args, **keywords)
 
 
 def _looks_like_bounds(x0: Any) -> bool:

@@ -1,13 +1,15 @@
-"""A checkpoint's file: locked against a second writer, and only ever appended to."""
+"""A checkpoint's file, which is locked against a second writer and only grows at its end."""
 
 import contextlib
 import io
+import json
 import os
 import stat
 import time
 from pathlib import Path
+from typing import Any
 
-from optkit._checkpoint.format import parse
+from optkit._checkpoint.format import Contents, parse
 from optkit._checkpoint.lock import lock
 
 #: Least seconds between two waits for the disk. Slower evaluations are each synced.
@@ -20,7 +22,7 @@ class CheckpointFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            self._file = io.FileIO(path, "a+")
+            self._file = io.FileIO(path, "r+", opener=_creating)
         except OSError as error:
             message = f"checkpoint cannot be opened: {error.strerror}"
             raise OSError(error.errno, message, str(path)) from None
@@ -42,9 +44,13 @@ class CheckpointFile:
     def mend(self) -> None:
         """Drop a torn last line, and end a whole one."""
         if self._is_torn:
-            self._file.truncate(self.contents.length)
+            self._file.seek(self._file.truncate(self.contents.length))
         if self.contents.header and self._lacks_line_end:
             self.append(b"\n")
+
+    def clear(self) -> None:
+        """Begin again, with nothing stored. `mend` empties the file."""
+        self.contents, self._is_torn = Contents(), True
 
     def append(self, line: bytes) -> None:
         """Hand a line to the operating system. After a failure, nothing more is written."""
@@ -64,6 +70,24 @@ class CheckpointFile:
             )
             raise OSError(error.errno, message, str(self.path)) from None
 
+    def extend_last_line(self, fields: dict[str, Any]) -> None:
+        """Add fields to the line that was just appended, in one write. With no room, do without."""
+        if self._has_failed:
+            return
+        ending = b"}\n"
+        extension = b", " + json.dumps(fields).encode()[1:] + b"\n"
+        position = self._file.seek(-len(ending), os.SEEK_END)
+        with contextlib.suppress(OSError):
+            if self._file.write(extension) == len(extension):
+                return
+        self._file.seek(position)
+        self._file.write(ending)
+        self._file.truncate()
+
     def close(self) -> None:
         with self._file, contextlib.suppress(OSError):
             os.fsync(self._file.fileno())
+
+
+def _creating(path: str, flags: int) -> int:
+    return os.open(path, flags | os.O_CREAT, 0o666)

@@ -3,101 +3,84 @@
 import codecs
 import json
 import math
-import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from optkit._core.constraints import Outcome
+from optkit._data.results import RETURNED, Evaluation, failure_of
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 
-FORMAT, VERSION = "optkit-checkpoint", 1
+FORMAT, VERSION = "optkit-checkpoint", 2
 
-#: Fields that a line has only if the run changed at that evaluation.
-NOTES = ("max_evals", "batch_size", "asynchronous", "warm_start")
+#: Fields that a line has only if a later call began with it, and changed the run there.
+NOTES = ("resumed", "warm_start", "max_evals", "batch_size", "asynchronous", "bounds", "variables")
+#: The part of the evaluations of format 1, which does not name the one that proposed them.
+UNKNOWN_PART = "checkpoint"
+SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _NOT_OURS = "is not an optkit checkpoint: its first line is not the header of one"
 _WORDS = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """The evaluations in a checkpoint, in the order in which they finished.
-
-    Attributes
-    ----------
-    x : array of shape (n, D)
-        The points.
-    fun : array of shape (n,)
-        Their values. A failed point has NaN.
-    constraints : array of shape (n, m)
-        The constraints' values, feasible at ≤ 0. Without constraints, m is 0.
-    header : dict
-        The file's first line.
-    """
-
-    x: Array
-    fun: Array
-    constraints: Array
-    header: dict[str, Any]
-
-
-def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
-    """Read the evaluations in a checkpoint as arrays. Its run may still be writing.
-
-    Parameters
-    ----------
-    path : str or path-like
-        What was given to `minimize` or `fit` as ``checkpoint``.
-
-    Returns
-    -------
-    Checkpoint
-        With the arrays ``x``, ``fun`` and ``constraints``, and the dict ``header``.
-    """
-    file = checked_path("path", path)
-    contents = parse(file.read_bytes(), file)
-    if contents.header is None:
-        raise ValueError(f"{file} holds no checkpoint yet")
-    rows = [getattr(value, "constraints", ()) for value in contents.values]
-    constraints = np.full((len(rows), max(map(len, rows), default=0)), math.nan)
-    for row, known in zip(constraints, rows, strict=True):
-        row[: len(known)] = known
-    x = np.array(contents.points).reshape(len(rows), contents.header["dimension"])
-    return Checkpoint(x, np.array(contents.values, dtype=float), constraints, contents.header)
-
-
-def checked_path(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be the path of a file, got {checks.show(path)}")
-    return Path(path).expanduser()
+_STRING = re.compile(rb'"(?:[^"\\]|\\.)*"?')
 
 
 @dataclass
 class Contents:
+    """What a file holds, with values in the sign that is minimized."""
+
     header: dict[str, Any] | None = None  #: None in a file that was only just begun.
     points: list[Array] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)
+    evaluations: list[Evaluation] = field(default_factory=list)
+    parts: list[str] = field(default_factory=list)
     notes: dict[int, dict[str, Any]] = field(default_factory=dict)  #: By evaluation.
+    end: dict[str, Any] | None = None  #: How the run ended, if it did with the last evaluation.
     length: int = 0  #: Bytes before the torn last line, if there is one.
+
+    @property
+    def sign(self) -> float:
+        return SIGNS[self.header["direction"]] if self.header else 1.0
+
+    @property
+    def has_only_errors(self) -> bool:
+        """Whether there are evaluations, and the function returned from none of them."""
+        return bool(self.points) and all(
+            math.isnan(evaluation.value) and not (evaluation.failure or "").startswith(RETURNED)
+            for evaluation in self.evaluations
+        )
+
+    def latest(self, name: str) -> Any:
+        """A field of the header, as the last call that changed it had it."""
+        changes = (notes[name] for notes in reversed(self.notes.values()) if name in notes)
+        return next(changes, self.header and self.header.get(name))
 
 
 def header_line(fields: dict[str, Any]) -> bytes:
     seed = fields["seed"]  # Other readers of JSON round or refuse very large numbers.
     fields = {**fields, "seed": seed if seed < 2**53 else str(seed)}
-    fields["constraint_tol"] = _spelled(fields["constraint_tol"])
+    fields["constraint_tol"] = spelled(fields["constraint_tol"])
     return _line({"format": FORMAT, "version": VERSION, **fields})
 
 
-def evaluation_line(x: Array, value: float, notes: dict[str, Any]) -> bytes:
-    record = {"x": x.tolist(), "fun": _spelled(float(value))}
-    if isinstance(value, Outcome):
-        record["constraints"] = [_spelled(number) for number in value.constraints.tolist()]
+def evaluation_line(
+    x: Array, evaluation: Evaluation, part: str, sign: float, notes: dict[str, Any]
+) -> bytes:
+    record = {"x": x.tolist(), "fun": spelled(sign * evaluation.value)}
+    if evaluation.constraints is not None:
+        record["constraints"] = [spelled(number) for number in evaluation.constraints.tolist()]
+    record["part"] = part
+    record["duration"] = None if math.isnan(evaluation.duration) else round(evaluation.duration, 9)
+    if failure := evaluation.failure or failure_of(evaluation.value, sign):
+        record["failure"] = failure
     return _line(record | notes)
+
+
+def spelled(number: float) -> float | str:
+    """JSON has no numbers that are not finite. `float` reads these words."""
+    return number if math.isfinite(number) else _WORDS[str(number)]
 
 
 def parse(data: bytes, path: Path) -> Contents:
@@ -138,7 +121,8 @@ def _begins_a_header(line: bytes) -> bool:
 
 def _is_torn(line: bytes) -> bool:
     """Whether it stops short of its closing brace, or has the zeros that a power failure leaves."""
-    return b"}" not in line or b"\0" in line
+    bare = _STRING.sub(b"", line)
+    return b"}" not in bare or bare.count(b"{") > bare.count(b"}") or b"\0" in line
 
 
 def _damaged(path: Path, number: int, fault: str) -> ValueError:
@@ -151,8 +135,9 @@ def _header(record: Any) -> dict[str, Any]:
     if checks.whole("version", record["version"]) > VERSION:
         raise _Refusal(
             f"is a checkpoint of format version {record['version']!r}, and this release reads "
-            f"version {VERSION}: upgrade optkit"
+            f"versions up to {VERSION}: upgrade optkit"
         )
+    record["direction"] = checks.choice("direction", record.get("direction", "minimize"), SIGNS)
     record["seed"] = checks.whole("seed", int(record["seed"]), least=0)
     record["constraint_tol"] = float(record["constraint_tol"])
     for name, least in ("dimension", 1), ("n_constraints", 0), ("batch_size", 1):
@@ -160,10 +145,14 @@ def _header(record: Any) -> dict[str, Any]:
     checks.flag("asynchronous", record["asynchronous"])
     if record["budget"] is not None:
         record["budget"] = checks.whole("budget", record["budget"])
-    for name in "bounds", "integrality":
-        if len(record[name]) != record["dimension"]:
-            raise ValueError(f"{name} does not have {record['dimension']} entries")
+    for name in ("variables",) if "variables" in record else ("bounds", "integrality"):
+        _check_length(name, record[name], record["dimension"])
     return record
+
+
+def _check_length(name: str, entries: Any, dim: int) -> None:
+    if len(entries) != dim:
+        raise ValueError(f"{name} does not have {dim} entries")
 
 
 def _add(contents: Contents, record: Any) -> None:
@@ -173,21 +162,27 @@ def _add(contents: Contents, record: Any) -> None:
     x, dim = np.array(record["x"], dtype=float), contents.header["dimension"]
     if x.shape != (dim,):
         raise ValueError(f"x does not have {dim} numbers")
-    value = float(record["fun"])
-    if "constraints" in record:
-        value = Outcome(value, np.array([float(number) for number in record["constraints"]]))
+    constraints, duration = record.get("constraints"), record.get("duration")
+    evaluation = Evaluation(
+        value=contents.sign * float(record["fun"]),
+        constraints=None if constraints is None else np.array([*map(float, constraints)]),
+        duration=math.nan if duration is None else float(duration),
+        failure=str(record["failure"]) if record.get("failure") else None,
+    )
     if notes := {name: record[name] for name in NOTES if name in record}:
         if notes.get("max_evals") is not None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])
         if "batch_size" in notes:
             notes["batch_size"] = checks.whole("batch_size", notes["batch_size"])
-        contents.notes[len(contents.values)] = notes
+        for name in notes.keys() & {"bounds", "variables"}:
+            _check_length(name, notes[name], dim)
+        contents.notes[len(contents.points)] = notes
+    if not isinstance(end := record.get("end"), dict | None):
+        raise TypeError("end is not an object")
     contents.points.append(x)
-    contents.values.append(value)
-
-
-def _spelled(number: float) -> float | str:
-    return number if math.isfinite(number) else _WORDS[str(number)]
+    contents.evaluations.append(evaluation)
+    contents.parts.append(str(record.get("part", UNKNOWN_PART)))
+    contents.end = end
 
 
 def _line(record: dict[str, Any]) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from optkit._core.result import summarize
+from optkit._core.result import Result, summarize
 from optkit._core.run import Run
 from optkit._input.checks import show
 from optkit._input.signatures import accepts, parameters
@@ -69,7 +69,8 @@ class Callback:
             run.halted = True
 
     def _wants_to_stop(self) -> bool:
-        function, form, x = self._function, self._form, self._run.ledger.x.copy()
+        function, form = self._function, self._form
+        x = self._run.space.argument(self._run.answer.x.copy())
         if form is CallbackForm.POINT_AND_CONVERGENCE:
             return bool(function(x, self._convergence()))
         if form is CallbackForm.POINT_AND_STATE:
@@ -82,10 +83,10 @@ class Callback:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _result(self) -> OptimizeResult:
-        return OptimizeResult(summarize(self._run), convergence=self._convergence())
+        return Result(summarize(self._run), convergence=self._convergence())
 
     def _convergence(self) -> float:
         """`tol` over the width of the search, which passes 1 when the search has shrunk to it."""
-        lanes, tol = self._run.lanes, self._run.limits.tol
-        spread = lanes.first.leaf.spread if lanes else 0.0
+        search, tol = self._run.leaf, self._run.limits.tol
+        spread = search.spread if search else 0.0
         return (DEFAULT_TOL if tol is None else tol) / (spread + sys.float_info.epsilon)

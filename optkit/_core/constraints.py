@@ -8,43 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from optkit._data.results import Results
 from optkit._input import checks
 from optkit._input.signatures import constraint_args
 from optkit._numerics.arrays import Array
+from optkit._space.space import Space, WithArgument
 
 _SIGNS = np.array([-1.0, 1.0])
 _DICT_KEYS = ("type", "fun", "args", "jac")
-
-
-class Outcome(float):
-    """A value of the function that carries the constraints' values at the same point."""
-
-    __slots__ = ("constraints",)
-    constraints: Array
-
-    def __new__(cls, value: float, constraints: Array) -> "Outcome":
-        outcome = super().__new__(cls, value)
-        outcome.constraints = constraints
-        return outcome
-
-    def __reduce__(self) -> tuple[type, tuple[float, Array]]:
-        return Outcome, (float(self), self.constraints)
-
-
-def violation(constraints: Array) -> Array:
-    """The largest violation in each row of constraint values. NaN counts as an infinite one."""
-    worst = constraints.max(axis=-1, initial=0.0)
-    return np.where(np.isnan(worst), math.inf, worst)
-
-
-def tabulate(values: list[float], count: int) -> Array:
-    """A row for each value: itself, then its `count` constraints, with NaN for any it lacks."""
-    table = np.full((len(values), 1 + count), math.nan)
-    table[:, 0] = values
-    for row, value in zip(table, values, strict=True):
-        if isinstance(value, Outcome):
-            row[1 : 1 + len(value.constraints)] = value.constraints
-    return table
 
 
 class _Band:
@@ -90,12 +61,12 @@ class Constraints:
     bands: tuple[_Band, ...] = ()
 
     @classmethod
-    def checked(cls, given: Any, dim: int) -> "Constraints":
+    def checked(cls, given: Any, space: Space) -> "Constraints":
         if given is None:
             return cls()
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-            return cls((_parse("constraints", given, dim),))
-        return cls(tuple(_parse(f"constraints[{i}]", one, dim) for i, one in enumerate(given)))
+            return cls((_parse("constraints", given, space),))
+        return cls(tuple(_parse(f"constraints[{i}]", one, space) for i, one in enumerate(given)))
 
     def __bool__(self) -> bool:
         return bool(self.bands)
@@ -115,7 +86,7 @@ class Constraints:
         return np.concatenate([band(x)[0] for band in self.bands if band.has_hard])
 
 
-def _parse(name: str, given: Any, dim: int) -> _Band:
+def _parse(name: str, given: Any, space: Space) -> _Band:
     if isinstance(given, Mapping):
         for key in given:
             if key not in _DICT_KEYS:
@@ -126,14 +97,18 @@ def _parse(name: str, given: Any, dim: int) -> _Band:
         kind = checks.choice(f"the type of {name}", given.get("type"), ["eq", "ineq"])
         _warn_of_derivatives(name, jac=given.get("jac"))
         args = constraint_args(given.get("fun"), given.get("args", ()))
-        return _Band(name, given.get("fun"), args, 0.0, 0.0 if kind == "eq" else math.inf)
+        return _Band(
+            name, _of_rows(given.get("fun"), space), args, 0.0, 0.0 if kind == "eq" else math.inf
+        )
     fun: Callable[..., Any]
     if isinstance(given, NonlinearConstraint):
-        fun = given.fun
+        fun = _of_rows(given.fun, space)
         _warn_of_derivatives(name, jac=given.jac, hess=given.hess)
     elif isinstance(given, LinearConstraint):
-        if given.A.shape[1] != dim:
-            raise ValueError(f"{name} has a matrix of shape {given.A.shape} for {dim} variables")
+        if given.A.shape[1] != space.dim:
+            raise ValueError(
+                f"{name} has a matrix of shape {given.A.shape} for {space.dim} variables"
+            )
         fun = given.A.dot
     elif isinstance(given, Bounds):
         fun = np.asarray
@@ -145,6 +120,10 @@ def _parse(name: str, given: Any, dim: int) -> _Band:
     return _Band(name, fun, (), given.lb, given.ub, given.keep_feasible)
 
 
+def _of_rows(fun: Any, space: Space) -> Any:
+    return WithArgument(fun, space) if space.names and callable(fun) else fun
+
+
 def _warn_of_derivatives(name: str, **derivatives: Any) -> None:
     for kind, derivative in derivatives.items():
         if callable(derivative):
@@ -152,18 +131,18 @@ def _warn_of_derivatives(name: str, **derivatives: Any) -> None:
             checks.warn(message, RuntimeWarning)
 
 
-def told_outcomes(values: list[float], given: Any, count: int | None) -> list[float]:
+def told_results(values: list[float], given: Any, count: int | None) -> Results:
     """The values of a `tell` with their constraints, of which earlier ones had `count`."""
     if given is None:
         if count and any(value < math.inf for value in values):
             raise ValueError(f"constraints is None, but earlier points came with {count} each")
-        return values
+        return Results(values)
     if not values:
-        return values
+        return Results(values)
     table = checks.floats("constraints", given)
     if table.ndim == 0 and np.isnan(table):  # One NaN will do for points that failed.
         if count is None:
-            return [math.nan] * len(values)
+            return Results([math.nan] * len(values))
         table = np.full((len(values), count), math.nan)
     if table.ndim < 2 and (len(values) == 1 or table.size in (0, len(values))):
         table = table.reshape(len(values), -1)
@@ -172,6 +151,4 @@ def told_outcomes(values: list[float], given: Any, count: int | None) -> list[fl
             f"constraints must have shape ({len(values)}, {count or 'm'}), a row for each point "
             f"in X, got shape {np.shape(given)}"
         )
-    if not table.size:
-        return values
-    return [Outcome(value, row) for value, row in zip(values, table, strict=True)]
+    return Results(values, table if table.size else None)

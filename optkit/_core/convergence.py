@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from optkit._core.ledger import Ledger
-from optkit._core.searches import ParallelSearches
+from optkit._data.record import Record
+from optkit._data.results import Results
 from optkit._numerics.arrays import Array
-from optkit._space.box import Space
+from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.local.poll import Poll
+from optkit._strategies.wrappers.parallel import ParallelSearches
 
 #: The poll's step, as a multiple of `tol`. From within `tol` of a minimum it leads uphill.
 POLL_STEP = 2
@@ -34,50 +35,50 @@ class Convergence:
     Under noise neither the best value nor a poll means much, and the first is enough.
     """
 
-    def __init__(
-        self, context: Context, space: Space, ledger: Ledger, lanes: ParallelSearches
-    ) -> None:
-        self._context, self._space, self._ledger, self._lanes = context, space, ledger, lanes
+    def __init__(self, context: Context, space: Space, record: Record) -> None:
+        self._context, self._space, self._record = context, space, record
         self._next_poll = 0  #: The count of evaluations from which a running search gets one.
         self._polled: Strategy | None = None  #: The last search that got one after it had ended.
 
-    def is_reached(self, tol: float, values: list[float]) -> bool:
-        """Review the run, just after the searches were told these values."""
-        lanes, ledger = self._lanes, self._ledger
-        if poll := lanes.poll:
+    def is_reached(self, searches: ParallelSearches, tol: float, latest: Results) -> bool:
+        """Review the run, just after the searches were told the `latest` results."""
+        record = self._record
+        if poll := searches.poll:
             if not poll.stop:
                 return False
-            lanes.poll, self._next_poll = None, ledger.n_evals + POLL_PAUSE * self._space.dim
+            searches.poll, self._next_poll = None, record.n_evals + POLL_PAUSE * self._space.dim
             return poll.has_passed and self._is_best(poll.point, [poll.value], tol)
 
-        if not ledger.improvements or not ledger.has_two_values:
+        if not (record.incumbent.improvements and record.has_two_values):
             return False
-        searches = [*(restart.search for restart in self._context.restarts), lanes.first.leaf]
-        return any(self._examine(search, tol, values) for search in searches if not lanes.poll)
-
-    def _examine(self, search: Strategy, tol: float, values: list[float]) -> bool:
-        """Begin a poll if the search has earned one. Returns True if it has converged without."""
-        ledger = self._ledger
-        if not (search.stop.suggests_minimum if search.stop else search.spread <= tol):
-            return False
-        if self._context.noisy:
-            return True
-        is_due = search is not self._polled if search.stop else ledger.n_evals >= self._next_poll
-        if is_due and self._is_best(search.location, values, tol):
-            self._polled = search if search.stop else None
-            best, step = ledger.best, max(POLL_STEP * tol, MIN_POLL_STEP)
-            point = self._space.encode(best.x)
-            poll = Poll(self._context, point, best.fun, step, search.assumes_smoothness)
-            if poll.has_passed:  # Every step would leave the bounds.
+        for search in *(restart.search for restart in self._context.restarts), searches.first.leaf:
+            if not (search.stop.suggests_minimum if search.stop else search.spread <= tol):
+                continue
+            if self._context.noisy:
                 return True
-            self._lanes.begin_poll(poll, best.maxcv)
+            if self._is_due(search) and self._is_best(search.location, latest.values, tol):
+                poll = self._poll_for(search, tol)
+                if not poll.stop:  # It has ended already if every step would leave the bounds.
+                    searches.begin_poll(poll, record.incumbent.best.maxcv)
+                return poll.has_passed
         return False
 
+    def _is_due(self, search: Strategy) -> bool:
+        return (
+            search is not self._polled if search.stop else self._record.n_evals >= self._next_poll
+        )
+
+    def _poll_for(self, search: Strategy, tol: float) -> Poll:
+        self._polled = search if search.stop else None
+        best, step = self._record.incumbent.best, max(POLL_STEP * tol, MIN_POLL_STEP)
+        point = self._space.encode(best.x)
+        return Poll(self._context, point, best.fun, step, search.assumes_smoothness)
+
     def _is_best(self, point: Array, values: list[float], tol: float) -> bool:
-        best, domain = self._ledger.best, self._space.domain
-        distance = np.abs(domain.snap(point) - self._space.encode(best.x)).max()
-        if distance <= max(NEAR * tol, MIN_NEAR):
+        incumbent, space = self._record.incumbent, self._space
+        best, rounded = incumbent.best, space.encode(space.decode(point[None])[0])
+        if np.abs(rounded - space.encode(best.x)).max() <= max(NEAR * tol, MIN_NEAR):
             return True
-        gain = self._ledger.improvements[0][1] - best.fun
+        gain = incumbent.improvements[0].fun - best.fun
         allowed = SAME_VALUE * abs(best.fun) + NEGLIGIBLE_GAIN * gain
         return any(abs(value - best.fun) <= allowed for value in values)

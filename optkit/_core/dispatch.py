@@ -1,38 +1,39 @@
 """Between a run and its evaluations: who answers a point, and what a failure means."""
 
 import contextlib
-import inspect
 import logging
-import os
-import traceback
-import warnings
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from optkit._core.constraints import Outcome
 from optkit._core.journal import Journal
-from optkit._core.objective import as_number
+from optkit._core.objective import Objective
 from optkit._core.progress import Progress
-from optkit._core.run import Request, Run
-from optkit._input.checks import show
+from optkit._core.run import Run
+from optkit._core.stages.base import Request
+from optkit._data.results import Evaluation, Results
+from optkit._input import checks
 from optkit._numerics.arrays import Array
-from optkit._workers.pool import Evaluation, Lost, Pace, Pool
+from optkit._workers.pool import Lost, Pace, Pool, Report
 
 logger = logging.getLogger("optkit")
 
+#: The characters of an error's text that are kept as the reason of a failure.
+MAX_REASON = 500
 
-class Diverged(Exception):
-    """The checkpoint's next evaluation is of a point that the run has not asked for."""
+
+class ReplayStopped(Exception):
+    """The checkpoint goes on with a point that the run has not asked for, or may have ended."""
 
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """A request, and those of its values that have come."""
+    """A request, and those of its evaluations that have come, by row."""
 
     request: Request
-    values: dict[int, float]
+    evaluations: dict[int, Evaluation]
 
 
 class Dispatcher:
@@ -43,8 +44,15 @@ class Dispatcher:
     """
 
     def __init__(
-        self, run: Run, pool: Pool, journal: Journal | None, tolerant: bool, progress: bool
+        self,
+        run: Run,
+        objective: Objective,
+        pool: Pool,
+        journal: Journal | None,
+        tolerant: bool,
+        progress: bool,
     ) -> None:
+        self._objective = objective
         self._run, self._pool, self._journal, self._tolerant = run, pool, journal, tolerant
         self._progress = Progress(run) if progress else None
         self._jobs: dict[Job, None] = {}  #: In the order in which they were asked.
@@ -66,28 +74,35 @@ class Dispatcher:
         if self._is_live:
             self._pool.queue.extend(request.X)
 
-    def collect(self, begin_more: bool = True) -> tuple[Job, float] | None:
+    def collect(self, begin_more: bool = True) -> tuple[Job, Evaluation] | None:
         """Wait for one more value; None if no more will come."""
         if not self._waiting:
             return None
         if self._journal and self._journal.is_replaying:
             if (x := self._journal.next_point).tobytes() not in self._waiting:
-                raise Diverged
+                raise ReplayStopped
             return self._answer(x, self._journal.replay())
+        if self._journal and self._journal.is_resuming:
+            if self._journal.may_be_finished:
+                raise ReplayStopped
+            self._journal.conclude_resume()
         if not self._is_live:
             self._go_live()
         if not begin_more:
             self._pool.queue.clear()
         self._show_progress()
-        if (evaluation := self._pool.take()) is None:
+        if (report := self._pool.take()) is None:
             return None
-        evaluation = _checked(evaluation)
-        if (error := evaluation.error) is None:
-            return self._record(evaluation)
-        if not isinstance(error, Exception if self._tolerant else Lost):
-            raise error
-        answer = self._record(evaluation)
-        self._report_failure(evaluation.x, error)
+        outcome = self._read(report)
+        if isinstance(outcome, Evaluation):
+            return self._record(report.x, outcome)
+        if not isinstance(outcome, Exception if self._tolerant else Lost):
+            raise outcome
+        reason = (str(outcome) if isinstance(outcome, Lost) else f"it raised {outcome!r}")[
+            :MAX_REASON
+        ]
+        answer = self._record(report.x, Evaluation(math.nan, None, report.duration, reason))
+        self._warn_of_failure(report.x, reason, outcome)
         return answer
 
     def settle(self, only: Job | None = None) -> None:
@@ -95,19 +110,19 @@ class Dispatcher:
         jobs = [only] if only else list(self._jobs)
         for job in reversed(jobs):
             request = job.request
-            if len(job.values) < len(request.X):
-                missing = [row for row in range(len(request.X)) if row not in job.values]
-                self._run.put_back(request.part(np.array(missing)))
+            if len(job.evaluations) < len(request.X):
+                missing = [row for row in range(len(request.X)) if row not in job.evaluations]
+                self._run.put_back(request.select(np.array(missing)))
         if not only:
             self._waiting.clear()
         for job in jobs:
             del self._jobs[job]
-            request, rows = job.request, sorted(job.values)
+            request, rows = job.request, sorted(job.evaluations)
             self.n_out -= len(request.X)
             self._n_answered -= len(rows)
             if rows:
-                part = request if len(rows) == len(request.X) else request.part(np.array(rows))
-                self._run.tell(part, [job.values[row] for row in rows])
+                told = request if len(rows) == len(request.X) else request.select(np.array(rows))
+                self._run.tell(told, Results.of([job.evaluations[row] for row in rows]))
 
     def close(self) -> None:
         """Keep every value that can still be had, and leave nothing running."""
@@ -116,9 +131,10 @@ class Dispatcher:
                 stack.callback(self._progress.close)
             stack.callback(self.settle)
             stack.push(self._pool.cleanup)
-            for evaluation in map(_checked, self._pool.drain()):
-                if evaluation.error is None:  # An error may be the doing of what ends the run.
-                    self._record(evaluation)
+            for report in self._pool.drain():
+                # An error may be the doing of what ends the run, so it is not recorded.
+                if isinstance(outcome := self._read(report), Evaluation):
+                    self._record(report.x, outcome)
 
     def _go_live(self) -> None:
         pool, self._is_live = self._pool, True
@@ -132,30 +148,42 @@ class Dispatcher:
             pool.on_held_back = self._warn_of_map
         pool.open()
         unanswered = [
-            x for job in self._jobs for row, x in enumerate(job.request.X) if row not in job.values
+            x
+            for job in self._jobs
+            for row, x in enumerate(job.request.X)
+            if row not in job.evaluations
         ]
         # A replay may have asked for them under a larger budget.
-        room = self._run.limits.max_evals - self._run.ledger.n_evals - self._n_answered
-        pool.queue.extend(unanswered[: max(0, room)])
+        room = self._run.limits.max_evals - self._run.record.n_evals - self._n_answered
+        pool.queue.extend(unanswered[: int(max(0, min(room, len(unanswered))))])
 
-    def _record(self, evaluation: Evaluation) -> tuple[Job, float]:
-        answer = self._answer(evaluation.x, evaluation.value)
+    def _read(self, report: Report) -> Evaluation | BaseException:
+        """The evaluation, or the error that says why there is none."""
+        if report.error is not None:
+            return report.error
+        try:
+            return self._objective.read(report.value, report.duration)
+        except (TypeError, ValueError) as refusal:
+            return refusal
+
+    def _record(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
+        job, _ = self._answer(x, evaluation)
         if self._journal:
-            self._journal.record(evaluation.x, evaluation.value)
-        return answer
+            self._journal.record(x, evaluation, job.request.part)
+        return job, evaluation
 
-    def _answer(self, x: Array, value: float) -> tuple[Job, float]:
+    def _answer(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
         claims = self._waiting[key := x.tobytes()]
         job, row = claims.popleft()
         if not claims:
             del self._waiting[key]
-        job.values[row] = value
+        job.evaluations[row] = evaluation
         self._n_answered += 1
-        return job, value
+        return job, evaluation
 
     def _show_progress(self) -> None:
         if self._progress:
-            self._progress.show(self._run.ledger.n_evals + self._n_answered)
+            self._progress.show(self._run.record.n_evals + self._n_answered)
 
     def _warn_of_map(self) -> None:
         if not self._has_warned_of_map:
@@ -165,31 +193,14 @@ class Dispatcher:
                 "kill may lose finished evaluations of the current batch. To avoid that, give "
                 "workers as an int, an Executor, or the map method itself of a multiprocessing pool"
             )
-            warnings.warn(message, RuntimeWarning, _levels_to_caller())
+            checks.warn(message, RuntimeWarning)
 
-    def _report_failure(self, x: Array, error: BaseException) -> None:
-        is_lost = isinstance(error, Lost)
-        reason = str(error) if is_lost else f"it raised {error!r}"
-        message = f"The evaluation at x = {show(x)} counts as failed, since {reason}"
-        logger.info("%s", message, exc_info=None if is_lost else error)
+    def _warn_of_failure(self, x: Array, reason: str, error: BaseException) -> None:
+        space = self._run.space
+        point = repr(space.argument(x)) if space.names else f"x = {checks.show(x)}"
+        message = f"The evaluation at {point} counts as failed, since {reason}"
+        logger.info("%s", message, exc_info=None if isinstance(error, Lost) else error)
         if not self._has_warned:
             self._has_warned = True
             advice = "Further failures go to the logger 'optkit' only, at level INFO."
-            warnings.warn(f"{message}. {advice}", RuntimeWarning, _levels_to_caller())
-
-
-def _checked(evaluation: Evaluation) -> Evaluation:
-    """The evaluation with its value as a float, or with the error that says why it is none."""
-    if type(evaluation.value) in (float, Outcome):
-        return evaluation
-    try:
-        return Evaluation(evaluation.x, as_number(evaluation.value))
-    except (TypeError, ValueError) as refusal:
-        return Evaluation(evaluation.x, error=refusal)
-
-
-def _levels_to_caller() -> int:
-    """The stack level of the user's call, which is what a warning should point at."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    stack = traceback.walk_stack(inspect.currentframe())
-    return [frame.f_code.co_filename.startswith(package) for frame, _ in stack].index(False)
+            checks.warn(f"{message}. {advice}", RuntimeWarning)

@@ -4,7 +4,7 @@ import numpy as np
 
 from optkit._core.optimizer import Optimizer
 from optkit._numerics.arrays import Array
-from optkit._space.box import Space
+from optkit._space.space import Space
 from optkit._strategies.base import Gaussian
 
 
@@ -29,14 +29,14 @@ class GaussianOptimizer(Optimizer):
         space, model = self._model()
         correlation = np.eye(space.dim)
         if model.correlation is not None:
-            correlation[np.ix_(space.free, space.free)] = model.correlation
+            correlation[np.ix_(space.box.free, space.box.free)] = model.correlation
         stds = space.widen(model.stds)
         return correlation * np.outer(stds, stds)
 
     def _model(self) -> tuple[Space, Gaussian]:
         run = self._fitted_run()
-        if run.lanes is None:  # Every variable is pinned.
+        if (search := run.leaf) is None:  # Every variable is pinned.
             return run.space, Gaussian(np.empty(0), np.empty(0), None)
-        if (model := run.lanes.first.leaf.gaussian) is None:
+        if (model := search.gaussian) is None:
             raise AttributeError(f"{type(self).__name__} has no Gaussian model at this stage")
         return run.space, model

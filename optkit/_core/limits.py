@@ -4,12 +4,24 @@ import math
 import time
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
-from optkit._core.ledger import Ledger
+from optkit._data.record import Record
 from optkit._input import checks
+from optkit._strategies.base import Context
 
 #: Evaluations per variable at which a run without `max_evals` ends at the latest.
 DEFAULT_BUDGET = 10_000
+#: Such a run ends earlier when so many restarts in a row have found nothing better, but not
+#: before it has had so many evaluations per variable.
+FRUITLESS_RESTARTS, LEAST_BUDGET = 4, 200
+#: A restart has found something better if it gains this share of the value. With constraints the
+#: share is larger, since using up more of `constraint_tol` is no progress.
+GAIN, CONSTRAINED_GAIN = 1e-9, 1e-5
+#: For a minimum of 0, this share of the run's whole gain is taken for a rounding error.
+ROUNDING = 1e-15
+#: Points that `keep_feasible` may refuse per variable, and per evaluation, before a run gives up.
+REFUSALS_PER_VARIABLE, REFUSALS_PER_EVALUATION = 2000, 100
 
 
 class Ending(Enum):
@@ -22,36 +34,27 @@ class Ending(Enum):
     SETTLED = "Restarts have stopped finding better points"
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
     BLOCKED = "The search has stopped finding points that keep_feasible allows"
-    UNBOUNDED = "The function returned -inf"
+    UNBOUNDED = "The function returned an infinite value that nothing can beat"
     CALLBACK = "The callback stopped the run"
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The user's limits. One that was not given can never be reached."""
+    """The user's limits. One that was not given can never be reached, so by default none can."""
 
-    max_evals: int
-    open_ended: bool  #: No budget was given, so the run decides when it has had enough.
-    max_iter: float
-    max_time: float
-    target: float
-    tol: float | None
-    max_stall: float
-    ftol: float
+    max_evals: float = math.inf
+    open_ended: bool = False  #: No budget was given, so the run decides when it has had enough.
+    max_iter: float = math.inf
+    max_time: float = math.inf
+    target: float = -math.inf  #: In the sign that is minimized.
+    tol: float | None = None
+    max_stall: float = math.inf
+    ftol: float = 0.0
 
     @classmethod
-    def checked(
-        cls,
-        dim: int,
-        max_evals: int | None,
-        max_iter: int | None,
-        max_time: float | None,
-        target: float | None,
-        tol: float | None,
-        max_stall: int | None,
-        ftol: float,
-    ) -> "Limits":
+    def checked(cls, dim: int, sign: float, **given: Any) -> "Limits":
         inf, whole, real = math.inf, checks.whole, checks.real
+        max_evals, max_iter, max_time, target, tol, max_stall, ftol = map(given.get, LIMITS)
         ftol = real("ftol", ftol, 0, inf, closed=True)
         if ftol and max_stall is None:
             raise ValueError(
@@ -63,33 +66,68 @@ class Limits:
             open_ended=max_evals is None,
             max_iter=inf if max_iter is None else whole("max_iter", max_iter),
             max_time=inf if max_time in (None, inf) else real("max_time", max_time, 0),
-            target=-inf if target in (None, -inf) else real("target", target),
+            target=-inf if target in (None, -sign * inf) else sign * real("target", target),
             tol=None if tol is None else real("tol", tol, 0, inf, closed=True),
             max_stall=inf if max_stall in (None, inf) else whole("max_stall", max_stall),
             ftol=ftol,
         )
 
+    @property
+    def budget(self) -> int | None:
+        """The evaluations that a search can plan for, if that is known."""
+        return None if self.open_ended or self.max_evals == math.inf else int(self.max_evals)
 
-class Stall:
-    """Finds the last evaluation that made progress, for `max_stall`.
 
-    Progress is a feasible value more than `ftol` below the last one that counted, so small gains
-    add up. Until there is a feasible value, it is a smaller violation.
-    """
+#: The parameters of an optimizer that are limits.
+LIMITS = ("max_evals", "max_iter", "max_time", "target", "tol", "max_stall", "ftol")
 
-    def __init__(self, ftol: float) -> None:
-        self.last_progress = 0  #: As a count of evaluations.
-        self._ftol = ftol
-        self._value = math.inf
-        self._n_read = 0
 
-    def review(self, ledger: Ledger) -> None:
-        if not ledger.improvements:
-            self.last_progress = ledger.last_approach
-        for n_evals, value, _ in ledger.improvements[self._n_read :]:
-            if self._value == math.inf or value < self._value - self._ftol:
-                self.last_progress, self._value = n_evals, value
-        self._n_read = len(ledger.improvements)
+class Termination:
+    """Judges whether the search is to stop, though budget and time may be left."""
+
+    def __init__(self, limits: Limits, record: Record, context: Context) -> None:
+        self.limits, self._record, self._context = limits, record, context
+        self.stopwatch = Stopwatch()
+        self.stall = StallStop(limits.ftol)
+        self.restarts = RestartStop()
+        self.has_converged = False
+        self.n_refused = 0  #: Points that `keep_feasible` has ruled out.
+
+    def change_limits(self, limits: Limits) -> None:
+        self.has_converged &= limits.tol == self.limits.tol
+        self.limits = limits
+        self.recount_stall()
+
+    def recount_stall(self) -> None:
+        self.stall = StallStop(self.limits.ftol)
+        self.stall.review(self._record)
+
+    @property
+    def is_late(self) -> bool:
+        return self.stopwatch.elapsed >= self.limits.max_time
+
+    @property
+    def stall_room(self) -> float:
+        """The evaluations that `max_stall` leaves, if none of them makes progress."""
+        return self.stall.last_progress + self.limits.max_stall - self._record.n_evals
+
+    def end_of_search(self) -> Ending | None:
+        limits = self.limits
+        if self.has_converged:
+            return Ending.TOL
+        if self.n_refused and self.n_refused > self._allowed_refusals():
+            return Ending.BLOCKED
+        if limits.max_stall < math.inf and self.stall_room <= 0:
+            return Ending.MAX_STALL
+        if self._context.iterations >= limits.max_iter:
+            return Ending.MAX_ITER
+        if limits.open_ended and self.restarts.is_due:
+            return Ending.SETTLED
+        return None
+
+    def _allowed_refusals(self) -> int:
+        dim, n_evals = self._context.domain.dim, self._record.n_evals
+        return REFUSALS_PER_VARIABLE * max(1, dim) + REFUSALS_PER_EVALUATION * n_evals
 
 
 class Stopwatch:
@@ -106,26 +144,48 @@ class Stopwatch:
         return Stopwatch, (self.elapsed,)
 
 
-class RestartStop:
-    """Judges whether restarts still pay.
+class StallStop:
+    """Finds the last evaluation that made progress, for `max_stall`.
 
-    They have stopped paying when the last four found nothing better, and the run has gone on
-    for as long again as it took to find its best value.
+    Progress is a feasible value more than `ftol` below the last one that counted, so small gains
+    add up. Until there is a feasible value, it is a smaller violation.
+    """
+
+    def __init__(self, ftol: float) -> None:
+        self.last_progress = 0  #: As a count of evaluations.
+        self._ftol = ftol
+        self._value = math.inf
+        self._n_read = 0
+
+    def review(self, record: Record) -> None:
+        improvements = record.incumbent.improvements
+        if not improvements:
+            self.last_progress = record.incumbent.last_approach
+        for n_evals, value, _ in improvements[self._n_read :]:
+            if self._value == math.inf or value < self._value - self._ftol:
+                self.last_progress, self._value = n_evals, value
+        self._n_read = len(improvements)
+
+
+class RestartStop:
+    """Ends a run that has no budget once restarts stop finding better points.
+
+    Besides, the run must have gone on for as long again as it took to find its best value.
     """
 
     def __init__(self) -> None:
-        self.settled = False
+        self.is_due = False
         self._best = math.inf
-        self._n_evals = self._fruitless = 0
+        self._n_evals = self._n_fruitless = 0
 
-    def note_restart(self, ledger: Ledger, precision: float) -> None:
-        """A gain counts if it is more than the share `precision` of the best value."""
-        if not ledger.improvements:
+    def note_restart(self, record: Record) -> None:
+        if not (improvements := record.incumbent.improvements):
             return
-        first, best = ledger.improvements[0][1], ledger.improvements[-1][1]
-        if best < self._best - precision * abs(best) - 1e-15 * abs(first - best):
-            self._best, self._n_evals, self._fruitless = best, ledger.n_evals, 0
+        first, best = improvements[0].fun, improvements[-1].fun
+        gain = CONSTRAINED_GAIN if record.n_constraints else GAIN
+        if best < self._best - gain * abs(best) - ROUNDING * abs(first - best):
+            self._best, self._n_evals, self._n_fruitless = best, record.n_evals, 0
         else:
-            self._fruitless += 1
-        least = max(2 * self._n_evals, 200 * len(ledger.best.x))
-        self.settled = self._fruitless >= 4 and ledger.n_evals >= least
+            self._n_fruitless += 1
+        least = max(2 * self._n_evals, LEAST_BUDGET * len(improvements[0].x))
+        self.is_due = self._n_fruitless >= FRUITLESS_RESTARTS and record.n_evals >= least

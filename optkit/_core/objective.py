@@ -1,54 +1,48 @@
 """The one place that calls the user's function."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from optkit._core.constraints import Constraints, Outcome
+from optkit._core.constraints import Constraints
+from optkit._data.results import Evaluation, Results, stack_constraints
 from optkit._input import checks
 from optkit._input.signatures import objective_args
 from optkit._numerics.arrays import Array
+from optkit._space.space import Space, WithArgument
 
 
 @dataclass(frozen=True)
 class Objective:
     """The function with its arguments and constraints. They get copies, which they may change.
 
-    With constraints, every value is an `Outcome`. They are called before the function, so that
-    a faulty one wastes no evaluation.
+    The constraints are called before the function, so that a faulty one wastes no evaluation.
     """
 
-    fun: Callable[..., Any]
+    fun: Callable[..., Any]  #: Of a row, or if vectorized of rows as columns.
     args: tuple[Any, ...]
     constraints: Constraints
+    sign: float
 
     @classmethod
-    def checked(cls, fun: Any, args: Any, constraints: Any, dim: int) -> "Objective":
+    def checked(
+        cls, fun: Any, args: Any, constraints: Any, space: Space, sign: float
+    ) -> "Objective":
         if not callable(fun):
             raise TypeError(f"fun must be callable, got {checks.show(fun)}")
-        return cls(fun, objective_args(fun, args), Constraints.checked(constraints, dim))
+        args, constraints = objective_args(fun, args), Constraints.checked(constraints, space)
+        return cls(WithArgument(fun, space) if space.names else fun, args, constraints, sign)
 
-    def __call__(self, x: Array) -> float:
-        """The value at one point."""
+    def __call__(self, x: Array) -> Any:
+        """What a worker sends back for one point, and `read` makes an evaluation of."""
         if not self.constraints:
-            return as_number(self.fun(x.copy(), *self.args))
+            return self.fun(x.copy(), *self.args)
         constraints = self.constraints(x)
-        return Outcome(as_number(self.fun(x.copy(), *self.args)), constraints)
+        return self.fun(x.copy(), *self.args), constraints
 
-    def each(self, X: Array, values: list[float], enough: Callable[[float], bool] | None) -> None:
-        """Append the values of the rows as they come, so that an error loses none of them."""
-        fun, args = (self, ()) if self.constraints.bands else (self.fun, self.args)
-        X = X.copy()
-        for row in range(len(X)):
-            value = fun(X[row], *args) if args else fun(X[row])
-            if fun is not self:
-                value = float(value) if isinstance(value, float) else as_number(value)
-            values.append(value)
-            if enough and enough(value):
-                return
-
-    def at_once(self, X: Array) -> list[float]:
-        """The values from a vectorized function, which takes the points as columns."""
+    def at_once(self, X: Array) -> list[Any]:
+        """The same for each row, from one call of a vectorized function."""
         constraints = [self.constraints(x) for x in X] if self.constraints else []
         values = checks.floats("the result of fun", self.fun(X.T.copy(), *self.args))
         if values.size != len(X) or values.squeeze().ndim > 1:
@@ -57,11 +51,53 @@ class Objective:
                 f"{X.T.shape}, got shape {values.shape}"
             )
         numbers = values.ravel().tolist()
-        return list(map(Outcome, numbers, constraints)) if constraints else numbers
+        return list(zip(numbers, constraints, strict=True)) if constraints else numbers
+
+    def read(self, returned: Any, duration: float) -> Evaluation:
+        value, constraints = returned if self.constraints else (returned, None)
+        return Evaluation(self.sign * as_number(value), constraints, duration)
+
+    def evaluate_each(
+        self, X: Array, results: Results, enough: Callable[[Evaluation], bool] | None
+    ) -> None:
+        """Fill in empty `results` row by row, so that an error loses none of them."""
+        fun, args, sign, clock = self.fun, self.args, self.sign, time.perf_counter
+        values, constrained = results.values, self.constraints.bands
+        results.durations = durations = []
+        rows, constraints, X = [], None, X.copy()
+        try:
+            for row in range(len(X)):
+                x, began = X[row], clock()
+                if constrained:
+                    constraints = self.constraints(x)
+                value = fun(x, *args) if args else fun(x)
+                value = sign * (float(value) if isinstance(value, float) else as_number(value))
+                durations.append(clock() - began)
+                rows.append(constraints)
+                values.append(value)
+                if enough and enough(Evaluation(value, constraints)):
+                    return
+        finally:
+            if len(rows) > len(values) or len(durations) > len(values):  # Ctrl-C came in between.
+                del rows[len(values) :], durations[len(values) :]
+            if constrained:
+                results.constraints = stack_constraints(rows)
+
+    def evaluate_together(self, X: Array) -> Results:
+        """Each point of a vectorized call gets an equal share of its duration."""
+        began = time.perf_counter()
+        returned = self.at_once(X)
+        duration = (time.perf_counter() - began) / len(X)
+        if self.constraints:
+            return Results.of([self.read(pair, duration) for pair in returned])
+        values = returned if self.sign > 0 else [-value for value in returned]
+        return Results(values, None, [duration] * len(X))
 
 
 def as_number(result: Any) -> float:
     """What the function returned, as a float."""
+    if isinstance(result, float):
+        return float(result)
     if isinstance(result, tuple) and len(result) == 2:
         raise ValueError(
             f"fun must return one number, got the pair {checks.show(result)}. If that is the "

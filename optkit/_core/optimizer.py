@@ -2,11 +2,12 @@
 
 import contextlib
 import copy
+import logging
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,23 +16,29 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.format import checked_path
-from optkit._core import scipy_protocol
+from optkit._checkpoint.format import SIGNS
+from optkit._checkpoint.problem import check_problem
+from optkit._checkpoint.reading import checked_path
+from optkit._core import result, scipy_protocol
 from optkit._core.callback import Callback, callback_form
-from optkit._core.constraints import told_outcomes
+from optkit._core.constraints import told_results
 from optkit._core.dispatch import Dispatcher
-from optkit._core.journal import Bookmark, Journal, check_problem
-from optkit._core.limits import Limits, Stopwatch
+from optkit._core.journal import Bookmark, Journal
+from optkit._core.limits import LIMITS, Limits, Stopwatch
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
-from optkit._core.result import summarize
-from optkit._core.run import Run
+from optkit._core.run import Run, Setup
 from optkit._input import checks
 from optkit._numerics.arrays import Array
-from optkit._space.box import Space
+from optkit._space.box import Box
+from optkit._space.named import NamedSpace
+from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
+from optkit._workers.pool import Pace
+
+logger = logging.getLogger("optkit")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -42,16 +49,23 @@ class Optimizer(BaseEstimator):
 
     Parameters
     ----------
+    space : dict, optional
+        The variables by name, in place of `bounds` and `integrality`. Each is a `Real`, an
+        `Integer`, a `Categorical`, a tuple (a real range), a list (categories), or a distribution
+        of SciPy or Optuna. The function and the constraints then get a dict.
+    direction : {"minimize", "maximize"}, default "minimize"
+        Values, `target`, plots and files are always in the function's own sign.
     bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
         Hard limits, never crossed. None or inf leaves a side open; equal ends pin a variable.
     init_bounds : like `bounds`, optional
         The box that starts are drawn from, and whose sides are the variables' *ranges*. By
         default `bounds`, with ``x0 ± max(1, abs(x0))`` on a side that is open or more than
         1,000 times as far away.
-    x0 : array of shape (D,), optional
+    x0 : array of shape (D,), or dict with a `space`, optional
         A start, which is evaluated first.
     sigma0 : float or array of shape (D,), optional
-        The first step, in the variables' own units.
+        The first step, in the variables' own units. With a `space`, a number or a dict; for a
+        variable with ``log=True`` it is a step in the natural logarithm.
     integrality : array of bool, optional
         Which variables take whole numbers. The function gets them as floats.
     max_evals : int, optional
@@ -62,7 +76,7 @@ class Optimizer(BaseEstimator):
     max_time : float, optional
         Seconds after which no further evaluation is begun.
     target : float, optional
-        End at the first feasible value this low; if `noisy`, once an estimate is clearly so.
+        End at the first feasible value this good; if `noisy`, once an estimate is clearly so.
     tol : float, optional
         End at the first local minimum: when the search has shrunk to this share of each range
         at the best point, or can shrink no further, and no step along an axis improves on it.
@@ -81,10 +95,12 @@ class Optimizer(BaseEstimator):
         The same seed gives the same run. No global random state is read or changed.
     """
 
+    space: Mapping[str, Any] | None = None
+    direction: str = "minimize"
     bounds: Any = None
     init_bounds: Any = None
-    x0: ArrayLike | None = None
-    sigma0: ArrayLike | None = None
+    x0: ArrayLike | Mapping[str, Any] | None = None
+    sigma0: ArrayLike | Mapping[str, float] | None = None
     integrality: ArrayLike | None = None
     max_evals: int | None = None
     max_iter: int | None = None
@@ -98,7 +114,6 @@ class Optimizer(BaseEstimator):
     warm_start: bool = False
     random_state: int | np.random.Generator | np.random.RandomState | None = None
 
-    _LIMITS: ClassVar = ("max_evals", "max_iter", "max_time", "target", "tol", "max_stall", "ftol")
     _pending = None  # type: Pending | None
     _bookmark = None  # type: Bookmark | None
 
@@ -121,14 +136,15 @@ class Optimizer(BaseEstimator):
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool = False,
     ) -> Self:
-        """Minimize ``fun(x, *args)``, afresh unless `warm_start` is set.
+        """Optimize ``fun(x, *args)``, afresh unless `warm_start` is set.
 
         If `fun` raises, or on Ctrl-C, the optimizer keeps all that was evaluated until then.
 
         Parameters
         ----------
         fun : callable
-            Takes an array of shape (D,) and returns a number. NaN and +inf rank last.
+            Takes an array of shape (D,), or a dict with a `space`, and returns a number. NaN
+            marks a failed point, and so does the worst infinity.
         args : tuple, optional
             Further arguments of `fun`.
         constraints : NonlinearConstraint, LinearConstraint, dict or a list of them, optional
@@ -145,7 +161,8 @@ class Optimizer(BaseEstimator):
             Whether a free worker gets its next point at once, rather than wait for the rest of
             its batch. The run then depends on how long evaluations take.
         vectorized : bool, default False
-            Whether `fun` takes an array of shape (D, S) and returns S values.
+            Whether `fun` takes an array of shape (D, S), or a dict of S values for each
+            variable, and returns S values.
         on_error : {"raise", "nan"}, default "raise"
             With "nan", a point at which `fun` raises counts as failed, with one warning for
             the run. A point whose worker process dies always does.
@@ -159,7 +176,7 @@ class Optimizer(BaseEstimator):
             Whether to show a progress bar with the best value.
         """
         space = self._space()
-        objective = Objective.checked(fun, args, constraints, space.dim)
+        objective = Objective.checked(fun, args, constraints, space, SIGNS[self._direction()])
         if callback is not None:
             callback_form(callback, space.x0 is not None)
         progress = checks.flag("progress", progress)
@@ -173,18 +190,15 @@ class Optimizer(BaseEstimator):
             journal, bookmark = None, (goes_on and self._bookmark) or Bookmark()
             if path:
                 file = stack.enter_context(contextlib.closing(CheckpointFile(path)))
-                check_problem(file, run.space, objective.constraints)
-                if file.contents.header and not goes_on:
-                    run = self._as_planned(run, file.contents.header)
-                journal = Journal(file, run, pool.pace, bookmark)
-                journal.begin(type(self).__name__, objective.constraints)
+                journal = self._open_journal(file, run, objective, pool.pace, bookmark)
+                run = journal.run
             self._pending, self._bookmark = Pending(run), bookmark
             watcher = None if callback is None else Callback(callback, run)
             stack.enter_context(run.subject_to(objective.constraints))
             if pool.is_local and not (journal or tolerant or progress):
                 drive(run, objective, vectorized, watcher)
             else:
-                dispatcher = Dispatcher(run, pool, journal, tolerant, progress)
+                dispatcher = Dispatcher(run, objective, pool, journal, tolerant, progress)
                 dispatch(run, dispatcher, journal, watcher)
         return self
 
@@ -196,8 +210,8 @@ class Optimizer(BaseEstimator):
         """Serve as the ``method`` of `scipy.optimize.minimize`. A copy does the work."""
         return scipy_protocol.solve(self, fun, {"x0": x0, **keywords}, clip_x0=True)
 
-    def ask(self, n: int | None = None) -> Array:
-        """Points to evaluate, as rows. It may be called again before `tell`.
+    def ask(self, n: int | None = None) -> Any:
+        """Points to evaluate: rows, or with a `space` a list of dicts. It may be called again.
 
         Parameters
         ----------
@@ -207,40 +221,44 @@ class Optimizer(BaseEstimator):
         """
         n = None if n is None else checks.whole("n", n, least=0)
         self._pending = self._session()
-        return self._pending.ask(n)
+        return self._pending.run.space.to_user(self._pending.ask(n))
 
-    def tell(self, X: ArrayLike, y: ArrayLike, constraints: ArrayLike | None = None) -> Self:
+    def tell(self, X: Any, y: ArrayLike, constraints: ArrayLike | None = None) -> Self:
         """Report values: of any points, asked for or not, in any order.
 
         Parameters
         ----------
         X : array of shape (k, D), or one point
-            A row counts as asked for if it is unchanged to the last digit.
+            With a `space`: a list of dicts, one dict or a DataFrame. A point counts as asked for
+            if it is unchanged to the last digit.
         y : array of shape (k,), or one number
-            NaN and +inf rank last, and count against the budget.
+            NaN marks a failed point, which counts against the budget.
         constraints : array of shape (k, m), optional
             The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
             h(x) = 0 as the two values h and -h.
         """
         pending = self._session()
-        points, values = pending.run.space.check_points(X), checks.floats("y", y)
+        run = pending.run
+        points, values = run.space.from_user(X), checks.floats("y", y)
         if values.size != len(points) or values.squeeze().ndim > 1:
             raise ValueError(
                 f"y must have one value for each of the {len(points)} points in X, "
                 f"got shape {values.shape}"
             )
-        outcomes = told_outcomes(values.ravel().tolist(), constraints, pending.run.n_constraints)
+        minimized = (run.setup.sign * values).ravel().tolist()
+        results = told_results(minimized, constraints, run.record.n_constraints)
         self._pending = pending
         for request, rows in pending.match(points):
-            pending.run.tell(request, [outcomes[row] for row in rows])
+            run.tell(request, results.take(rows))
         pending.expire()
         return self
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. New limits apply at once, all else from the next fresh `fit`."""
         super().set_params(**params)
-        if self._pending and params.keys() & self._LIMITS:
-            self._pending.run.resume(self._limits(self._pending.run.space))
+        if self._pending and params.keys() & LIMITS:
+            run = self._pending.run
+            run.resume(self._limits(run.space, run.setup.sign))
         return self
 
     @property
@@ -251,37 +269,64 @@ class Optimizer(BaseEstimator):
     @property
     def n_evals_(self) -> int:
         """How many values have been told."""
-        return self._pending.run.ledger.n_evals if self._pending else 0
+        return self._pending.run.record.n_evals if self._pending else 0
 
     @property
     def x_(self) -> Array:
         """The best feasible point; if there is none, the one that violates least."""
-        return summarize(self._fitted_run()).x
+        return result.summarize(self._fitted_run()).x
+
+    @property
+    def params_(self) -> dict[str, Any]:
+        """With a `space`, the point `x_` as a dict."""
+        if not (run := self._fitted_run()).space.names:
+            raise AttributeError("params_ needs named variables, given as space: use x_")
+        return result.summarize(run).params
 
     @property
     def fun_(self) -> float:
         """The value at `x_`; if `noisy`, an estimate of its mean."""
-        return summarize(self._fitted_run()).fun
+        return result.summarize(self._fitted_run()).fun
 
     @property
     def fun_stderr_(self) -> float:
         """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
-        return summarize(self._fitted_run()).get("fun_stderr", 0.0)
+        return result.summarize(self._fitted_run()).get("fun_stderr", 0.0)
 
     @property
     def maxcv_(self) -> float:
         """The largest violation of a constraint at `x_`."""
-        return summarize(self._fitted_run()).maxcv
+        return result.summarize(self._fitted_run()).maxcv
 
     @property
     def history_(self) -> np.recarray:
         """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``."""
-        return self._fitted_run().ledger.history()
+        return result.history(self._fitted_run())
+
+    @property
+    def evaluations_(self) -> dict[str, np.ndarray]:
+        """Every evaluation, as columns that `pandas.DataFrame` takes.
+
+        There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``,
+        ``constraint0`` and so on, the ``part`` of the method that proposed the point, its
+        ``duration`` in seconds, and the reason of its ``failure`` or None. Only the latest 100,000
+        are kept, and above 100 variables only as many as have ten million coordinates.
+        """
+        return result.evaluations(self._fitted_run())
 
     @property
     def result_(self) -> OptimizeResult:
         """The result so far: see `optkit.minimize`."""
-        return OptimizeResult(summarize(self._fitted_run()), history=self.history_)
+        summary = result.summarize(self._fitted_run())
+        return result.Result(summary, history=self.history_, evaluations=self.evaluations_)
+
+    def __sklearn_clone__(self) -> Self:
+        """The copy shares `space` and `x0`, so that the function gets the very same choices."""
+        if self.space is None:
+            return super().__sklearn_clone__()
+        bare = copy.copy(self)
+        bare.space = bare.x0 = None
+        return bare.__sklearn_clone__().set_params(space=self.space, x0=self.x0)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.n_evals_ > 0
@@ -294,47 +339,72 @@ class Optimizer(BaseEstimator):
     def _session(self) -> Pending:
         return self._pending or Pending(self._new_run(self._space()))
 
+    def _begin_endless(self) -> Self:
+        """For hosts that end the search themselves: ask and tell then have no limit at all."""
+        self._pending = Pending(Run(self._setup(self._space()), Limits(), budget=None))
+        return self
+
     def _space(self) -> Space:
-        return Space(self.bounds, self.init_bounds, self.x0, self.sigma0, self.integrality)
+        if self.space is None:
+            return Space(Box(self.bounds, self.init_bounds, self.x0, self.sigma0, self.integrality))
+        for name in "bounds", "integrality", "init_bounds":
+            if (value := getattr(self, name)) is not None:
+                raise ValueError(
+                    f"space cannot be given together with {name}={checks.show(value)}: its "
+                    "variables have their own bounds and types"
+                )
+        return NamedSpace(self.space, self.x0, self.sigma0)
 
-    def _limits(self, space: Space) -> Limits:
-        return Limits.checked(space.dim, *(getattr(self, name) for name in self._LIMITS))
+    def _direction(self) -> str:
+        return checks.choice("direction", self.direction, SIGNS)
 
-    def _new_run(self, space: Space, workers: int = 1) -> Run:
-        limits = self._limits(space)
-        budget = None if limits.open_ended else limits.max_evals
-        return self._run_with(space, checks.seed(self.random_state), budget, workers)
+    def _limits(self, space: Space, sign: float) -> Limits:
+        return Limits.checked(space.dim, sign, **{name: getattr(self, name) for name in LIMITS})
 
-    def _as_planned(self, run: Run, header: dict[str, Any]) -> Run:
-        """The run that began a checkpoint, unless this one has another method or seed."""
-        same_seed = self.random_state is None or run.seed == header["seed"]
-        if same_seed and header.get("method") == type(self).__name__:
-            return self._run_with(run.space, header["seed"], header["budget"], header["batch_size"])
-        return run
-
-    def _run_with(self, space: Space, seed: int, budget: int | None, workers: int) -> Run:
+    def _setup(self, space: Space) -> Setup:
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
-        return Run(
-            space,
-            self._limits(space),
-            blueprint._build,
-            seed=seed,
-            noisy=checks.flag("noisy", self.noisy),
-            budget=budget,
-            slack=checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True),
-            workers=workers,
-        )
+        tolerance = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
+        seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
+        return Setup(space, blueprint._build, seed, SIGNS[self._direction()], noisy, tolerance)
+
+    def _new_run(self, space: Space, workers: int = 1) -> Run:
+        limits = self._limits(space, SIGNS[self._direction()])
+        return Run(self._setup(space), limits, limits.budget, workers)
 
     def _resumed(self, pending: Pending, space: Space) -> Run:
-        run = pending.run
-        for name, sides in ("bounds", ("lower", "upper")), ("integrality", ("integer",)):
-            if not all(np.array_equal(getattr(space, s), getattr(run.space, s)) for s in sides):
+        run, now = pending.run, space.describe()
+        before = run.space.describe() | {"direction": run.setup.sign}
+        for key, value in (now | {"direction": SIGNS[self._direction()]}).items():
+            if key != "dimension" and value != before.get(key):
+                name = "space" if key == "variables" else key
                 raise ValueError(
                     f"warm_start cannot go on, since {name} has changed to "
                     f"{checks.show(getattr(self, name))}; tell the old points to a new optimizer"
                 )
-        run.resume(self._limits(space))
-        run.stopwatch = Stopwatch()
+        run.resume(self._limits(space, run.setup.sign))
+        run.termination.stopwatch = Stopwatch()
         pending.recall()
         return run
+
+    def _open_journal(
+        self, file: CheckpointFile, run: Run, objective: Objective, pace: Pace, bookmark: Bookmark
+    ) -> Journal:
+        """The journal of the run that began the checkpoint, unless this is another or goes on."""
+        problem = run.space.describe() | {"direction": self._direction()}
+        problem["n_constraints"] = len(objective.constraints.bands)
+        check_problem(file, run.space, problem)
+        method, is_new = type(self).__name__, not run.record.n_evals
+        if is_new and file.contents.has_only_errors:
+            logger.warning(
+                "Every evaluation in %s failed with an error; beginning again", file.path
+            )
+            file.clear()
+        header = file.contents.header or {}
+        has_its_seed = self.random_state is None or run.setup.seed == header.get("seed")
+        if is_new and has_its_seed and header.get("method") == method:
+            setup = run.setup._replace(seed=header["seed"])
+            run = Run(setup, run.limits, header["budget"], header["batch_size"])
+        journal = Journal(file, run, pace, bookmark)
+        journal.begin(method, problem)
+        return journal

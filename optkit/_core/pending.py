@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optkit._core.run import Request, Run
+from optkit._core.run import Run
+from optkit._core.stages.base import Request
+from optkit._data.cache import keys_of
 from optkit._numerics.arrays import Array
 
 
 @dataclass(slots=True, eq=False)
-class _Loan:
+class _Handout:
     request: Request
     out: set[int]  #: The rows that have not come back.
     due: int  #: The count of evaluations at which they are given up.
 
     def rest(self) -> Request:
-        return self.request.part(np.array(sorted(self.out)))
+        return self.request.select(np.array(sorted(self.out)))
 
 
 class Pending:
@@ -23,8 +25,8 @@ class Pending:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._loans: list[_Loan] = []
-        self._index: dict[bytes, list[tuple[_Loan, int]]] = {}
+        self._handouts: list[_Handout] = []
+        self._index: dict[bytes, list[tuple[_Handout, int]]] = {}
         self._came_up_empty = False
 
     def ask(self, n: int | None) -> Array:
@@ -35,48 +37,52 @@ class Pending:
             self.recall()
             requests = self._requests(n)
         self._came_up_empty = not requests
-        n_out = sum(len(loan.out) for loan in self._loans) + sum(len(r.X) for r in requests)
+        n_out = sum(len(handout.out) for handout in self._handouts) + sum(
+            len(r.X) for r in requests
+        )
         for request in requests:
-            loan = _Loan(request, set(range(len(request.X))), run.ledger.n_evals + 20 + 5 * n_out)
-            self._loans.append(loan)
-            for row, key in enumerate(_keys(request.X)):
-                self._index.setdefault(key, []).append((loan, row))
+            handout = _Handout(
+                request, set(range(len(request.X))), run.record.n_evals + 20 + 5 * n_out
+            )
+            self._handouts.append(handout)
+            for row, key in enumerate(keys_of(request.X)):
+                self._index.setdefault(key, []).append((handout, row))
         return np.concatenate([np.empty((0, run.space.dim)), *(r.X for r in requests)])
 
     def match(self, X: Array) -> list[tuple[Request, list[int]]]:
         """Sort told points into requests, each with its rows of `X`. Strangers come last."""
-        found: dict[_Loan, list[tuple[int, int]]] = {}
+        found: dict[_Handout, list[tuple[int, int]]] = {}
         strangers = []
-        for position, key in enumerate(_keys(X)):
+        for position, key in enumerate(keys_of(X)):
             if entries := self._index.get(key):
-                loan, row = entries[0]
-                self._strike(key, loan, row)
-                found.setdefault(loan, []).append((row, position))
+                handout, row = entries[0]
+                self._strike(key, handout, row)
+                found.setdefault(handout, []).append((row, position))
             else:
                 strangers.append(position)
         matches = []
-        for loan, pairs in found.items():
+        for handout, pairs in found.items():
             rows, positions = zip(*sorted(pairs), strict=True)
-            whole = len(rows) == len(loan.request.X)
+            whole = len(rows) == len(handout.request.X)
             matches.append(
-                (loan.request if whole else loan.request.part(np.array(rows)), [*positions])
+                (handout.request if whole else handout.request.select(np.array(rows)), [*positions])
             )
         if strangers:
-            matches.append((Request(X[strangers]), strangers))
+            matches.append((Request(X[strangers], was_asked=False), strangers))
         return matches
 
     def expire(self) -> None:
         """Give up on points that many later ones have overtaken."""
-        for loan in self._loans:
-            if loan.out and loan.due <= self.run.ledger.n_evals:
-                self.run.abandon(self._close(loan))
-        self._loans = [loan for loan in self._loans if loan.out]
+        for handout in self._handouts:
+            if handout.out and handout.due <= self.run.record.n_evals:
+                self.run.abandon(self._close(handout))
+        self._handouts = [handout for handout in self._handouts if handout.out]
 
     def recall(self) -> None:
         """Have all the points that are out handed out again."""
-        for loan in reversed(self._loans):
-            self.run.put_back(self._close(loan))
-        self._loans = []
+        for handout in reversed(self._handouts):
+            self.run.put_back(self._close(handout))
+        self._handouts = []
 
     def _requests(self, n: int | None) -> list[Request]:
         run = self.run
@@ -84,20 +90,16 @@ class Pending:
             return []
         if n is None:
             return [request] if (request := run.ask()) else []
-        return run.ask_exactly(min(n, run.limits.max_evals - run.ledger.n_evals))
+        return run.ask_exactly(int(min(n, run.limits.max_evals - run.record.n_evals)))
 
-    def _close(self, loan: _Loan) -> Request:
-        rest, keys = loan.rest(), _keys(loan.request.X)
-        for row in sorted(loan.out):
-            self._strike(keys[row], loan, row)
+    def _close(self, handout: _Handout) -> Request:
+        rest, keys = handout.rest(), keys_of(handout.request.X)
+        for row in sorted(handout.out):
+            self._strike(keys[row], handout, row)
         return rest
 
-    def _strike(self, key: bytes, loan: _Loan, row: int) -> None:
-        loan.out.remove(row)
-        self._index[key].remove((loan, row))
+    def _strike(self, key: bytes, handout: _Handout, row: int) -> None:
+        handout.out.remove(row)
+        self._index[key].remove((handout, row))
         if not self._index[key]:
             del self._index[key]
-
-
-def _keys(X: Array) -> list[bytes]:
-    return [x.tobytes() for x in X + 0.0]

@@ -24,6 +24,8 @@ def choose_pool(
             raise ValueError(f"vectorized=True needs workers=1, got {checks.show(workers)}")
         if timeout:
             raise ValueError(f"eval_timeout={timeout:g} cannot be kept with vectorized=True")
+        if asynchronous:
+            raise ValueError("asynchronous=True has no effect with vectorized=True")
         return VectorizedPool(objective)
     if is_count:
         pool = _own(objective, int(workers), timeout)

@@ -14,20 +14,22 @@ class Progress:
 
     def show(self, n_evals: int) -> None:
         """The first count is where the bar starts, so a replay does not enter its rate."""
-        limits, ledger = self._run.limits, self._run.ledger
+        run, limits = self._run, self._run.limits
         if self._bar is None:
             from tqdm.auto import tqdm
 
             total = None if limits.open_ended else max(n_evals, limits.max_evals)
             self._bar = tqdm(total=total, initial=n_evals, unit=" evals", miniters=0)
-        if ledger.n_evals:
-            best = f"best={ledger.fun:.6g}"
-            best += "" if ledger.is_feasible else f", infeasible by {ledger.maxcv:.3g}"
+        if run.record.n_evals:
+            answer = run.answer
+            best = f"best={run.setup.sign * answer.fun:.6g}"
+            if answer.maxcv > run.setup.constraint_tol:
+                best += f", infeasible by {answer.maxcv:.3g}"
             self._bar.set_postfix_str(best, refresh=False)
         self._bar.update(n_evals - self._bar.n)
 
     def close(self) -> None:
-        self.show(self._run.ledger.n_evals)
+        self.show(self._run.record.n_evals)
         if self._run.ending:  # A run that ends early is complete, which a notebook shows in green.
             self._bar.total = self._bar.total and self._bar.n
         self._bar.close()

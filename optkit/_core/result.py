@@ -1,41 +1,108 @@
-"""A run's result, as SciPy reports one."""
+"""A run's result, as SciPy reports one, and in the user's sign."""
 
 import math
+import sys
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from optkit._core.limits import Ending
 from optkit._core.run import Run
+from optkit._data.results import failure_of
 
 SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 99
 
+#: A printed result shows so many variables at most.
+MAX_PRINTED = 20
 
-def summarize(run: Run) -> OptimizeResult:
-    ledger, ending = run.ledger, run.ending
+
+class Result(OptimizeResult):
+    """SciPy's result, printed without its long tables."""
+
+    def __repr__(self) -> str:
+        if not {"message", "success", "fun", "x", "nfev"} <= self.keys():
+            return super().__repr__()
+        lines = {"message": self.message, "success": self.success, "fun": f"{self.fun:.10g}"}
+        if "fun_stderr" in self:
+            lines["fun"] += f" ± {self.fun_stderr:.2g}"
+        if "params" in self:
+            pairs = [f"{name}={_brief(value)}" for name, value in self.params.items()]
+            lines["params"] = ", ".join(pairs[:MAX_PRINTED] + ["..."] * (len(pairs) > MAX_PRINTED))
+        else:
+            lines["x"] = np.array2string(self.x, sys.maxsize, threshold=MAX_PRINTED)
+        if self.get("maxcv"):
+            lines["maxcv"] = f"{self.maxcv:.3g}"
+        lines["nfev"] = self.nfev
+        return "\n".join(f"{name:>7}: {text}" for name, text in lines.items())
+
+
+def summarize(run: Run) -> Result:
+    """The result without `history` and `evaluations`, which take longer to gather."""
+    record, ending, answer = run.record, run.ending, run.answer
     message = ending.value if ending else "The run has not ended"
     if ending is Ending.CALLBACK:
         status = STOPPED_BY_CALLBACK
-    elif not ledger.is_feasible:
+    elif answer.maxcv > run.setup.constraint_tol:
         status, message = INFEASIBLE, f"{message}, and no feasible point was found"
-    elif not math.isfinite(ledger.fun):
+    elif not math.isfinite(answer.fun):
         status, message = NOT_FINITE, f"{message}, and the best value is not finite"
     else:
         status = SUCCESS if ending else UNFINISHED
-    if status == SUCCESS and ledger.n_evals > 1 and not ledger.has_two_values:
-        message += ", but the function never gave two different values"
-    answer = ledger.answer
-    result = OptimizeResult(
+    if status in (SUCCESS, NOT_FINITE) and record.n_evals > 1 and not record.has_two_values:
+        message += ". The function never gave two different values that were finite"
+    result = Result(
         x=answer.x.copy(),
-        fun=answer.fun,
+        fun=_signed(run, answer.fun),
         maxcv=answer.maxcv,
-        nfev=ledger.n_evals,
+        nfev=record.n_evals,
         nit=run.context.iterations,
         success=status == SUCCESS,
         status=status,
         message=f"{message}.",
-        nfev_by_part=dict(ledger.spent),
-        found_by=answer.source,
+        nfev_by_part=dict(record.spent),
+        found_by=answer.part,
     )
-    if run.context.noisy:
+    if run.space.names:
+        result.params = {} if np.isnan(answer.x[0]) else run.space.argument(answer.x)
+    if run.setup.noisy:
         result.fun_stderr = answer.stderr
     return result
+
+
+def history(run: Run) -> np.recarray:
+    fields = [("nfev", int), ("fun", float), ("x", float, (run.space.dim,))]
+    improvements = run.record.incumbent.improvements
+    rows = [(n_evals, _signed(run, value), x) for n_evals, value, x in improvements]
+    return np.array(rows, dtype=fields).view(np.recarray)
+
+
+def evaluations(run: Run) -> dict[str, np.ndarray]:
+    """A column that has the name of a variable gets an underscore at its end."""
+    X, results, parts = run.record.latest()
+    sign, failures = run.setup.sign, results.failures or []
+    constraints = () if results.constraints is None else results.constraints.T
+    reasons = [
+        failure or failure_of(value, sign)
+        for value, failure in zip(results.values, failures, strict=True)
+    ]
+    ours = {
+        "fun": sign * np.array(results.values) + 0.0,
+        **{f"constraint{index}": column for index, column in enumerate(constraints)},
+        "part": np.array(parts, dtype=object),
+        "duration": np.array(results.durations),
+        "failure": np.array(reasons, dtype=object),
+    }
+    columns = run.space.columns(X)
+    for name, column in ours.items():
+        while name in columns:
+            name += "_"
+        columns[name] = column
+    return columns
+
+
+def _signed(run: Run, value: float) -> float:
+    return run.setup.sign * value + 0.0  # Turns -0.0 into 0.0.
+
+
+def _brief(value: object) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else repr(value)

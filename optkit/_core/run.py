@@ -1,139 +1,139 @@
-"""One run: it hands out points, takes their values, and knows when it is over."""
+"""One run: it hands out points, takes their results, and knows when it is over."""
 
 import logging
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from optkit._core.constraints import Constraints, Outcome, tabulate, violation
+from optkit._core.constraints import Constraints
 from optkit._core.convergence import Convergence
-from optkit._core.lattice import Lattice
-from optkit._core.ledger import Ledger
-from optkit._core.limits import Ending, Limits, RestartStop, Stall, Stopwatch
-from optkit._core.noise.reevaluation import REEVALUATION, Reevaluation, reserve
-from optkit._core.searches import Origin, ParallelSearches
+from optkit._core.limits import Ending, Limits, Termination
+from optkit._core.stages.backlog import Backlog
+from optkit._core.stages.base import Request, Stage
+from optkit._core.stages.cache import Caching
+from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
+from optkit._core.stages.searching import Searching
+from optkit._data.incumbent import Answer
+from optkit._data.record import Record
+from optkit._data.results import Evaluation, Results, violation
 from optkit._numerics.arrays import Array
-from optkit._space.box import Space
-from optkit._strategies.base import ALL, Context, Rows, Strategy
+from optkit._space.space import Space
+from optkit._strategies.base import Context, Strategy
 
 logger = logging.getLogger("optkit")
 
-#: Known points that a search may ask for per new one. Then every tenth earns an untried point.
-MAX_STALE = 50
-#: The source of points that were not asked for.
-TOLD = "told"
+
+class Setup(NamedTuple):
+    """What is fixed for the whole of a run."""
+
+    space: Space
+    build: Callable[[Context], Strategy]
+    seed: int
+    sign: float  #: 1 to minimize and -1 to maximize. Inside a run, values are minimized.
+    noisy: bool
+    constraint_tol: float
 
 
-@dataclass(slots=True, eq=False)
-class Request:
-    """Points in the user's coordinates that await their values."""
+class Conclusion(NamedTuple):
+    """How a stored run ended. It holds for as long as the run has so many evaluations."""
 
-    X: Array
-    source: str = TOLD
-    origin: Origin | None = None  #: None if no batch waits for them by their row.
-    rows: Rows = ALL  #: Which rows of that batch they are.
-
-    def part(self, rows: Rows) -> "Request":
-        """The request for some of these points. Each point is told once, in any part."""
-        if self.origin is None:
-            return Request(self.X[rows], self.source)
-        in_batch = np.arange(len(self.origin[1].points))[self.rows]
-        return Request(self.X[rows], self.source, self.origin, in_batch[rows])
+    n_evals: int
+    ending: Ending
+    answer: Answer | None  #: None if that is the best point of the record.
 
 
 class Run:
     """The state of an optimizer. Plain data throughout, so that it pickles."""
 
-    def __init__(
-        self,
-        space: Space,
-        limits: Limits,
-        build: Callable[[Context], Strategy],
-        *,
-        seed: int,
-        noisy: bool,
-        budget: int | None,
-        slack: float,
-        workers: int = 1,
-    ) -> None:
-        self.space, self.limits, self.seed = space, limits, seed
-        rng = np.random.default_rng(seed)
-        self.context = Context(space.domain, rng, space.start, space.step, budget, workers, noisy)
-        self.lanes = ParallelSearches(build, self.context) if space.domain.dim else None
-        self.jury = Reevaluation(space, slack) if noisy and self.lanes else None
-        self.ledger = self.jury or Ledger(space.dim, slack)
-        remembers = space.is_discrete and not self.jury
-        self.lattice = Lattice(space, rng, self.lanes) if remembers else None
-        self.n_constraints: int | None = None  #: Values for each point, once some have come.
-        self.context.start_box.is_flat = True
-        self._convergence = self.lanes and Convergence(self.context, space, self.ledger, self.lanes)
-        self._stall = Stall(limits.ftol)
-        self.payoff = RestartStop()
-        self.stopwatch = Stopwatch()
+    def __init__(self, setup: Setup, limits: Limits, budget: int | None, workers: int = 1) -> None:
+        """`budget` and `workers` are what the search plans for."""
+        self.setup, self.space, space = setup, setup.space, setup.space
+        self.record = record = Record(space.dim, setup.constraint_tol)
+        rng, box = np.random.default_rng(setup.seed), space.box
+        self.context = context = Context(
+            space.domain, rng, box.start, box.step, budget, workers, setup.noisy
+        )
+        context.start_box.is_flat = True
+        self.termination = Termination(limits, record, context)
         self.n_restarts = 0
         self.halted = False  #: By a callback.
-        self._converged = False
+        self.conclusion: Conclusion | None = None
+        self._convergence = Convergence(context, space, record)
         self._guard: Callable[[Array], Array] | None = None  #: Set only during a fit.
-        self._n_refused = 0
-        self._n_forced = 0  #: Untried points that are due before the search is asked again.
-        self._x0 = space.x0  #: Until it is handed out.
-        self._returned: deque[Request] = deque()
+
+        self.searching = Searching(space, record, context, setup.build, setup.seed)
+        self._backlog = Backlog(self.searching)
+        self._stage: Stage = self._backlog  #: The outermost.
+        searches = self.searching.searches
+        if setup.noisy and searches:
+            self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
+        elif not searches or searches.first.repeats_points or space.domain.has_finite_parts:
+            self._caching()
+
+    @property
+    def limits(self) -> Limits:
+        return self.termination.limits
 
     @property
     def ending(self) -> Ending | None:
         """Why the run is over, if it is."""
-        limits, ledger = self.limits, self.ledger
+        termination, stage, n_evals = self.termination, self._stage, self.record.n_evals
+        limits = termination.limits
         if self.halted:
             return Ending.CALLBACK
-        if ledger.reaches(limits.target):
-            return Ending.UNBOUNDED if ledger.fun == -math.inf else Ending.TARGET
-        if self.lattice and self.lattice.is_exhausted:
+        if self.conclusion and self.conclusion.n_evals == n_evals:
+            return self.conclusion.ending
+        if self.record.incumbent.value <= limits.target and stage.proven_value <= limits.target:
+            return Ending.UNBOUNDED if stage.proven_value == -math.inf else Ending.TARGET
+        if self.space.domain.is_discrete and stage.is_exhausted:
             return Ending.EXHAUSTED
-        if ledger.n_evals >= limits.max_evals:
-            return Ending.TOL if self._converged else Ending.MAX_EVALS
-        if (ending := self._end_of_search()) and (not self.jury or self.jury.is_satisfied):
+        if n_evals >= limits.max_evals:
+            return Ending.TOL if termination.has_converged else Ending.MAX_EVALS
+        if (ending := termination.end_of_search()) and stage.may_end:
             return ending
-        if limits.max_time < math.inf and ledger.n_evals and self.is_late():
+        if limits.max_time < math.inf and n_evals and termination.is_late:
             return Ending.MAX_TIME
         return None
 
-    def is_late(self) -> bool:
-        return self.stopwatch.elapsed >= self.limits.max_time
+    @property
+    def answer(self) -> Answer:
+        stored = self.conclusion
+        if stored and stored.answer and stored.n_evals == self.record.n_evals:
+            return stored.answer
+        return self._stage.answer
 
-    def meets_target(self, value: float) -> bool:
-        """Whether this value, not yet told, will end the run."""
-        if not value <= (-math.inf if self.jury else self.limits.target):
-            return False
-        worst = float(violation(value.constraints)) if isinstance(value, Outcome) else 0.0
-        return worst <= self.ledger.slack
+    @property
+    def leaf(self) -> Strategy | None:
+        """The search that was last at work; None if every variable is pinned."""
+        return searches.first.leaf if (searches := self.searching.searches) else None
 
-    @contextmanager
-    def subject_to(self, constraints: Constraints) -> Iterator[None]:
-        """Let the run call the constraints itself, to hand out no point that they forbid."""
-        if self.ledger.n_evals:
-            self._reconcile(constraints)
-        self._guard = constraints.hard if constraints.has_hard else None
-        self._n_refused = 0
-        try:
-            yield
-        finally:
-            self._guard = None
+    @property
+    def n_put_back(self) -> int:
+        return self._backlog.size
+
+    def meets_target(self, evaluation: Evaluation) -> bool:
+        """Whether this evaluation, not yet told, will end the run. One noisy value does not."""
+        target = -math.inf if self.setup.noisy else self.limits.target
+        return evaluation.value <= target and evaluation.violation <= self.setup.constraint_tol
 
     def resume(self, limits: Limits) -> None:
         """Go on under new limits."""
-        self._converged &= limits.tol == self.limits.tol
-        self.limits, self.halted = limits, False
-        self._recount_stall()
+        if limits != self.limits:
+            self.conclusion = None
+        self.termination.change_limits(limits)
+        self.halted = False
 
     def ask(self, n: int | None = None) -> Request | None:
         """The natural batch or up to `n` points, within the budget; None if there is no point."""
+        termination = self.termination
         while True:
-            room = self.limits.max_evals - self.ledger.n_evals
-            request = self._ask_jury(self.jury, n, room) if self.jury else self._ask_search(n, room)
+            room = termination.limits.max_evals - self.record.n_evals
+            if termination.limits.max_stall < math.inf and termination.stall_room > 0:
+                room = min(room, termination.stall_room)
+            request = self._stage.ask(n, room)
             if request is None or self._guard is None:
                 return request
             if (allowed := self._screen(request, self._guard)) or self.ending:
@@ -148,73 +148,81 @@ class Run:
         return requests
 
     def put_back(self, request: Request) -> None:
-        """Return points that were not evaluated. They are the next to be handed out."""
-        if self.jury:
-            self.jury.n_out -= len(request.X)
-        self._returned.appendleft(request)
-
-    @property
-    def n_put_back(self) -> int:
-        return sum(len(request.X) for request in self._returned)
+        self._stage.put_back(request)
 
     def abandon(self, request: Request) -> None:
-        """Stop waiting for points. If they come after all, tell them as a new request."""
-        if self.jury:
-            self.jury.n_out -= len(request.X)
-        if request.origin and self.lanes:
-            self.lanes.give_up(request.origin, request.rows)
-        elif self.lattice:
-            self.lattice.release(request.X)
+        self._stage.abandon(request)
 
-    def tell(self, request: Request, values: list[float]) -> None:
-        """Take a value for each point of a request."""
-        violations = None
-        if self.n_constraints or Outcome in map(type, values):
-            violations = self._violations(values)
-        self.ledger.record(request.X, values, request.source, violations)
-        self.context.start_box.is_flat = self.ledger.is_flat
-        if self.limits.max_stall < math.inf and request.source != REEVALUATION:
-            self._stall.review(self.ledger)
-        self._teach(request, values)
+    def tell(self, request: Request, results: Results) -> None:
+        """Take a result for each point of a request."""
+        if not request.was_asked:
+            self._caching()
+        self.note(request.X, results, request.part)
+        self._teach(request, results)
 
-    def _recount_stall(self) -> None:
-        self._stall = Stall(self.limits.ftol)
-        self._stall.review(self.ledger)
+    def note(self, X: Array, results: Results, part: str) -> None:
+        """Put evaluations on record. Unless they are told, `rebuild` must follow."""
+        record, termination = self.record, self.termination
+        if results.constraints is not None:
+            self._expect_constraints(results.n_constraints)
+        record.add(X, results, part)
+        self.context.start_box.is_flat = record.is_flat
+        if termination.limits.max_stall < math.inf and part != REEVALUATION:
+            termination.stall.review(record)
 
-    @property
-    def _stall_room(self) -> float:
-        """The evaluations that `max_stall` leaves, if none of them makes progress."""
-        return self._stall.last_progress + self.limits.max_stall - self.ledger.n_evals
+    def remember(self, X: Array, results: Results) -> None:
+        """Never hand out these points again, unless the function is noisy."""
+        if caching := self._caching():
+            caching.remember(X, results)
 
-    def _violations(self, values: list[float]) -> list[float]:
-        """The largest at each point. The first constraints that come set the run up for them."""
-        known = self.n_constraints or 0
-        count = max(known, *(len(getattr(value, "constraints", ())) for value in values))
-        if count > known:
+    def rebuild(self, X: Array, results: Results) -> None:
+        """Replace the search by one that goes on from these evaluations, which are on record."""
+        self._caching()
+        self.context.budget = self.limits.budget
+        self._stage.rebuild(X, results)
+
+    @contextmanager
+    def subject_to(self, constraints: Constraints) -> Iterator[None]:
+        """Let the run call the constraints itself, to hand out no point that they forbid."""
+        if self.record.n_evals:
+            self._reconcile(constraints)
+        self._guard = constraints.hard if constraints.has_hard else None
+        self.termination.n_refused = 0
+        try:
+            yield
+        finally:
+            self._guard = None
+
+    def _caching(self) -> Caching | None:
+        """The stage that knows points again. It takes time, so it is added only when needed."""
+        backlog = self._backlog
+        if self._stage is backlog and not isinstance(backlog.inner, Caching):
+            backlog.inner = Caching(backlog.inner, self.space, self.context.rng)
+        return backlog.inner if isinstance(backlog.inner, Caching) else None
+
+    def _expect_constraints(self, count: int) -> None:
+        if count > (self.record.n_constraints or 0):
             self._constrain(count, lambda _: math.inf)
-        return violation(tabulate(values, count)[:, 1:]).tolist()
 
     def _constrain(self, count: int, violation_at: Callable[[Array], float]) -> None:
         """Judge earlier points by constraints that are new, and steer later ones by them."""
-        self.n_constraints = count
-        if self.lanes:
-            self.lanes.constrain(count, self.ledger.slack)
-        if self.ledger.improvements:
-            self.ledger.reassess(violation_at)
-            self._recount_stall()
-            if self.lattice:
-                self.lattice.forget()
+        self.record.n_constraints = count
+        if had_values := bool(self.record.incumbent.improvements):
+            self.record.incumbent.reassess(violation_at)
+            self.termination.recount_stall()
+        self._caching()  # Local searches that begin at the same point take the same differences.
+        self._stage.constrain(forget=had_values)
 
     def _reconcile(self, constraints: Constraints) -> None:
         """Go on under the constraints of a warm start, which may be other than before."""
-        known, best = self.n_constraints or 0, self.ledger.best
+        known, best = self.record.n_constraints or 0, self.record.incumbent.best
         values = constraints(best.x) if constraints else np.empty(0)
         if len(values) < known:
             raise ValueError(
                 f"warm_start cannot go on, since constraints gives {len(values)} values "
                 f"where earlier points had {known}; tell the old points to a new optimizer"
             )
-        if len(values) > known or best.maxcv <= self.ledger.slack < violation(values):
+        if len(values) > known or best.maxcv <= self.setup.constraint_tol < violation(values):
             self._constrain(len(values), lambda x: float(violation(constraints(x))))
 
     def _screen(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
@@ -227,118 +235,33 @@ class Run:
         is_outside = violation(table) > 0
         if not is_outside.any():
             return request
-        refused = request.part(np.flatnonzero(is_outside))
-        values: list[float] = [Outcome(math.nan, row) for row in table[is_outside]]
-        self._n_refused += len(values)
-        self._violations(values)
-        if refused.source == REEVALUATION and self.jury:
-            self.jury.hear(refused.X, values)
-        elif not self.ledger.improvements:
-            worst = violation(table[is_outside]).tolist()
-            self.ledger.consider(refused.X, values, refused.source, worst)
-        self._teach(refused, values)
-        return None if is_outside.all() else request.part(np.flatnonzero(~is_outside))
+        refused = request.select(np.flatnonzero(is_outside))
+        results = Results([math.nan] * len(refused.X), table[is_outside])
+        self.termination.n_refused += len(results)
+        self._expect_constraints(results.n_constraints)
+        violations = results.violations(results.n_constraints)
+        self.record.incumbent.offer(refused.X, results.values, violations, refused.part)
+        self._teach(refused, results)
+        return None if is_outside.all() else request.select(np.flatnonzero(~is_outside))
 
-    def _teach(self, request: Request, values: list[float]) -> None:
-        """Pass values on to the searches."""
-        if self.jury and request.source != TOLD:
-            self.jury.n_out -= len(values)
-        if request.origin and self.lanes:
-            self.lanes.tell(request.origin, request.rows, values)
-        elif request.source != REEVALUATION:
-            rows = self.lattice.learn(request.X, values) if self.lattice else [*range(len(values))]
-            if self.lanes and rows:
-                self.lanes.adopt(self.space.encode(request.X[rows]), [values[i] for i in rows])
-        if self.context.restarts or self.limits.tol is not None:
-            self._review(values)
-
-    def _end_of_search(self) -> Ending | None:
-        """Why the search is to stop, though budget and time may be left."""
-        if self._converged:
-            return Ending.TOL
-        if self._n_refused and self._n_refused > 2000 * self.space.dim + 100 * self.ledger.n_evals:
-            return Ending.BLOCKED
-        if self._stall_room <= 0:
-            return Ending.MAX_STALL
-        if self.context.iterations >= self.limits.max_iter:
-            return Ending.MAX_ITER
-        if self.limits.open_ended and self.payoff.settled:
-            return Ending.SETTLED
-        return None
-
-    def _ask_search(self, n: int | None, room: int) -> Request | None:
-        request: Request | None
-        if self._returned:
-            request = self._returned.popleft()
-        else:
-            request = self._draw(self.lattice, n) if self.lattice else self._next_batch(n)
-        if n is not None and n < room:
-            room = n
-        if 0 < self._stall_room < room:
-            room = int(self._stall_room)
-        if request is not None and len(request.X) > room:
-            self._returned.appendleft(request.part(slice(room, None)))
-            return request.part(slice(room))
-        return request
-
-    def _ask_jury(self, jury: Reevaluation, n: int | None, room: int) -> Request | None:
-        """Points of the search, as long as they leave the jury its evaluations and its time."""
-        closing = self._end_of_search() is not None
-        if self.limits.max_time < math.inf and (count := jury.n_evals):
-            closing |= self.stopwatch.elapsed * (1 + reserve(count) / count) > self.limits.max_time
-        request: Request | None
-        if (X := jury.ask(n, self.limits, closing)) is not None:
-            request = Request(X[:room], REEVALUATION)
-        else:
-            request = self._ask_search(n, spare if (spare := jury.room(self.limits)) > 0 else room)
-        jury.n_out += len(request.X) if request else 0
-        return request
-
-    def _draw(self, lattice: Lattice, n: int | None) -> Request | None:
-        """New points of an all-integer space."""
-        n_stale = 0
-        while self.lanes and lattice.has_untried and not self._n_forced:
-            request = self._next_batch(n)
-            assert request.origin is not None
-            new = lattice.sift(request.X, request.origin)
-            n_stale += len(request.X) - len(new)
-            if n_stale >= MAX_STALE * (1 + len(new)):
-                self._n_forced = n_stale // 10
-            if len(new):
-                return Request(new, request.source)
-        if not lattice.has_untried:
-            return None
-        self._n_forced = max(0, self._n_forced - 1)
-        centre = self.space.decode(self.space.domain.centre[None])[0]
-        x = lattice.untried(near=self.ledger.best.x if self.ledger.n_evals else centre)
-        return Request(x[None], "untried points")
-
-    def _next_batch(self, n: int | None) -> Request:
-        assert self.lanes is not None
-        origin = self.lanes.ask(n)
-        batch = origin[1]
-        X = self.space.decode(batch.points)
-        if self._x0 is not None:
-            if np.allclose(batch.points[0], self.space.encode(self._x0), 1e-15, 0):
-                X[0] = self._x0  # To the last digit, which scaling may have changed.
-            self._x0 = None
-        return Request(X, batch.source, origin)
-
-    def _review(self, values: list[float]) -> None:
-        """Take note of restarts, and of convergence."""
-        restarts, tol = self.context.restarts, self.limits.tol
-        if tol is not None and self._convergence and not self._converged:
-            self._converged = self._convergence.is_reached(tol, values)
-        if self._converged or (self.lanes and self.lanes.poll):
-            return  # A restart counts only once it is clear that the run goes on.
+    def _teach(self, request: Request, results: Results) -> None:
+        """Pass results on to the searches, and take note of restarts and of convergence."""
+        self._stage.tell(request, results)
+        termination, restarts = self.termination, self.context.restarts
+        tol = termination.limits.tol
+        if (tol is None and not restarts) or self.searching.is_outdated:
+            return
+        if tol is not None and (searches := self.searching.searches):
+            if not termination.has_converged:
+                termination.has_converged = self._convergence.is_reached(searches, tol, results)
+            if termination.has_converged or searches.poll:
+                return  # A restart counts only once it is clear that the run goes on.
         for _, reason in restarts:
             self.n_restarts += 1
-            if self.jury:
-                self.jury.survey.cut()
-            # Using up more of the tolerance of a constraint is no progress.
-            self.payoff.note_restart(self.ledger, 1e-5 if self.n_constraints else 1e-9)
+            termination.restarts.note_restart(self.record)
+            best = self.setup.sign * self.record.incumbent.best.fun
             logger.info(
                 "Restart %d after %d evaluations, with best value %g (%s)",
-                *(self.n_restarts, self.ledger.n_evals, self.ledger.best.fun, reason),
+                *(self.n_restarts, self.record.n_evals, best, reason),
             )
         restarts.clear()

@@ -35,7 +35,7 @@ def solve(
     goes_on = given.get("warm_start", template.warm_start)
     optimizer = copy.deepcopy(template) if goes_on else clone(template)
     optimizer.set_params(**{name: given[name] for name in given.keys() & own})
-    if clip_x0:
+    if clip_x0 and optimizer.space is None:
         optimizer.set_params(x0=clip_to_bounds(optimizer.x0, optimizer.bounds))
     given["args"] = _args(fun, given.get("args", ()), has_x0=optimizer.x0 is not None)
     fun = _without_derivatives(fun, given)

@@ -39,7 +39,7 @@ def show(value: Any) -> str:
 
 def whole(name: str, value: Any, least: int = 1) -> int:
     """A count. A float such as 1e4 will do."""
-    if not _is_real(value):
+    if not is_real(value):
         raise TypeError(f"{name} must be a whole number, got {show(value)}")
     if not (math.isfinite(value) and value == int(value) and value >= least):
         raise ValueError(f"{name} must be a whole number of at least {least}, got {show(value)}")
@@ -50,7 +50,7 @@ def real(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 ) -> float:
     """A number between `low` and `high`, which are themselves allowed only if `closed`."""
-    if not _is_real(value):
+    if not is_real(value):
         raise TypeError(f"{name} must be a number, got {show(value)}")
     if not (low <= value <= high if closed else low < value < high):
         interval = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
@@ -111,7 +111,7 @@ def seed(random_state: Any) -> int:
     )
 
 
-def _is_real(value: Any) -> bool:
+def is_real(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 

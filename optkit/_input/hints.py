@@ -26,7 +26,10 @@ _ADVICE = {
     "Use 'integrality', which is a mask and not a list of indices.": "integer_variables",
     "Use 'asynchronous=True' for 'immediate'; 'deferred' is the default.": "updating",
     "Use 'callback' to see each iteration, or the result's 'history'.": "return_all",
-    "To maximize, return the negative from fun.": "maximize maximise direction",
+    "Use direction='maximize', or call optkit.maximize.": "maximize maximise",
+    "Use 'space', a dict of variables by name.": (
+        "names search_space param_space param_distributions dimensions"
+    ),
     "The methods other than 'auto' and 'nelder-mead' take it.": "popsize",
     "optkit uses no derivatives.": "gtol eps finite_diff_rel_step maxls maxcor",
     "It belongs to differential evolution, which optkit does not run.": (

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import cast
+
+import numpy as np
 
 from optkit._core.optimizer import Optimizer
 from optkit._input import checks
@@ -76,9 +77,11 @@ class NelderMead(Optimizer):
     def simplex_(self) -> Array:
         """The vertices of the current search as rows, best first. Integers are not rounded."""
         run = self._fitted_run()
-        if run.lanes is None:  # Every variable is pinned.
-            return run.space.lower[None].copy()
-        return run.space.locate(cast(Simplex, run.lanes.first.leaf).points)
+        if (search := run.leaf) is None:  # Every variable is pinned.
+            return run.space.locate(np.empty((1, 0)))
+        if not isinstance(search, Simplex):
+            raise AttributeError("NelderMead has no single simplex in a space with categories")
+        return run.space.locate(search.points)
 
     def _build(self, context: Context) -> Strategy:
         check_dimension("NelderMead", context.domain.dim, MAX_SIMPLEX_DIM, USE_LINEAR)

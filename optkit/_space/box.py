@@ -1,6 +1,5 @@
-"""The user's variables, and the map between their coordinates and the strategies'."""
+"""Bounds, integers and a start, and the scaling of them that strategies search in."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,18 @@ from optkit._input.checks import floats, show, warn
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.domain import Domain
 
-Box = tuple[Array, Array]
+Corners = tuple[Array, Array]
 
 #: A bound more than so many times max(1, |x0|, sigma0) from `x0` says nothing about the scale.
 FAR_BOUND = 1000
 #: A variable that starts so many ranges from 0 is shifted, or its rounding errors would soon
 #: exceed the steps in the others. The rest are only scaled, which keeps every digit near 0.
 REMOTE = 1000
+#: Starts cannot be drawn from a box that is wider than twice this, without overflow.
+MAX_WIDTH = 1e280
 
 
-class Space:
+class Box:
     """Bounds, scales, integers and pinned variables. Strategies see only `domain`."""
 
     def __init__(
@@ -91,17 +92,6 @@ class Space:
         widened[self.free] = lengths * self.scale
         return widened
 
-    @property
-    def is_discrete(self) -> bool:
-        """Whether no real variable is free."""
-        return self.domain.n_integer == self.domain.dim
-
-    @property
-    def size(self) -> float:
-        """How many points a discrete space has."""
-        counts = (self.upper - self.lower + 1)[self.free]
-        return math.prod(counts.tolist())
-
     def check_points(self, X: Any) -> Array:
         """`X` as rows that belong to the space. One point may come as a plain vector."""
         points = floats("X", X)
@@ -134,7 +124,7 @@ class Space:
 
     def _boxes(
         self, given_low: Array, given_high: Array, steps: Array | None
-    ) -> tuple[Box, Box | None]:
+    ) -> tuple[Corners, Corners | None]:
         """The box of starts: `init_bounds`, else `bounds`, else the surroundings of `x0`.
 
         If it leaves out a bound that is far from `x0`, a wide box that reaches it comes second.
@@ -157,7 +147,7 @@ class Space:
         _refuse("bounds", is_open, low, high, "is open, so x0 or init_bounds must be given")
         empty = (low > high) | ((low == high) & self.free & ~self.integer)
         _refuse("init_bounds", empty, given_low, given_high, "leaves no room inside the bounds")
-        too_wide = high / 2 - low / 2 > 1e280
+        too_wide = high / 2 - low / 2 > MAX_WIDTH
         _refuse("bounds", too_wide, low, high, "is too wide; use None for an open side")
         return (low, high), wide
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ def same(a: float, b: float) -> bool:
     return a == b or abs(a - b) <= 1e-14 * min(abs(a), abs(b))
 
 
+class Condition(NamedTuple):
+    """Variable `child` exists only where `parent` does, and lies in one of the intervals."""
+
+    child: int
+    parent: int
+    intervals: Array  #: Rows of (low, high).
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
     """The free variables, each divided by its range, so that starts come from a unit cube.
@@ -35,6 +44,12 @@ class Domain:
     grid: Array  #: Integer variables take the multiples of this; 0 for real ones.
     #: The corners of a box for restarts, if the unit cube is only the part of it around `x0`.
     wide_box: tuple[Array, Array] | None = None
+    #: Which of the integers are indices of categories, and so have no order.
+    categorical: Mask | None = None
+    #: How many values each variable has, if the grid does not tell: an integer that is searched by
+    #: its logarithm has no grid.
+    sizes: Array | None = None
+    conditions: tuple[Condition, ...] = ()  #: Those on a parent come before those on its children.
 
     @cached_property
     def dim(self) -> int:
@@ -47,6 +62,36 @@ class Domain:
     @cached_property
     def n_integer(self) -> int:
         return int(self.integer.sum())
+
+    @cached_property
+    def has_categories(self) -> bool:
+        return self.categorical is not None and bool(self.categorical.any())
+
+    @cached_property
+    def n_values(self) -> Array:
+        """How many values each variable has; inf for a continuous one."""
+        if self.sizes is not None:
+            return self.sizes
+        return np.where(self.integer, np.rint((self.upper - self.lower) / self._divisor), np.inf)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether no variable is continuous."""
+        return bool((self.integer | np.isfinite(self.n_values)).all())
+
+    @cached_property
+    def has_finite_parts(self) -> bool:
+        """Whether the function may see finitely many points, in all of it or under a condition."""
+        return self.is_discrete or bool(self.conditions)
+
+    def active(self, points: Array) -> Mask:
+        """Which variables exist at each of these points, which must lie inside the bounds."""
+        active = np.ones(points.shape, dtype=bool)
+        for child, parent, intervals in self.conditions:
+            values = points[:, parent, None]
+            holds = ((intervals[:, 0] <= values) & (values <= intervals[:, 1])).any(axis=1)
+            active[:, child] &= active[:, parent] & holds
+        return active
 
     @cached_property
     def bounded(self) -> bool:

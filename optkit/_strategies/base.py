@@ -31,7 +31,7 @@ class Context:
     rng: np.random.Generator
     start: Array | None = None  #: The user's start, until a search has taken it.
     step: Array | None = None  #: The user's first step along each variable.
-    budget: int | None = None  #: The evaluations planned: a hint, which the run may outlast.
+    budget: int | None = None  #: The evaluations planned, if known. The run may outlast them.
     workers: int = 1
     noisy: bool = False
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
@@ -39,6 +39,13 @@ class Context:
 
     def __post_init__(self) -> None:
         self.start_box = StartBox(self.domain)
+
+    def reset(self, seed: list[int]) -> None:
+        """Forget what earlier searches have changed, apart from the count of iterations."""
+        self.rng.bit_generator.state = np.random.default_rng(seed).bit_generator.state
+        is_flat, self.start_box = self.start_box.is_flat, StartBox(self.domain)
+        self.start_box.is_flat = is_flat
+        self.restarts.clear()
 
     def restart(self, ended: "Strategy", reason: str | None = None) -> None:
         """Report a restart, before drawing its start."""
@@ -85,6 +92,8 @@ class Strategy(ABC):
 
     name: ClassVar[str] = ""
     noise_proof: ClassVar[bool] = False  #: Whether it copes with noise without the core's help.
+    #: Whether it is apt to ask for a point again, which the core then answers from its cache.
+    repeats_points: ClassVar[bool] = False
     assumes_smoothness: ClassVar[bool] = False  #: If so, it may stall at a kink.
 
     def __init__(self, context: Context) -> None:
@@ -104,6 +113,14 @@ class Strategy(ABC):
     @abstractmethod
     def adopt(self, points: Array, values: Array) -> None:
         """Learn from points that it did not ask for."""
+
+    def restore(self, points: Array, values: Array) -> None:
+        """Go on from the best of these evaluations, which are all that the run has had.
+
+        It is called once, on a new search that has no start. The points come in the order of
+        their evaluation, and may be few or very many, and from any method.
+        """
+        self.adopt(points, values)
 
     @property
     def spread(self) -> float:

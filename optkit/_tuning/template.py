@@ -7,11 +7,21 @@ import numpy as np
 from sklearn.base import clone
 
 from optkit import Optimizer
+from optkit._core.limits import LIMITS
 from optkit._optimizers.registry import resolve
 from optkit._tuning.domains import Range
 
 # The host's space and number of trials take the place of these parameters.
-_REPLACED = ("bounds", "init_bounds", "x0", "integrality", "constraint_tol", *Optimizer._LIMITS)
+_REPLACED = (
+    "space",
+    "direction",
+    "bounds",
+    "init_bounds",
+    "x0",
+    "integrality",
+    "constraint_tol",
+    *LIMITS,
+)
 # The number of trials is not known, and the optimizer must never stop of its own accord.
 _ENDLESS = 10**12
 
@@ -28,7 +38,7 @@ def checked_template(optimizer: str | Optimizer, advice: str) -> Optimizer:
         for name in _REPLACED
         if not (given[name] is None or (np.isscalar(given[name]) and given[name] == defaults[name]))
     ]
-    n_axes = 1 if template.sigma0 is None else np.size(template.sigma0) or 1
+    n_axes = 1 if template.sigma0 is None else np.asarray(template.sigma0).size or 1
     configured(template, [Range(0.0, 1.0)] * n_axes, None, seed=0).ask(1)
     if ignored:
         message = f"The search ignores the optimizer's {', '.join(ignored)}. {advice}"
@@ -49,7 +59,7 @@ def configured(
         "constraint_tol": 0.0,
         "random_state": seed,
     }
-    if template.sigma0 is not None and np.size(template.sigma0) not in (0, 1, len(axes)):
+    if template.sigma0 is not None and np.asarray(template.sigma0).size not in (0, 1, len(axes)):
         warnings.warn(
             f"The search ignores the optimizer's sigma0={template.sigma0!r} where the number of "
             f"numeric parameters is {len(axes)}. Give one number.",

@@ -14,7 +14,7 @@ from joblib.externals import loky
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import blas_libraries
 from optkit._workers import remote
-from optkit._workers.pool import BatchPool, Evaluable, Evaluation, FuturePool, cores_each, receive
+from optkit._workers.pool import BatchPool, Evaluable, FuturePool, Report, cores_each, receive
 
 EXECUTOR_MAPS = Executor.map, ProcessPoolExecutor.map, loky.ProcessPoolExecutor.map
 POOL_MAPS = (
@@ -63,11 +63,11 @@ class _Task:
         if os.getpid() != self._home:
             with self.few_threads():
                 return x, remote.report(self._objective, x)
-        result, error = remote.attempt(self._objective, x)
+        result, error, duration = remote.attempt(self._objective, x)
         in_main_thread = threading.current_thread() is threading.main_thread()
         if isinstance(error, KeyboardInterrupt) and in_main_thread:
             raise error  # Or a map that runs here would go on with its batch.
-        return x, (result, error)
+        return x, (result, error, duration)
 
     def few_threads(self) -> contextlib.ExitStack:
         """Hold this process's BLAS to a worker's share of the cores, until the stack is closed."""
@@ -113,7 +113,7 @@ class ExecutorPool(FuturePool):
     def begin(self, points: list[Array]) -> Iterable[Future]:
         return (self._executor.submit(self._task, x) for x in points)
 
-    def conclude(self, future: Future, x: Array) -> Evaluation:
+    def conclude(self, future: Future, x: Array) -> Report:
         return receive(*future.result())
 
 
@@ -129,7 +129,7 @@ class MapPool(BatchPool):
     def open(self) -> None:
         self.cleanup.push(self._task.few_threads())
 
-    def evaluate(self, points: list[Array]) -> Iterator[Evaluation]:
+    def evaluate(self, points: list[Array]) -> Iterator[Report]:
         self._unanswered = Counter(x.tobytes() for x in points)
         self._task.held.clear()
         count = 0
@@ -143,7 +143,7 @@ class MapPool(BatchPool):
         if count != len(points):
             raise TypeError("workers(func, points) must return func(x) for each point, as map does")
 
-    def drain(self) -> Iterator[Evaluation]:
+    def drain(self) -> Iterator[Report]:
         """The rest of the batch, or if the map was interrupted, what had finished in it."""
         yield from super().drain()
         for x, report in list(self._task.held.values()):

@@ -11,7 +11,7 @@ import distributed
 
 from optkit._numerics.arrays import Array
 from optkit._workers import remote
-from optkit._workers.pool import Evaluable, Evaluation, FuturePool, Lost, receive
+from optkit._workers.pool import Evaluable, FuturePool, Lost, Report, receive
 
 #: Futures that are released together. A release is a message, and a client that has just sent
 #: one holds back the next, with its points, for 10 ms.
@@ -57,13 +57,13 @@ class DaskPool(FuturePool):
         self._held += futures
         return futures
 
-    def conclude(self, future: Any, x: Array) -> Evaluation:
+    def conclude(self, future: Any, x: Array) -> Report:
         if self._client.status != "running":
             raise RuntimeError("the Dask Client was closed in the middle of the run")
         try:
             return receive(x, pickle.loads(self._reports.pop(future.key, b"") or future.result()))
         except distributed.KilledWorker:
-            return Evaluation(x, error=Lost("its Dask worker died each time that it was tried"))
+            return Report(x, error=Lost("its Dask worker died each time that it was tried"))
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         if (message := event[1])["run"] == self._name:

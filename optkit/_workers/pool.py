@@ -28,15 +28,18 @@ PATIENCE = 0.1
 class Evaluable(Protocol):
     """What a pool needs of the objective."""
 
-    def __call__(self, x: Array) -> float: ...
+    def __call__(self, x: Array) -> Any: ...
 
-    def at_once(self, X: Array) -> list[float]: ...
+    def at_once(self, X: Array) -> list[Any]: ...
 
 
-class Evaluation(NamedTuple):
+class Report(NamedTuple):
+    """What came of one evaluation."""
+
     x: Array
     value: Any = math.nan  #: As the function returned it, which may not be a number.
     error: BaseException | None = None
+    duration: float = math.nan  #: In seconds.
 
 
 class Pace(NamedTuple):
@@ -76,13 +79,13 @@ class Pool(ABC):
         """Prepare for the first point, and leave in `cleanup` how to undo that."""
 
     @abstractmethod
-    def take(self) -> Evaluation | None:
+    def take(self) -> Report | None:
         """Wait for an evaluation to finish; None if there is none left.
 
         What the function raises is returned. What goes wrong with the pool itself is raised.
         """
 
-    def drain(self) -> Iterator[Evaluation]:
+    def drain(self) -> Iterator[Report]:
         """Begin no more, and give the evaluations that can still be had."""
         return iter(())
 
@@ -90,14 +93,14 @@ class Pool(ABC):
 class SerialPool(Pool):
     is_local = True
 
-    def take(self) -> Evaluation | None:
+    def take(self) -> Report | None:
         if not self.queue:
             return None
-        x = self.queue.popleft()
+        x, began = self.queue.popleft(), time.perf_counter()
         try:
-            return Evaluation(x, self.objective(x))
+            return Report(x, self.objective(x), None, time.perf_counter() - began)
         except Exception as error:
-            return Evaluation(x, error=error)
+            return Report(x, math.nan, error, time.perf_counter() - began)
 
 
 class BatchPool(Pool):
@@ -105,29 +108,32 @@ class BatchPool(Pool):
 
     def __init__(self, objective: Evaluable) -> None:
         super().__init__(objective)
-        self._batch: Iterator[Evaluation] = iter(())
+        self._batch: Iterator[Report] = iter(())
 
     @abstractmethod
-    def evaluate(self, points: list[Array]) -> Iterator[Evaluation]: ...
+    def evaluate(self, points: list[Array]) -> Iterator[Report]: ...
 
-    def take(self) -> Evaluation | None:
+    def take(self) -> Report | None:
         if self.queue:
             self._batch = self.evaluate(list(self.queue))
             self.queue.clear()
         return next(self._batch, None)
 
-    def drain(self) -> Iterator[Evaluation]:
+    def drain(self) -> Iterator[Report]:
         return self._batch
 
 
 class VectorizedPool(BatchPool):
     is_local = True
 
-    def evaluate(self, points: list[Array]) -> Iterator[Evaluation]:
+    def evaluate(self, points: list[Array]) -> Iterator[Report]:
+        began, failure = time.perf_counter(), None
         try:
-            return map(Evaluation, points, self.objective.at_once(np.array(points)))
+            values = self.objective.at_once(np.array(points))
         except Exception as error:
-            return iter([Evaluation(x, error=error) for x in points])
+            values, failure = [math.nan] * len(points), error
+        duration = (time.perf_counter() - began) / len(points)
+        return (Report(*pair, failure, duration) for pair in zip(points, values, strict=True))
 
 
 class FuturePool(Pool):
@@ -145,23 +151,23 @@ class FuturePool(Pool):
         """Start an evaluation of each point."""
 
     @abstractmethod
-    def conclude(self, future: Future, x: Array) -> Evaluation:
+    def conclude(self, future: Future, x: Array) -> Report:
         """The evaluation of a future that is done."""
 
-    def take(self) -> Evaluation | None:
+    def take(self) -> Report | None:
         points = list(itertools.islice(self.queue, self._capacity - len(self.running)))
         for future in self.begin(points) if points else ():
             self.running[future] = self.queue.popleft()
             future.add_done_callback(self._finished.put)
         return self._next(math.inf)
 
-    def drain(self) -> Iterator[Evaluation]:
+    def drain(self) -> Iterator[Report]:
         """Wait for the running evaluations, since nothing can stop them."""
         if count := sum(not future.done() for future in self.running):
             logger.warning("Waiting for %d running evaluations; Ctrl-C leaves them", count)
         return self.finishing_within(math.inf)
 
-    def finishing_within(self, seconds: float) -> Iterator[Evaluation]:
+    def finishing_within(self, seconds: float) -> Iterator[Report]:
         deadline = time.monotonic() + seconds
         while self.running:
             try:
@@ -172,7 +178,7 @@ class FuturePool(Pool):
                 return
             yield evaluation
 
-    def _next(self, deadline: float) -> Evaluation | None:
+    def _next(self, deadline: float) -> Report | None:
         while self.running and time.monotonic() < deadline:
             future: Future | None
             try:
@@ -183,7 +189,7 @@ class FuturePool(Pool):
                 return self._fetch(future)
         return None
 
-    def _fetch(self, future: Any) -> Evaluation:
+    def _fetch(self, future: Any) -> Report:
         x = self.running.pop(future)
         try:
             return self.conclude(future, x)
@@ -192,18 +198,18 @@ class FuturePool(Pool):
             raise
 
 
-def receive(x: Any, report: tuple[Any, Any]) -> Evaluation:
+def receive(x: Any, report: tuple[Any, Any, float]) -> Report:
     """The evaluation that a worker reports: see `remote.attempt` and `remote.report`."""
-    result, error = report
+    result, error, duration = report
     if error is None:
-        return Evaluation(x, result)
+        return Report(x, result, None, duration)
     if not isinstance(error, BaseException):
         pickled, summary, traceback = error
         error = RuntimeError(summary)
         with contextlib.suppress(Exception):  # Not every exception survives pickling.
             error = pickle.loads(pickled)
         error.__cause__ = WorkerTraceback(f"\n{traceback}")
-    return Evaluation(x, error=error)
+    return Report(x, math.nan, error, duration)
 
 
 def cores_each(workers: int) -> int:

@@ -19,9 +19,9 @@ from optkit._workers import remote
 from optkit._workers.pool import (
     PATIENCE,
     Evaluable,
-    Evaluation,
     FuturePool,
     Lost,
+    Report,
     cores_each,
     receive,
 )
@@ -81,7 +81,7 @@ class _Worker:
         if failure:
             raise RuntimeError("a worker process could not load fun and args") from failure
 
-    def evaluate(self, x: Array, timeout: float | None) -> Evaluation:
+    def evaluate(self, x: Array, timeout: float | None) -> Report:
         self._send(pickle.dumps(x))
         return receive(x, self._receive(timeout))
 
@@ -140,13 +140,13 @@ class ProcessPool(FuturePool):
     def begin(self, points: list[Array]) -> Iterable[Future]:
         return (_in_thread(self._evaluate, x) for x in points)
 
-    def conclude(self, future: Future, x: Array) -> Evaluation:
+    def conclude(self, future: Future, x: Array) -> Report:
         return future.result()
 
-    def drain(self) -> Iterator[Evaluation]:
+    def drain(self) -> Iterator[Report]:
         return self.finishing_within(GRACE)
 
-    def _evaluate(self, x: Array) -> Evaluation:
+    def _evaluate(self, x: Array) -> Report:
         worker, is_reusable = self._free_worker(), False
         began = time.monotonic()
         try:
@@ -156,7 +156,7 @@ class ProcessPool(FuturePool):
             is_reusable = evaluation.error is None or not worker.tree.has_process_since(began)
             return evaluation
         except Lost as loss:
-            return Evaluation(x, error=loss)
+            return Report(x, math.nan, loss, time.monotonic() - began)
         finally:
             self._release(worker, is_reusable)
 

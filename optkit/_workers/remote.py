@@ -2,7 +2,7 @@
 
 Our own worker processes run it as a script, and to a cluster it travels by value. It imports
 nothing of optkit. So a worker process starts in a fraction of the time, and unless there are
-constraints, a cluster needs no optkit installed.
+constraints or a `space`, a cluster needs no optkit installed.
 """
 
 import contextlib
@@ -16,12 +16,16 @@ import pickle
 import reprlib
 import signal
 import sys
+import time
 import traceback
 import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
+
+#: The result, the error in the form of `_portable`, and the duration.
+Outcome = tuple[Any, Any, float]
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -63,18 +67,19 @@ def unpack(package: bytes, values: Sequence[Any] = ()) -> Callable[[Any], Any]:
     return Unpickler(io.BytesIO(package)).load()
 
 
-def attempt(function: Callable[[Any], Any], x: Any) -> tuple[Any, BaseException | None]:
-    """The result or the error, so that no error costs the results of other points."""
+def attempt(function: Callable[[Any], Any], x: Any) -> tuple[Any, BaseException | None, float]:
+    """The result or the error, so that no error costs other results, and the seconds it took."""
+    began = time.perf_counter()
     try:
-        return function(x.copy()), None
+        return function(x.copy()), None, time.perf_counter() - began
     except BaseException as error:
-        return None, error
+        return None, error, time.perf_counter() - began
 
 
-def report(function: Callable[[Any], Any], x: Any) -> tuple[Any, tuple[bytes, str, str] | None]:
+def report(function: Callable[[Any], Any], x: Any) -> Outcome:
     """As `attempt`, with the error in a form that is sure to reach another process."""
-    result, error = attempt(function, x)
-    return result, None if error is None else _portable(error)
+    result, error, duration = attempt(function, x)
+    return result, None if error is None else _portable(error), duration
 
 
 def _portable(error: BaseException) -> tuple[bytes, str, str]:
@@ -102,7 +107,7 @@ def serve(handle: int, tracker: int | None = None) -> None:
         vars(multiprocessing.resource_tracker._resource_tracker)["_fd"] = tracker
     pid = os.getpid()
 
-    def answer(outcome: tuple[Any, Any]) -> None:
+    def answer(outcome: Outcome) -> None:
         for stream in sys.stdout, sys.stderr:  # A later kill must not lose what was printed.
             with contextlib.suppress(Exception):
                 stream.flush()
@@ -116,19 +121,19 @@ def serve(handle: int, tracker: int | None = None) -> None:
             function = unpack(connection.recv_bytes())
             importlib.import_module("numpy")  # Or the first point's time would include that.
         except Exception as error:
-            answer((None, _portable(error)))
+            answer((None, _portable(error), 0.0))
             return
-        answer((None, None))
+        answer((None, None, 0.0))
         while message := connection.recv_bytes():
             answer(report(function, pickle.loads(message)))
 
 
-def _pickled(outcome: tuple[Any, Any]) -> bytes:
+def _pickled(outcome: Outcome) -> bytes:
     try:
         return cloudpickle.dumps(outcome)
     except Exception:
         refusal = TypeError(f"fun must return a number, got {reprlib.repr(outcome[0])}")
-        return pickle.dumps((None, refusal))
+        return pickle.dumps((None, refusal, outcome[2]))
 
 
 if __name__ == "__main__":

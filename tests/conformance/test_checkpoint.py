@@ -1,5 +1,6 @@
 """Runs that are killed and resumed. Cutting the file short is what a kill does."""
 
+import json
 import logging
 from concurrent.futures import ThreadPoolExecutor
 
@@ -40,6 +41,18 @@ def kill(path, n_evals):
     path.write_bytes(b"".join(lines[: n_evals + 1]) + lines[n_evals + 1][:20])
 
 
+def lines_of(path):
+    """What the file says, but for durations and for the marks of where a call went on."""
+    lines = [json.loads(line) for line in path.read_text().splitlines()]
+    return [{k: v for k, v in line.items() if k not in ("duration", "resumed")} for line in lines]
+
+
+def outcome(opt):
+    result = {**opt.result_}
+    del result["evaluations"]["duration"]
+    return result
+
+
 def n_paid(opt, path, fun=sphere, **options):
     calls = []
     opt.fit(lambda x: calls.append(x) or fun(x), checkpoint=path, **options)
@@ -65,13 +78,13 @@ def test_a_killed_run_ends_where_the_unbroken_one_does(make, path, case):
     params, options = CASES[case]
     unbroken = make(max_evals=90, **params)
     assert n_paid(unbroken, path, **options) == 90
-    whole = path.read_bytes()
+    whole = lines_of(path)
     for n_evals in 85, 31:
         kill(path, n_evals)
         resumed = make(max_evals=90, **params)
         assert n_paid(resumed, path, **options) == 90 - n_evals
-        assert path.read_bytes() == whole
-        np.testing.assert_equal({**resumed.result_}, {**unbroken.result_})
+        assert lines_of(path) == whole
+        np.testing.assert_equal(outcome(resumed), outcome(unbroken))
 
 
 def test_a_checkpoint_does_not_change_the_run(make, record, path):
@@ -106,14 +119,15 @@ def test_an_asynchronous_run_is_replayed_with_any_workers(make, path, caplog):
 def test_another_seed_takes_the_stored_evaluations_as_a_warm_start(make, path, caplog):
     first = make(max_evals=60).fit(sphere, checkpoint=path)
     second = make(max_evals=100, random_state=1)
-    assert n_paid(second, path) == 40
+    with pytest.warns(RuntimeWarning, match="rebuilt from its 60 evaluations"):
+        assert n_paid(second, path) == 40
     assert "warm start" in caplog.text
     assert second.fun_ <= first.fun_
 
-    whole = path.read_bytes()
+    whole = lines_of(path)
     kill(path, 77)
     assert n_paid(second, path) == 23
-    assert path.read_bytes() == whole
+    assert lines_of(path) == whole
 
 
 def test_warm_start_does_not_count_its_checkpoint_twice(make, path):

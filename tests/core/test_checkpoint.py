@@ -27,6 +27,11 @@ def run(path, fun=lambda x: x @ x, **keywords):
     return result
 
 
+def evaluations(text):
+    lines = map(json.loads, text.splitlines()[1:])
+    return [(line["x"], line["fun"], line["part"], line.get("end")) for line in lines]
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "résumé de l'essai.jsonl"
@@ -78,7 +83,7 @@ def test_a_file_cut_at_any_byte_is_resumed(path, text):
     }:
         path.write_bytes(text[:length])
         assert run(path).paid == 20 - (ends[1:] <= length).sum()
-        assert path.read_bytes() == text
+        assert evaluations(path.read_bytes()) == evaluations(text)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +109,9 @@ def test_a_file_that_an_editor_saved_is_continued(path, text, edit):
     ("keywords", "message"),
     [
         ({"bounds": BOX * 2}, "dimension = 2, and this call has 4"),
-        ({"bounds": [(-5, 5), (-5, 6)]}, r"bounds\[1\] = \[-5.0, 5.0\], .* \[-5.0, 6.0\]"),
+        ({"bounds": [(-5, 5), (-5, 4)]}, r"bounds\[1\] = \[-5.0, 5.0\], .* \[-5.0, 4.0\]"),
+        ({"direction": "maximize"}, "direction = 'minimize', and this call has 'maximize'"),
+        ({"bounds": None, "space": {"a": (-5, 5), "b": (-5, 5)}}, "bounds, and this call space"),
         ({"integrality": [False, True]}, r"integrality\[1\] = False, and this call has True"),
         ({"constraints": {"type": "eq", "fun": sum}}, "n_constraints = 0, and this call has 1"),
     ],
@@ -125,7 +132,7 @@ def test_another_problem_is_refused(path, text, keywords, message):
         (lambda _: b"[1, 2]", "not an optkit checkpoint"),
         (lambda _: b"\x80\x04\x95\xff", "not an optkit checkpoint"),
         (lambda text: text.decode().encode("utf-16"), "UTF-16"),
-        (lambda text: text.replace(b'"version": 1', b'"version": 2'), "version 2.*upgrade"),
+        (lambda text: text.replace(b'"version": 2', b'"version": 3'), "version 3.*upgrade"),
         (lambda text: text.replace(b'"seed"', b'"deed"'), "line 1 .*'seed' is missing"),
         (lambda text: text.replace(b'"fun": ', b'"fun" ', 1), "line 2 .*not JSON"),
         (lambda text: text.replace(b'"x": [', b'"x": [0, ', 1), "line 2 .*not have 2 numbers"),
@@ -185,16 +192,18 @@ def test_a_full_disk_loses_no_evaluation(path, text):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
-    n_stored = text[:1000].count(b"\n") - 1
+    n_stored = len(read_checkpoint(path).fun)
+    assert 0 < n_stored < 20
     assert (caught.value.errno, caught.value.filename) == (errno.EFBIG, os.fspath(path))
     assert caught.value.optkit_result.nfev == n_stored + 1
     assert run(path).paid == 20 - n_stored
-    assert path.read_bytes() == text
+    assert evaluations(path.read_bytes()) == evaluations(text)
 
 
 def test_another_method_pays_for_no_stored_point(path):
     first = run(path, x0=[3, 3])
-    second = run(path, x0=[3, 3], method="nelder-mead", max_evals=50)
+    with pytest.warns(RuntimeWarning, match="rebuilt"):
+        second = run(path, x0=[3, 3], method="nelder-mead", max_evals=50)
     assert (second.paid, second.nfev) == (30, 50)
     assert second.fun < first.fun
     assert len(np.unique(read_checkpoint(path).x, axis=0)) == 50

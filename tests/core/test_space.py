@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optkit._space.box import Space
+from optkit._space.box import Box
 from optkit._strategies.starts import StartBox
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
@@ -18,7 +18,7 @@ def spaces(draw):
         bounds.append((draw(st.sampled_from([low, None])), draw(st.sampled_from([high, None]))))
         x0.append(low)
         integrality.append(integer)
-    return Space(bounds, x0=x0, integrality=integrality)
+    return Box(bounds, x0=x0, integrality=integrality)
 
 
 @seeded
@@ -39,12 +39,12 @@ def test_a_strategy_on_its_bound_is_exactly_on_the_users(space):
 
 
 def test_each_integer_has_an_equal_share_of_the_starts():
-    space = Space([(-0.5, 2.9)], integrality=True)
+    space = Box([(-0.5, 2.9)], integrality=True)
     X = space.decode(StartBox(space.domain).draw(np.random.default_rng(0), 30_000))
     assert np.allclose(np.bincount(X[:, 0].astype(int)), 10_000, rtol=0.03)
 
 
 def test_an_open_side_gets_its_scale_from_x0():
-    space = Space([(None, None), (0, None), (None, 1)], x0=[0.5, 30, -4])
+    space = Box([(None, None), (0, None), (None, 1)], x0=[0.5, 30, -4])
     assert space.scale.tolist() == [2, 60, 9]
     assert (space.domain.centre * space.scale).tolist() == [0.5, 30, -3.5]

@@ -11,6 +11,8 @@ import pytest
 
 import optkit
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the search is rebuilt:RuntimeWarning")
+
 SAMPLE = Path(__file__).with_name("checkpoint-v1.jsonl")
 
 

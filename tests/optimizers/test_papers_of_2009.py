@@ -121,7 +121,8 @@ def first_search(opt, fun):
     opt.set_params(tol=1e-7)
     while not opt.done:
         X = opt.ask()
-        if (run := opt.tell(X, [fun(x) for x in X])._pending.run).lanes.poll or run.n_restarts:
+        run = opt.tell(X, [fun(x) for x in X])._pending.run
+        if run.searching.searches.poll or run.n_restarts:
             break
     return opt
 

@@ -44,6 +44,8 @@ class Portfolio(Strategy):
     The flags are for measuring what each part earns.
     """
 
+    repeats_points = True
+
     def __init__(
         self,
         context: Context,

@@ -37,6 +37,9 @@ class NoiseStop(Strategy):
     def adopt(self, points: Array, values: Array) -> None:
         self.inner.adopt(points, values)
 
+    def restore(self, points: Array, values: Array) -> None:
+        self.inner.restore(points, values)
+
     @property
     def leaf(self) -> Strategy:
         return self.inner.leaf

@@ -73,6 +73,10 @@ class ConstraintHandler:
         self._first.adopt(points, self._merits(self._first, points, table))
         self._review(self._first, n_restarts)
 
+    def restore(self, points: Array, table: Array) -> None:
+        """See `Strategy.restore`."""
+        self._first.restore(points, self._merits(self._first, points, table))
+
     def _merits(self, search: Strategy, points: Array, table: Array) -> Array:
         if search not in self._lagrangians:
             self._lagrangians[search] = Lagrangian(self.domain.dim, self.count)

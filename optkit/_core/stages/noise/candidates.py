@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optkit._core.ledger import Answer
-from optkit._core.noise.quadratic import bottom
+from optkit._core.stages.noise.quadratic import bottom
+from optkit._data.incumbent import Answer
 from optkit._numerics.arrays import Array
-from optkit._space.box import Space
+from optkit._space.space import Space
 
 MAX_BLOCK = 2000  #: Evaluations that are digested at once.
 MAX_STRETCHES = 6
@@ -25,17 +25,17 @@ class Stretch:
     level: float
     error: float  #: Of the level.
     count: int
-    source: str
+    part: str
     sample: Array  #: The last rows of (point, value, violation).
 
     @classmethod
-    def of(cls, rows: Array, source: str) -> "Stretch":
+    def of(cls, rows: Array, part: str) -> "Stretch":
         count = len(rows)
         ranked = rows[rows[:, -2].argsort(kind="stable")]
         low, level, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], -2].tolist()
         centre = ranked[: (count + 1) // 2, :-2].mean(axis=0)
         error = (high - low) / math.sqrt(count)
-        return cls(centre, level, error, count, source, rows[-SAMPLE:].copy())
+        return cls(centre, level, error, count, part, rows[-SAMPLE:].copy())
 
     def is_continued_by(self, later: "Stretch") -> bool:
         return abs(later.level - self.level) < 2 * math.hypot(self.error, later.error)
@@ -61,25 +61,23 @@ class Stretch:
 class Candidates:
     """Cuts the evaluations into blocks, joins like blocks into stretches, and keeps the best."""
 
-    def __init__(self, space: Space, slack: float) -> None:
-        self._space, self._slack = space, slack
+    def __init__(self, space: Space, tolerance: float) -> None:
+        self._space, self._tolerance = space, tolerance
         self._closed: list[Stretch] = []
         self._open: Stretch | None = None
         self._points: list[Array] = []
         self._values: list[float] = []
         self._violations: list[float] = []
-        self._source = ""
+        self._part = ""
         self._archive = np.empty((0, space.dim + 2))
         self._stride = 1
         self._block = 16 + 4 * min(space.dim, 100)
 
-    def add(
-        self, X: Array, values: list[float], source: str, violations: list[float] | None
-    ) -> None:
+    def add(self, X: Array, values: list[float], part: str, violations: list[float] | None) -> None:
         self._points.append(X)
         self._values += values
         self._violations += violations or [0.0] * len(values)
-        self._source = source
+        self._part = part
         if len(self._values) >= self._block:
             self._digest()
             self._block = min(self._block + self._block // 16, MAX_BLOCK)
@@ -89,7 +87,7 @@ class Candidates:
         self._digest()
         self._close()
 
-    def candidates(self, thorough: bool) -> list[Answer]:
+    def best(self, thorough: bool) -> list[Answer]:
         """Points that may be the best, the likeliest first."""
         self._digest()
         stretches = self._stretches()
@@ -103,7 +101,7 @@ class Candidates:
         if thorough:
             lowest = bottom(space.encode(self._archive[:, :-2]), self._archive[:, -2], centres[1])
             centres[:0] = [] if lowest is None else [lowest]
-        return [Answer(x, math.nan, best.source) for x in space.decode(np.array(centres))]
+        return [Answer(x, math.nan, best.part) for x in space.decode(np.array(centres))]
 
     def guess(self) -> Answer | None:
         """The evaluated point whose neighbourhood looks best, with that neighbourhood's mean."""
@@ -122,7 +120,7 @@ class Candidates:
         size = replicates if replicates > 1 else int(misses.argmin()) + 2
         row = near[:, :size].mean(axis=1).argmin()
         fun, stderr = mean_and_error(near[row, :size])
-        return Answer(rows[row, :-2], fun, self._source, float(rows[row, -1]), stderr)
+        return Answer(rows[row, :-2], fun, self._part, float(rows[row, -1]), stderr)
 
     def _stretches(self) -> list[Stretch]:
         return sorted(filter(None, [self._open, *self._closed]), key=lambda s: s.bound)
@@ -131,7 +129,7 @@ class Candidates:
         """The rows that are not digested yet, if they are feasible and have a usable value."""
         X = np.concatenate([np.empty((0, self._space.dim)), *self._points])
         rows = np.column_stack([X, self._values, self._violations])
-        return rows[(np.abs(rows[:, -2]) < 1e300) & (rows[:, -1] <= self._slack)]
+        return rows[(np.abs(rows[:, -2]) < 1e300) & (rows[:, -1] <= self._tolerance)]
 
     def _digest(self) -> None:
         rows = self._fresh()
@@ -140,7 +138,7 @@ class Candidates:
             self._archive = np.concatenate([self._archive, rows[:: self._stride]])
             if len(self._archive) > MAX_ARCHIVE:
                 self._archive, self._stride = self._archive[::2], 2 * self._stride
-            block = Stretch.of(rows, self._source)
+            block = Stretch.of(rows, self._part)
             if self._open and self._open.is_continued_by(block):
                 block = self._open.joined(block)
             else:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optkit._core.constraints import Outcome, violation
-from optkit._core.ledger import Answer
-from optkit._core.noise.candidates import mean_and_error
+from optkit._core.stages.noise.candidates import mean_and_error
+from optkit._data.incumbent import Answer
+from optkit._data.results import Evaluation, Results, violation
 from optkit._numerics.arrays import Array
 
 #: The share of a contest that goes into choosing.
@@ -23,16 +23,15 @@ class _Entrant:
     n_failed: int = 0
     constraints: Array | None = None  #: The mean of those that came with a value.
 
-    def add(self, value: float) -> None:
+    def add(self, evaluation: Evaluation) -> None:
+        value, constraints = evaluation.value, evaluation.constraints
         if not abs(value) < 1e300:
             self.n_failed += 1
             return
         self.values.append(float(value))
-        if isinstance(value, Outcome):
-            mean = value.constraints if self.constraints is None else self.constraints
-            change = np.subtract(
-                value.constraints, mean, np.zeros_like(mean), where=np.isfinite(mean)
-            )
+        if constraints is not None:
+            mean = constraints if self.constraints is None else self.constraints
+            change = np.subtract(constraints, mean, np.zeros_like(mean), where=np.isfinite(mean))
             self.constraints = mean + change / len(self.values)
 
     @property
@@ -47,8 +46,8 @@ class SuccessiveHalving:
     It never waits: each decision is made from the values that have come back by then.
     """
 
-    def __init__(self, candidates: list[Answer], size: int, slack: float) -> None:
-        self.size, self._slack = size, slack
+    def __init__(self, candidates: list[Answer], size: int, tolerance: float) -> None:
+        self.size, self._tolerance = size, tolerance
         self.n_asked = self.n_told = 0
         distinct = {answer.x.tobytes(): answer for answer in candidates}.values()
         entrants = [_Entrant(answer) for answer in distinct]
@@ -87,16 +86,16 @@ class SuccessiveHalving:
         self.n_asked += len(chosen)
         return np.array([entrant.answer.x for entrant in chosen])
 
-    def tell(self, X: Array, values: list[float]) -> None:
-        self.n_told += len(values)
+    def tell(self, X: Array, results: Results) -> None:
+        self.n_told += len(results)
         entrants = {entrant.answer.x.tobytes(): entrant for entrant in self._entrants}
-        for x, value in zip(X, values, strict=True):
+        for row, x in enumerate(X):
             if entrant := entrants.get(x.tobytes()):
-                entrant.add(value)
+                entrant.add(results[row])
         self._entrants = [
             entrant
             for entrant in self._entrants
-            if entrant.maxcv <= self._slack and entrant.n_failed <= 2 + 3 * len(entrant.values)
+            if entrant.maxcv <= self._tolerance and entrant.n_failed <= 2 + 3 * len(entrant.values)
         ]
         self._queue = [entrant for entrant in self._queue if entrant in self._entrants]
 

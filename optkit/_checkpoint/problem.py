@@ -1,0 +1,60 @@
+"""Whether a checkpoint's evaluations are of the problem that a call poses."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from optkit._checkpoint.file import CheckpointFile
+from optkit._space.space import Space
+
+
+def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any]) -> None:
+    """Refuse a checkpoint of another problem. Bounds may have widened, and choices been added.
+
+    `problem` has the fields of a header that describe it. The stored points are brought into the
+    form that `space` gives them.
+    """
+    contents = file.contents
+    if contents.header is None:
+        return
+    if ("variables" in contents.header) != ("variables" in problem):
+        stored, given = ("bounds", "space") if "variables" in problem else ("space", "bounds")
+        raise ValueError(
+            f"checkpoint {file.path} is of another problem: it has {stored}, and this call {given}"
+        )
+    for name, here in problem.items():
+        if difference := _difference(name, contents.latest(name), here):
+            label, stored, given = difference
+            raise ValueError(
+                f"checkpoint {file.path} is of another problem: it has {label} = {stored!r}, "
+                f"and this call has {given!r}"
+            )
+    try:
+        contents.points[:] = space.check_rows(np.array(contents.points))
+    except ValueError as error:
+        raise ValueError(f"checkpoint {file.path} is damaged: of its points, {error}") from None
+
+
+def _difference(name: str, stored: Any, given: Any) -> tuple[str, Any, Any] | None:
+    """The first that matters: what it is in, the stored value and the given one."""
+    if not isinstance(given, list):
+        return None if stored == given else (name, stored, given)
+    for index, (old, new) in enumerate(zip(stored, given, strict=True)):
+        if name == "variables":
+            if key := next((key for key in new if not _fits(key, old.get(key), new[key])), None):
+                return f"space[{old.get('name')!r}].{key}", old.get(key), new[key]
+        elif not _fits(name, old, new):
+            return f"{name}[{index}]", old, new
+    return None
+
+
+def _fits(key: str, old: Any, new: Any) -> bool:
+    """None is an open side."""
+    if key == "bounds":
+        return _fits("low", old[0], new[0]) and _fits("high", old[1], new[1])
+    if key == "low":
+        return new is None or new <= (-math.inf if old is None else old)
+    if key == "high":
+        return new is None or new >= (math.inf if old is None else old)
+    return old == (new[: len(old or ())] if key == "choices" else new)

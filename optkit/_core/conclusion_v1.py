@@ -1,0 +1,110 @@
+"""How a run in a checkpoint of format 1 ended. The format does not say, so its data must.
+
+The constants are those of the release that wrote such files, and do not follow later changes.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from optkit._checkpoint.format import UNKNOWN_PART
+from optkit._core.limits import Ending
+from optkit._core.run import Conclusion, Run
+from optkit._core.stages.noise.candidates import mean_and_error
+from optkit._data.incumbent import Answer
+from optkit._data.results import Results, violation
+from optkit._numerics.arrays import Array
+
+#: A search had shrunk to `tol` if its last points lie within so many times that of the best one.
+NEAR = 30
+#: A test of the target began with so many evaluations, and was passed at this confidence.
+TEST_SIZE, CONFIDENCE = 12, 0.999
+
+
+def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
+    """Without noise, the endings by budget, target and exhaustion follow from the record."""
+    if not run.record.incumbent.improvements:
+        return None
+    if run.setup.noisy:
+        return _noisy_conclusion(X, results, run)
+    if run.limits.tol is not None and _has_shrunk(X, results, run):
+        return Conclusion(run.record.n_evals, Ending.TOL, None)
+    if run.limits.open_ended and run.ending is None and _has_settled(run):
+        return Conclusion(run.record.n_evals, Ending.SETTLED, None)
+    return None
+
+
+def _has_shrunk(X: Array, results: Results, run: Run) -> bool:
+    """It looks at more points than one set of finite differences has, which always lie close."""
+    best, count = run.record.incumbent.best, 2 * run.space.domain.dim + 2
+    distances = np.abs(run.space.encode(X[-count:]) - run.space.encode(best.x)).max(axis=1)
+    is_equal = np.abs(np.array(results.values[-count:]) - best.fun) <= 1e-13 * abs(best.fun)
+    is_near = distances <= NEAR * max(run.limits.tol or 0, 1e-12)
+    return len(X) > 2 * count and run.record.has_two_values and bool((is_near | is_equal).all())
+
+
+def _has_settled(run: Run) -> bool:
+    """Whether the run has gone on for as long again as it took to find its best value."""
+    record = run.record
+    improvements, share = record.incumbent.improvements, 1e-5 if record.n_constraints else 1e-9
+    first, best = improvements[0].fun, improvements[-1].fun
+    level = best + share * abs(best) + 1e-15 * abs(first - best)
+    found = next(each.n_evals for each in improvements if each.fun <= level)
+    return record.n_evals >= max(2 * found, 200 * run.space.dim)
+
+
+def _noisy_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
+    """A noisy run ended with a race among a few points, and then repeats of the winner."""
+    limits, count = run.limits, len(X)
+    if count >= limits.max_evals:
+        sizes, ending = [_reserve(count)], Ending.MAX_EVALS
+    else:
+        sizes = [size for size in range(2, _reserve(count) + 1) if size == _reserve(count - size)]
+        ending = Ending.MAX_ITER if limits.max_iter < math.inf else Ending.SETTLED
+        ending = ending if limits.tol is None else Ending.TOL
+        if ending is Ending.SETTLED and not limits.open_ended:
+            sizes = []
+    for size in sizes:
+        rows = _measured_rows(X, size, size)
+        if answer := _estimate(X, results, rows):
+            return Conclusion(run.record.n_evals, ending, answer)
+
+    n_repeats = int(np.append((X[::-1] != X[-1]).any(axis=1), True).argmax())
+    for size in range(n_repeats, n_repeats + TEST_SIZE // 2 + 1)[::-1]:
+        rows = _measured_rows(X, size, TEST_SIZE)
+        if len(rows) >= 5 and (answer := _estimate(X, results, rows)):
+            margin = stdtrit(len(rows) - 1, CONFIDENCE) * answer.stderr
+            if answer.fun + margin <= limits.target:
+                return Conclusion(run.record.n_evals, Ending.TARGET, answer)
+    return None
+
+
+def _reserve(n_evals: int) -> int:
+    return min(n_evals // 5, int(4 * math.sqrt(n_evals)))
+
+
+def _measured_rows(X: Array, size: int, planned: int) -> list[int]:
+    """The repeats of the winner among the last `size` rows; none if those are not such a race."""
+    if not 2 <= size <= len(X):
+        return []
+    _, points, counts = np.unique(X[-size:], axis=0, return_inverse=True, return_counts=True)
+    n_racing, left = len(counts), planned // 2
+    if n_racing > max(1, left // 3):
+        return []
+    for rounds in range(math.ceil(math.log2(n_racing)), 0, -1):
+        left -= n_racing * max(1, left // (rounds * n_racing))
+        n_racing = (n_racing + 1) // 2
+    n_measured = size - (planned // 2 - left)
+    rows = (len(X) - size + np.flatnonzero(points.ravel() == counts.argmax())).tolist()
+    return rows[-n_measured:] if 2 <= n_measured <= len(rows) else []
+
+
+def _estimate(X: Array, results: Results, rows: list[int]) -> Answer | None:
+    rows = [row for row in rows if abs(results.values[row]) < 1e300]
+    if len(rows) < 2:
+        return None
+    measured = results.take(rows)
+    fun, stderr = mean_and_error(np.array(measured.values))
+    maxcv = 0.0 if measured.constraints is None else violation(measured.constraints.mean(axis=0))
+    return Answer(X[rows[0]], fun, UNKNOWN_PART, float(maxcv), stderr)

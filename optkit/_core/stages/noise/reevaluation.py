@@ -1,0 +1,186 @@
+"""The stage of a noisy run that sets evaluations aside to find out what the answer is."""
+
+import math
+
+from scipy.special import stdtrit
+
+from optkit._core.limits import Termination
+from optkit._core.stages.base import Request, Stage
+from optkit._core.stages.noise.candidates import Candidates
+from optkit._core.stages.noise.successive_halving import SuccessiveHalving
+from optkit._data.incumbent import Answer, Incumbent
+from optkit._data.record import Record
+from optkit._data.results import Results
+from optkit._numerics.arrays import Array
+from optkit._space.space import Space
+from optkit._strategies.base import Context
+
+REEVALUATION = "re-evaluation"
+#: Evaluations that go into a first test of whether the target is met.
+TEST_SIZE = 12
+#: How sure it must be that the target is met, and on how many values that must rest at least.
+CONFIDENCE, MIN_MEASURED = 0.999, 5
+#: A promising test is doubled while it is below this share of the run.
+MAX_TEST_SHARE = 0.1
+#: After a test the search gets so many times its size, and at least this share of the run so far.
+PAUSE, MIN_PAUSE_SHARE = 8, 0.05
+#: A guess at the answer is slow to make, so it lasts until the run has grown by this share.
+GUESS_LIFETIME = 0.005
+
+
+def reserve(n_evals: float) -> float:
+    """How many of a run's evaluations go into its answer. An endless run has no final answer."""
+    return min(n_evals // 5, int(4 * math.sqrt(n_evals))) if n_evals < math.inf else 0
+
+
+class Reevaluation(Stage):
+    """Evaluates the best candidates again: at the end, and when the target seems to be met."""
+
+    _verdict: Answer | None  #: The measured mean of the latest winner.
+    _guess: tuple[int, Answer | None]  #: For when there is no verdict, with its age.
+
+    def __init__(
+        self, inner: Stage, space: Space, record: Record, context: Context, termination: Termination
+    ) -> None:
+        super().__init__(inner)
+        self._space, self._record, self._context = space, record, context
+        self._termination = termination
+        self._n_out = 0  #: Points that were handed out and are still expected back.
+        self._forget()
+
+    def ask(self, n: int | None, room: float) -> Request | None:
+        request: Request | None
+        if (X := self._repeats(n)) is not None:
+            request = Request(X[: int(min(room, len(X)))], REEVALUATION)
+        else:
+            spare = self._search_room
+            request = self.inner.ask(n, min(room, spare) if spare > 0 else room)
+        self._n_out += len(request.X) if request else 0
+        return request
+
+    def tell(self, request: Request, results: Results) -> None:
+        if request.was_asked:
+            self._n_out -= len(results)
+        if request.was_asked and request.part == REEVALUATION:
+            if self._halving:
+                self._halving.tell(request.X, results)
+                self._verdict = self._halving.verdict()
+            return
+        self._observe(request.X, results, request.part)
+        self.inner.tell(request, results)
+        if self._context.restarts:
+            self._candidates.cut()
+
+    def put_back(self, request: Request) -> None:
+        self._n_out -= len(request.X)
+        self.inner.put_back(request)
+
+    def abandon(self, request: Request) -> None:
+        self._n_out -= len(request.X)
+        self.inner.abandon(request)
+
+    def constrain(self, *, forget: bool) -> None:
+        if forget:
+            self._forget()
+        self.inner.constrain(forget=forget)
+
+    def rebuild(self, X: Array, results: Results) -> None:
+        self._n_out = 0
+        self._forget()
+        self._observe(X, results, self._record.incumbent.best.part)
+        self.inner.rebuild(X, results)
+
+    @property
+    def may_end(self) -> bool:
+        """Whether no more is to be learnt about the answer."""
+        if (halving := self._halving) and self._is_final:
+            return halving.is_void or halving.n_told >= halving.size
+        return not self._record.incumbent.improvements
+
+    @property
+    def answer(self) -> Answer:
+        best = self._record.incumbent.best
+        if best.fun == -math.inf:
+            return best
+        age = int(math.log1p(self._record.n_evals) / GUESS_LIFETIME)
+        if not self._verdict and self._guess[0] != age:
+            self._guess = age, self._candidates.guess()
+        return self._verdict or self._guess[1] or best
+
+    @property
+    def proven_value(self) -> float:
+        """The upper confidence bound of a measured mean."""
+        if self._record.incumbent.value == -math.inf:
+            return -math.inf
+        verdict, halving = self._verdict, self._halving
+        if verdict and halving and halving.n_measured >= MIN_MEASURED:
+            return verdict.fun + float(stdtrit(halving.n_measured - 1, CONFIDENCE)) * verdict.stderr
+        return math.inf
+
+    def _forget(self) -> None:
+        self._candidates = Candidates(self._space, self._record.incumbent.tolerance)
+        self._halving: SuccessiveHalving | None = None
+        self._is_final = False
+        self._verdict = None
+        self._guess = 0, None
+        self._luckiest = self._new_incumbent()  #: Of the single values since the last test.
+        self._next_test = 0
+
+    def _new_incumbent(self) -> Incumbent:
+        return Incumbent(self._space.dim, self._record.incumbent.tolerance)
+
+    def _observe(self, X: Array, results: Results, part: str) -> None:
+        count = self._record.n_constraints
+        violations = results.violations(count) if count else None
+        self._candidates.add(X, results.values, part, violations)
+        self._luckiest.offer(X, results.values, violations, part)
+
+    @property
+    def _left(self) -> float:
+        return self._termination.limits.max_evals - self._record.n_evals - self._n_out
+
+    @property
+    def _search_room(self) -> float:
+        return self._left - reserve(self._termination.limits.max_evals)
+
+    def _is_closing(self) -> bool:
+        """Whether the search has ended, or the time that is left is needed for the answer."""
+        termination, count = self._termination, self._record.n_evals
+        if termination.end_of_search():
+            return True
+        max_time = termination.limits.max_time
+        if max_time == math.inf or not count:
+            return False
+        return termination.stopwatch.elapsed * (1 + reserve(count) / count) > max_time
+
+    def _repeats(self, n: int | None) -> Array | None:
+        """Points to evaluate again, or None if it is the search's turn."""
+        n_evals, target = self._record.n_evals, self._termination.limits.target
+        is_closing = self._is_closing()
+        is_due = is_closing or self._search_room <= 0
+        if is_due and not self._is_final:
+            self._open(min(self._left, reserve(n_evals)) if is_closing else self._left, True)
+        elif self._luckiest.value <= target and n_evals >= self._next_test and not self._is_final:
+            self._open(TEST_SIZE, False)
+        if (halving := self._halving) and not halving.is_void:
+            is_promising = self._verdict and self._verdict.fun <= target
+            if is_promising and halving.size <= halving.n_told < int(MAX_TEST_SHARE * n_evals):
+                halving.size *= 2
+            if is_due or halving.n_asked < halving.size:
+                self._next_test = n_evals + max(
+                    PAUSE * halving.size, int(MIN_PAUSE_SHARE * n_evals)
+                )
+                return halving.ask(n)
+        self._is_final &= is_due
+        self._verdict = None
+        return None
+
+    def _open(self, size: float, is_final: bool) -> None:
+        incumbent = self._record.incumbent
+        if not incumbent.improvements or size < 2:
+            return
+        averages = self._candidates.best(thorough=is_final)
+        recent = (self._luckiest if self._luckiest.value < math.inf else incumbent).best
+        entrants = [*averages[:1], recent, *averages[1:3], incumbent.best, *averages[3:]]
+        self._halving = SuccessiveHalving(entrants, int(size), incumbent.tolerance)
+        self._is_final, self._luckiest, self._verdict = is_final, self._new_incumbent(), None

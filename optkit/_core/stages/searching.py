@@ -1,0 +1,136 @@
+"""The innermost stage, which holds the searches."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from optkit._core.stages.base import Origin, Request, Stage
+from optkit._data.incumbent import Answer
+from optkit._data.record import Record
+from optkit._data.results import Results
+from optkit._numerics.arrays import Array
+from optkit._space.space import Space
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.wrappers.parallel import ParallelSearches
+
+#: A point this close to `x0`, in ranges, differs from it only by rounding.
+SAME_POINT = 1e-13
+
+
+class Searching(Stage):
+    """Decodes what the searches ask, and rebuilds them from evaluations that they did not ask for.
+
+    A few such points are adopted by the search as it is. Once they outnumber all that it has
+    asked for, as when they are told before the first `ask`, a new search is built from the record.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        record: Record,
+        context: Context,
+        build: Callable[[Context], Strategy],
+        seed: int,
+    ) -> None:
+        self._space, self._record, self._context = space, record, context
+        self._build, self._seed = build, seed
+        self._x0 = space.x0  #: Until it is handed out or known.
+        self._searches = ParallelSearches(build, context) if space.domain.dim else None
+        self._n_asked = self._n_foreign = 0
+        self.is_outdated = False  #: Whether the searches are to be rebuilt before they are used.
+
+    @property
+    def searches(self) -> ParallelSearches | None:
+        """None if every variable is pinned."""
+        if self.is_outdated:
+            self._rebuild_from_record()
+        return self._searches
+
+    def ask(self, n: int | None, room: float) -> Request | None:
+        if self.is_outdated:
+            self._rebuild_from_record()
+        if (searches := self._searches) is None:
+            return None
+        search, batch = searches.ask(n)
+        X = self._space.decode(batch.points)
+        if self._x0 is not None:
+            if self._is_x0(batch.points[0]):
+                X[0] = self._x0  # To the last digit, which scaling may have changed.
+            self._x0 = None
+        if self._n_foreign > self._n_asked:  # The count that led to a rebuilding is used up.
+            self._n_foreign = 0
+        self._n_asked += len(X)
+        return Request(X, batch.source, Origin(searches, search, batch))
+
+    def tell(self, request: Request, results: Results) -> None:
+        if (searches := self._searches) is None or self.is_outdated:
+            return
+        if (origin := request.origin) and origin.searches is searches:
+            searches.tell(origin.search, origin.batch, request.rows, results)
+            return
+        if not request.was_asked:
+            self._n_foreign += len(results)
+            self.is_outdated = self._n_foreign > self._n_asked
+        if not self.is_outdated:
+            searches.adopt(self._space.encode(request.X), results)
+
+    def abandon(self, request: Request) -> None:
+        """A search that cannot go on without the points takes them as failed."""
+        if (
+            (origin := request.origin)
+            and origin.batch.awaited
+            and origin.searches is self._searches
+        ):
+            self.tell(request, Results([math.inf] * len(request.X)))
+
+    def constrain(self, *, forget: bool) -> None:
+        if self._searches and (count := self._record.n_constraints):
+            self._searches.constrain(count, self._record.incumbent.tolerance)
+
+    def rebuild(self, X: Array, results: Results) -> None:
+        self._x0, self._n_foreign = None, 0
+        if self._searches:
+            self._restore(X, results)
+
+    @property
+    def is_exhausted(self) -> bool:
+        return False
+
+    @property
+    def may_end(self) -> bool:
+        return True
+
+    @property
+    def answer(self) -> Answer:
+        return self._record.incumbent.best
+
+    @property
+    def proven_value(self) -> float:
+        return self._record.incumbent.value
+
+    def _rebuild_from_record(self) -> None:
+        X, results, _ = self._record.latest()
+        best = self._record.incumbent.best
+        if results.constraints is None and not (best.x == X).all(axis=1).any():  # It is too old.
+            X, results = np.vstack([best.x, X]), Results([best.fun, *results.values])
+        if self._x0 is not None and self._is_x0(self._space.encode(X)).any():
+            self._x0 = None
+        self._restore(X, results)
+
+    def _restore(self, X: Array, results: Results) -> None:
+        """The same seed and evaluations give the same search, whatever came before."""
+        context, self.is_outdated = self._context, False
+        context.reset(seed=[self._seed, len(X)])
+        context.start = None if self._x0 is None else self._space.box.start
+        self._searches = searches = ParallelSearches(self._build, context)
+        self.constrain(forget=False)
+        # A start that the user gave, and that is still unknown, is where the search begins.
+        learn = searches.restore if self._x0 is None else searches.adopt
+        learn(self._space.encode(X), results)
+
+    def _is_x0(self, points: Array) -> np.ndarray | np.bool_:
+        start = self._space.box.start
+        assert start is not None
+        is_active = self._space.domain.active(start[None])[0]
+        return (np.abs(points - start)[..., is_active] <= SAME_POINT).all(axis=-1)

@@ -1,0 +1,215 @@
+"""The search space of a run whose function takes a dict."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optkit._input import checks
+from optkit._numerics.arrays import Array
+from optkit._space.box import MAX_WIDTH, Box
+from optkit._space.conditions import Branch, ConditionGraph
+from optkit._space.encodings import Choice, Encoding
+from optkit._space.parsing import conditions_of, encoding_of
+from optkit._space.space import Space
+
+#: The first step of a variable that a dict `sigma0` leaves out, in ranges.
+DEFAULT_STEP = 0.2
+
+
+class NamedSpace(Space):
+    """Named variables with logarithms, steps, categories and conditions.
+
+    In a row, an inactive variable has its lowest number. So points that the function cannot tell
+    apart have equal rows.
+    """
+
+    names: tuple[str, ...]
+
+    def __init__(self, space: Any, x0: Any = None, sigma0: Any = None) -> None:
+        if not isinstance(space, Mapping) or not all(isinstance(name, str) for name in space):
+            raise TypeError(f"space must be a dict of variables by name, got {checks.show(space)}")
+        if not space:
+            raise ValueError("space must have at least one variable, got {}")
+        self.names, self.dim = tuple(space), len(space)
+        self.encodings = [encoding_of(f"space[{name!r}]", space[name]) for name in space]
+        when = [self._conditions(name, space[name]) for name in space]
+        self._graph = ConditionGraph(self.names, when)
+        bounds = np.array([encoding.bounds for encoding in self.encodings], dtype=float)
+        lowest = np.where(np.isinf(bounds[:, 0]), np.minimum(bounds[:, 1], 0), bounds[:, 0])
+        self._placeholders = self._decode_columns(lowest[None])[0]
+
+        row = None if x0 is None else self._row("x0", x0)
+        start = None if row is None else self._start(row, bounds)
+        self._refuse_open_sides(bounds, has_x0=row is not None)
+        integrality = [encoding.is_integral for encoding in self.encodings]
+        box = Box(bounds, None, start, None, integrality)
+        if sigma0 is not None:
+            box = Box(bounds, None, start, self._steps(sigma0, box), integrality)
+        super().__init__(box)
+        self.x0, self.decode = row, self._decode
+        self.domain = dataclasses.replace(
+            box.domain,
+            categorical=np.array([isinstance(e, Choice) for e in self.encodings])[box.free],
+            sizes=np.array([float(e.size) for e in self.encodings])[box.free],
+            conditions=tuple(self._graph.in_domain(self.encodings, box)),
+        )
+
+    def encode(self, X: Array) -> Array:
+        points = self.box.encode(self._encode_columns(np.atleast_2d(X)))
+        return points if X.ndim == 2 else points[0]
+
+    def locate(self, points: Array) -> Array:
+        return self._decode(points)
+
+    def widen(self, lengths: Array) -> Array:
+        return self.box.widen(lengths) * [encoding.unit for encoding in self.encodings]
+
+    @cached_property
+    def size(self) -> float:
+        if (branches := self._branches()) is None:
+            return math.inf
+        return sum(math.prod(self.encodings[i].size for i in varied) for _, varied in branches)
+
+    def all_points(self) -> Array:
+        rows: list[tuple[float, ...]] = []
+        for row, varied in self._branches() or ():
+            axes = [[float(number)] for number in row]
+            for index in varied:
+                axes[index] = self.encodings[index].all_numbers().tolist()
+            rows += itertools.product(*axes)
+        return np.array(rows)
+
+    def to_user(self, X: Array) -> list[dict[str, Any]]:
+        return [
+            {
+                name: encoding.value(number)
+                for name, encoding, number, is_active in zip(
+                    self.names, self.encodings, row, mask, strict=True
+                )
+                if is_active
+            }
+            for row, mask in zip(X.tolist(), self._graph.active(X).tolist(), strict=True)
+        ]
+
+    def from_user(self, points: Any) -> Array:
+        if hasattr(points, "columns") and hasattr(points, "to_dict"):  # A DataFrame.
+            points = points[[name for name in self.names if name in points]].to_dict("records")
+        elif hasattr(points, "to_dict"):  # One of its rows.
+            points = {name: points[name] for name in self.names if name in points}
+        if isinstance(points, Mapping):
+            points = [points]
+        if isinstance(points, str) or not isinstance(points, Iterable):
+            raise TypeError(f"X must be dicts or a DataFrame, got {checks.show(points)}")
+        rows = [self._row(f"X[{index}]", params) for index, params in enumerate(points)]
+        return np.reshape(rows, (-1, self.dim))
+
+    def check_rows(self, X: Array) -> Array:
+        try:
+            return self.from_user(self.to_user(X.reshape(-1, self.dim)))
+        except (IndexError, OverflowError):
+            raise ValueError("one has a category or an integer that does not exist") from None
+
+    def argument(self, x: Array) -> dict[str, Any]:
+        return self.to_user(x[None])[0]
+
+    def columns(self, X: Array) -> dict[str, np.ndarray]:
+        """A variable is NaN where it is inactive, which turns a column of ints into floats."""
+        columns, active = {}, self._graph.active(X)
+        for index, (name, encoding) in enumerate(zip(self.names, self.encodings, strict=True)):
+            column = encoding.column(X[:, index])
+            if self._graph.when[index]:
+                column = np.where(active[:, index], column, np.nan)
+            columns[name] = column
+        return columns
+
+    def describe(self) -> dict[str, Any]:
+        variables = []
+        for name, encoding, when in zip(self.names, self.encodings, self._graph.when, strict=True):
+            numbers = {self.names[parent]: sorted(when[parent]) for parent in sorted(when)}
+            variables.append({"name": name, **encoding.describe(), "when": numbers})
+        return {"dimension": self.dim, "variables": variables}
+
+    def _branches(self) -> list[Branch] | None:
+        return self._graph.branches(self.encodings, self._placeholders.tolist())
+
+    def _decode(self, points: Array) -> Array:
+        X = self._decode_columns(self.box.decode(points))
+        return np.where(self._graph.active(X), X, self._placeholders)
+
+    def _decode_columns(self, coordinates: Array) -> Array:
+        pairs = zip(self.encodings, coordinates.T, strict=True)
+        return np.column_stack([encoding.decode(column) for encoding, column in pairs]) + 0.0
+
+    def _encode_columns(self, X: Array) -> Array:
+        pairs = zip(self.encodings, X.T, strict=True)
+        return np.column_stack([encoding.encode(column) for encoding, column in pairs])
+
+    def _row(self, label: str, params: Any) -> Array:
+        """The row for a dict. What it says of inactive variables is not looked at."""
+        if not isinstance(params, Mapping):
+            raise TypeError(f"with a space, {label} must be a dict, got {checks.show(params)}")
+        self._refuse_unknown(label, params)
+        row = self._placeholders.tolist()
+        for index in self._graph.order:
+            name = self.names[index]
+            if self._graph.is_active(index, row):
+                if name not in params:
+                    raise ValueError(f"{label} has no value for the variable {name!r}")
+                row[index] = _number(f"{label}[{name!r}]", self.encodings[index], params[name])
+        return np.array(row, dtype=float)
+
+    def _refuse_unknown(self, label: str, names: Iterable[Any]) -> None:
+        for name in names:
+            if name not in self.names:
+                raise ValueError(
+                    f"{label} names {name!r}, which is not a variable of space."
+                    + checks.suggestion(str(name), self.names)
+                )
+
+    def _conditions(self, name: str, entry: Any) -> dict[int, list[float]]:
+        label = f"space[{name!r}].when"
+        conditions = conditions_of(f"space[{name!r}]", entry)
+        self._refuse_unknown(label, conditions)
+        when = {}
+        for parent, values in conditions.items():
+            encoding = self.encodings[index := self.names.index(parent)]
+            if math.isinf(encoding.size) and not encoding.is_integral:
+                raise ValueError(f"{label} names {parent!r}, which is continuous")
+            if not values:
+                raise ValueError(f"{label} lists no value of {parent!r}")
+            when[index] = [_number(f"{label}[{parent!r}]", encoding, value) for value in values]
+        return when
+
+    def _start(self, row: Array, bounds: Array) -> Array:
+        """The coordinates of `x0`, with the variables that are inactive there in their middle."""
+        coordinates = self._encode_columns(row[None])[0]
+        is_closed = np.isfinite(bounds[:, 0]) & np.isfinite(bounds[:, 1])
+        middle = (np.where(is_closed[:, None], bounds, 0) / 2).sum(axis=1)
+        return np.where(self._graph.active(row[None])[0] | ~is_closed, coordinates, middle)
+
+    def _refuse_open_sides(self, bounds: Array, has_x0: bool) -> None:
+        for name, (low, high) in zip(self.names, bounds.tolist(), strict=True):
+            if high / 2 - low / 2 > MAX_WIDTH and not has_x0:
+                raise ValueError(f"space[{name!r}] = ({low:g}, {high:g}) is open, so it needs x0")
+
+    def _steps(self, sigma0: Any, box: Box) -> Array:
+        given = sigma0 if isinstance(sigma0, Mapping) else dict.fromkeys(self.names, sigma0)
+        self._refuse_unknown("sigma0", given)
+        steps = box.widen(np.full(box.domain.dim, DEFAULT_STEP))
+        for name, step in given.items():
+            label = f"sigma0[{name!r}]" if given is sigma0 else "sigma0"
+            index = self.names.index(name)
+            steps[index] = checks.real(label, step, 0) / self.encodings[index].unit
+        return steps
+
+
+def _number(label: str, encoding: Encoding, value: Any) -> float:
+    try:
+        return encoding.number(value)
+    except ValueError as fault:
+        raise ValueError(f"{label} = {checks.show(value)} {fault}") from None

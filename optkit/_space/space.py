@@ -1,0 +1,92 @@
+"""The search space of a run whose function takes an array."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._space.box import Box
+
+
+class Space:
+    """Maps between three forms of a point.
+
+    Users give and get arrays or dicts. The core keeps a row `x` of floats. Strategies search in
+    the coordinates of `domain`.
+    """
+
+    #: The variables' names, if they have any.
+    names: tuple[str, ...] | None = None
+
+    def __init__(self, box: Box) -> None:
+        self.box, self.dim, self.domain = box, box.dim, box.domain
+        self.x0 = box.x0
+        #: The rows for a strategy's points.
+        self.decode: Callable[[Array], Array] = box.decode
+
+    def encode(self, X: Array) -> Array:
+        """A strategy's points for rows, or for one row."""
+        return self.box.encode(X)
+
+    def locate(self, points: Array) -> Array:
+        """As `decode`, for points that are only looked at: integers need not be rounded."""
+        return self.box.locate(points)
+
+    def widen(self, lengths: Array) -> Array:
+        """A strategy's lengths in the user's units. Pinned variables have none."""
+        return self.box.widen(lengths)
+
+    @property
+    def size(self) -> float:
+        """How many points it has; inf if a variable is continuous."""
+        return math.prod(self.domain.n_values.tolist())
+
+    def all_points(self) -> Array:
+        """The rows of a finite space."""
+        ends = zip(self.box.lower, self.box.upper, strict=True)
+        axes = [low + np.arange(high - low + 1) for low, high in ends]
+        return np.array(list(itertools.product(*axes)))
+
+    def to_user(self, X: Array) -> Any:
+        """Rows as `ask` returns them."""
+        return X
+
+    def from_user(self, points: Any) -> Array:
+        """The rows for what `tell` was given. Points that do not belong here are refused."""
+        return self.box.check_points(points)
+
+    def check_rows(self, X: Array) -> Array:
+        """Stored rows, in the form that `decode` gives. Those that do not belong are refused."""
+        return self.box.check_points(X)
+
+    def argument(self, x: Array) -> Any:
+        """One row as the function gets it."""
+        return x
+
+    def columns(self, X: Array) -> dict[str, np.ndarray]:
+        """The values of each variable, by its name."""
+        return {f"x{index}": column for index, column in enumerate(X.T)}
+
+    def describe(self) -> dict[str, Any]:
+        """Its declaration as plain data, for a checkpoint."""
+        sides = np.column_stack([self.box.lower, self.box.upper])
+        return {
+            "dimension": self.dim,
+            "bounds": np.where(np.isinf(sides), np.array(None), sides).tolist(),
+            "integrality": self.box.integer.tolist(),
+        }
+
+
+@dataclass(frozen=True)
+class WithArgument:
+    """A function of a named space's dict, as a function of a row, or of rows as columns."""
+
+    fun: Callable[..., Any]
+    space: Space
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        return self.fun(self.space.argument(x) if x.ndim == 1 else self.space.columns(x.T), *args)
