@@ -1,4 +1,4 @@
-"""What a strategy is, and the two shapes that searches come in."""
+"""The interface of a search, and the base classes of sequential and population searches."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -148,7 +148,7 @@ class Sequential(Strategy):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.guests: list[tuple[Array, float]] = []  #: Adopted points, for `propose` to take.
+        self.injected: list[tuple[Array, float]] = []  #: Adopted points, for `propose` to use.
         self._step: Array | None = None
         self._values = np.empty(0)
         self._handed = self._told = 0
@@ -189,98 +189,99 @@ class Sequential(Strategy):
         self.update(step, values)
 
     def adopt(self, points: Array, values: Array) -> None:
-        self.guests.extend(zip(points, values.tolist(), strict=True))
+        self.injected.extend(zip(points, values.tolist(), strict=True))
 
 
 class Population(Strategy):
     """A search that samples a distribution, and learns from whichever `size` points return.
 
-    A sample is kept as its *genes*, the coordinates in which the distribution is simplest.
-    Adopted points and stragglers from earlier generations are *guests* in the next update.
+    A *sample* is a point in the coordinates in which the distribution is simplest, such as the
+    standard normal z of CMA-ES. Adopted points, and those of earlier generations whose values
+    come late, are *injected* into the next update.
     """
 
     def __init__(self, context: Context, size: int) -> None:
         super().__init__(context)
         self.size = size
         self.generation = 0
-        self._injected: list[Array] = []
-        self._genes: list[Array] = []
+        self._requested: list[Array] = []  #: The points given to `inject`.
+        self._samples: list[Array] = []
         self._values: list[Array] = []
-        self._guests: list[tuple[Array, float]] = []
+        self._injected: list[tuple[Array, float]] = []
         self._asked = self._told = 0
 
     @abstractmethod
     def draw(self, n: int) -> Array:
-        """The genes of `n` new samples."""
+        """`n` new samples."""
 
     @abstractmethod
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
-        """Learn from a generation of `size` rows or more. The last `n_guests` were not drawn."""
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
+        """Learn from a generation of at least `size` rows, the last `n_injected` not drawn."""
 
-    def express(self, genes: Array) -> Array:
-        """The points that these genes stand for."""
-        return genes
+    def to_points(self, samples: Array) -> Array:
+        """The points that these samples stand for."""
+        return samples
 
-    def infer(self, points: Array) -> Array:
-        """The genes that stand for these points."""
+    def to_samples(self, points: Array) -> Array:
+        """The samples that stand for these points."""
         return points
 
     def inject(self, point: Array) -> None:
         """Ask for this point next, in place of a sample."""
-        self._injected.append(point)
+        self._requested.append(point)
 
     def ask(self, n: int | None) -> Batch | None:
-        if self._told or self._guests:
-            self._advance()  # Whoever asks for more is not waiting for the stragglers.
+        if self._told or self._injected:
+            self._advance()  # A caller that asks for more does not wait for late values.
         if self.stop:
             return None
-        n = n or self.size - self._told - len(self._guests)
+        n = n or self.size - self._told - len(self._injected)
         self._asked += n
         return sparingly(n * self.domain.dim**2, self._sample, n)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
-        generation, genes = batch.ticket
+        generation, samples = batch.ticket
         if generation != self.generation:
             self.adopt(batch.points[rows], values)
-        elif rows is ALL and len(values) == self._asked >= self.size and not self._guests:
-            self._learn(genes, values, 0)
+        elif rows is ALL and len(values) == self._asked >= self.size and not self._injected:
+            self._learn(samples, values, 0)
         else:
-            self._genes.append(genes[rows])
+            self._samples.append(samples[rows])
             self._values.append(values)
             self._told += len(values)
             if self._told == self._asked:
                 self._advance()
 
     def adopt(self, points: Array, values: Array) -> None:
-        self._guests.extend(zip(points, values.tolist(), strict=True))
-        if self._told == self._asked or len(self._guests) >= self.size:
+        self._injected.extend(zip(points, values.tolist(), strict=True))
+        if self._told == self._asked or len(self._injected) >= self.size:
             self._advance()
 
     def _sample(self, n: int) -> Batch:
-        genes = self.draw(n)
-        points = self.express(genes)
-        if self._injected:
-            chosen, self._injected = np.array(self._injected[:n]), self._injected[n:]
-            genes[: len(chosen)] = self.infer(chosen)
+        samples = self.draw(n)
+        points = self.to_points(samples)
+        if self._requested:
+            chosen, self._requested = np.array(self._requested[:n]), self._requested[n:]
+            samples[: len(chosen)] = self.to_samples(chosen)
             points[: len(chosen)] = chosen
-        return Batch(points, (self.generation, genes), self.name, False)
+        return Batch(points, (self.generation, samples), self.name, False)
 
     def _advance(self) -> None:
-        """Learn from all that has come back. A crowd of guests makes several generations."""
-        while self._told + len(self._guests) >= self.size and not self.stop:
+        """Learn from all that has come back. Many injected points make several generations."""
+        while self._told + len(self._injected) >= self.size and not self.stop:
             room = max(0, self.size - self._told)
-            if len(self._guests) < room + self.size:
-                room = len(self._guests)
-            guests, self._guests = self._guests[:room], self._guests[room:]
-            if guests:
-                points, values = zip(*guests, strict=True)
-                self._genes.append(self.infer(np.array(points)))
+            if len(self._injected) < room + self.size:
+                room = len(self._injected)
+            injected, self._injected = self._injected[:room], self._injected[room:]
+            if injected:
+                points, values = zip(*injected, strict=True)
+                self._samples.append(self.to_samples(np.array(points)))
                 self._values.append(np.array(values))
-            self._learn(np.concatenate(self._genes), np.concatenate(self._values), room)
+            self._learn(np.concatenate(self._samples), np.concatenate(self._values), room)
 
-    def _learn(self, genes: Array, values: Array, n_guests: int) -> None:
-        self._genes, self._values = [], []
+    def _learn(self, samples: Array, values: Array, n_injected: int) -> None:
+        self._samples, self._values = [], []
         self._asked = self._told = 0
         self.generation += 1
         self.context.iterations += 1
-        sparingly(genes.size * self.domain.dim, self.update, genes, values, n_guests)
+        sparingly(samples.size * self.domain.dim, self.update, samples, values, n_injected)

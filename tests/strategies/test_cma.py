@@ -79,10 +79,10 @@ class TestFold:
     def test_invert_finds_the_preimage_nearby(self):
         rng = np.random.default_rng(0)
         for near in 3 * rng.standard_normal((50, 3)):
-            genes = near + 0.2 * rng.standard_normal((20, 3))
-            found = self.fold.invert(self.fold(genes), near)
-            assert np.allclose(self.fold(found), self.fold(genes))
-            assert (np.abs(found - near) <= np.abs(genes - near) + 1e-6).all()
+            samples = near + 0.2 * rng.standard_normal((20, 3))
+            found = self.fold.invert(self.fold(samples), near)
+            assert np.allclose(self.fold(found), self.fold(samples))
+            assert (np.abs(found - near) <= np.abs(samples - near) + 1e-6).all()
 
 
 @pytest.mark.parametrize("optimizer", [optkit.CMAES, optkit.Auto])

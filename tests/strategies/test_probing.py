@@ -51,8 +51,8 @@ def test_a_way_that_the_search_still_tries_is_not_probed(make, answer):
 def test_a_better_probe_is_adopted_and_followed_up_to_the_bound(make, answer):
     probing = make([0.5, 1])
     assert asked(probing, answer, lambda x: -x[1], 12)[8:] == [[2, 0], [3, 1], [2], [1]]
-    guests = [(point.tolist(), value) for point, value in probing.search.guests]
-    assert guests == [([0.5, 2], -2), ([0.5, 3], -3)]
+    injected = [(point.tolist(), value) for point, value in probing.search.injected]
+    assert injected == [([0.5, 2], -2), ([0.5, 3], -3)]
 
 
 def test_an_ended_search_has_ended_once_no_neighbour_is_better(make, answer):

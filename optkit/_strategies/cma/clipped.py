@@ -45,18 +45,18 @@ class ClippedCMA(CMA):
         self._strayed = False  #: Whether a sample of this generation has left the box.
         self._corners = {domain.snap(start).tobytes()}  #: Those that have been paid for.
 
-    def express(self, genes: Array) -> Array:
-        points = super().express(genes)
+    def to_points(self, samples: Array) -> Array:
+        points = super().to_points(samples)
         clipped = self._clip(points)
         if not np.count_nonzero(outside := clipped != points):
             return clipped
         for _ in range(self.variant.redraws):
             # Clipping distorts the function. But where all samples stray, they are meant to.
             rows = np.flatnonzero(np.abs(points - clipped).max(axis=1) > FAR_OUT)
-            if not 0 < len(rows) < len(genes):
+            if not 0 < len(rows) < len(samples):
                 break
-            genes[rows] = self.rng.standard_normal((len(rows), self.domain.dim))
-            points[rows] = super().express(genes[rows])
+            samples[rows] = self.rng.standard_normal((len(rows), self.domain.dim))
+            points[rows] = super().to_points(samples[rows])
             clipped = self._clip(points)
             outside = clipped != points
         if np.count_nonzero(outside):
@@ -68,20 +68,20 @@ class ClippedCMA(CMA):
                 self._corners.add(corner)
         return clipped
 
-    def infer(self, points: Array) -> Array:
+    def to_samples(self, points: Array) -> Array:
         # Where the mean is outside, a point on that bound has not moved from it.
-        return super().infer(np.where(points == self._clip(self.mean), self.mean, points))
+        return super().to_samples(np.where(points == self._clip(self.mean), self.mean, points))
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
         if self._strayed:
             self._strayed = False
             order = values.argsort(kind="stable")
-            standing = order.argsort() / len(values) + self._penalties(genes)
+            standing = order.argsort() / len(values) + self._penalties(samples)
             values = values[order[standing.argsort().argsort()]]
-        super().update(genes, values, n_guests)
+        super().update(samples, values, n_injected)
 
-    def _penalties(self, genes: Array) -> Array:
-        points = self.mean + self.stds * self._colour(genes)
+    def _penalties(self, samples: Array) -> Array:
+        points = self.mean + self.stds * self._colour(samples)
         beyond = np.abs(points - self._clip(points))
         too_far = np.maximum(beyond / self.stds - FREE_STDS, 0)
         per_range = 0 if self.variant.redraws else PER_SQUARED_RANGE  # Redraws do its job.

@@ -34,7 +34,7 @@ class Variant:
 
 
 class CMA(Population):
-    """Samples x = fold(mean + stds·y) with y = C^½·z. The genes are the standard normal z.
+    """Samples x = fold(mean + stds·y) with y = C^½·z. A sample is the standard normal z.
 
     `stds` holds the step size σ, the diagonal decoding and C's own variances in one vector.
     """
@@ -65,43 +65,43 @@ class CMA(Population):
         self._limit(self.constants)
 
     def draw(self, n: int) -> Array:
-        genes = self.rng.standard_normal((n, self.domain.dim))
+        samples = self.rng.standard_normal((n, self.domain.dim))
         if self._is_paired and n >= 4:  # Where one sample goes uphill, its image goes down.
-            np.negative(genes[: n // 4], out=genes[-(n // 4) :])
-        return genes
+            np.negative(samples[: n // 4], out=samples[-(n // 4) :])
+        return samples
 
-    def express(self, genes: Array) -> Array:
-        points = self._colour(genes) * self.stds  # eqs. 39 and 40
+    def to_points(self, samples: Array) -> Array:
+        points = self._colour(samples) * self.stds  # eqs. 39 and 40
         points += self.mean
         return self.fold(points) if self.fold else points
 
-    def infer(self, points: Array) -> Array:
+    def to_samples(self, points: Array) -> Array:
         if self.fold:
             points = self.fold.invert(points, self.mean)
         return self._shorten(self._whiten((points - self.mean) / self.stds))
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
         constants = self.constants if len(values) == self.size else self._constants(len(values))
         order = values.argsort(kind="stable")
-        genes = genes.take(order, 0)
+        samples = samples.take(order, 0)
         if self.domain.n_integer:
-            self._centre_integers(genes[: constants.parents])
-        steps = self._colour(genes)
+            self._centre_integers(samples[: constants.parents])
+        steps = self._colour(samples)
         self.mean += self.stds * constants.positive.dot(steps)  # eq. 42
-        log_growth, h_sigma = self._adapt_step(constants, genes)
+        log_growth, h_sigma = self._adapt_step(constants, samples)
         push = constants.root_mass * h_sigma
 
         negative, total = constants.negative, constants.weight_sum
-        if n_guests:  # A bad point that was not sampled says nothing against the distribution.
-            negative = negative * (order < len(order) - n_guests)
+        if n_injected:  # A bad point that was not sampled says nothing against the distribution.
+            negative = negative * (order < len(order) - n_injected)
             total = 1 + float(negative.sum())
         # Bad steps count by their direction alone, which keeps C positive definite (eq. 46).
-        squares = genes * genes
+        squares = samples * samples
         weights = constants.positive + negative / (squares.dot(self._averaging) + _NOT_ZERO)
 
         if self.variant.decoding:
             rates = constants.diagonal
-            _cumulate(self.diagonal_path, rates.path, push, constants.positive, genes)
+            _cumulate(self.diagonal_path, rates.path, push, constants.positive, samples)
             change = self._diagonal_change(rates, h_sigma, squares, weights, total, log_growth)
             self.stds *= np.exp(change)
         else:
@@ -120,10 +120,10 @@ class CMA(Population):
         if correlation and correlation.condition > MAX_CONDITION:
             self.stop = Stop.ILL_CONDITIONED
 
-    def _adapt_step(self, constants: Constants, genes: Array) -> tuple[float, bool]:
+    def _adapt_step(self, constants: Constants, samples: Array) -> tuple[float, bool]:
         """The change of ln σ, and whether σ is near enough to right for the other paths (h_σ)."""
         rate, dim = constants.step_rate, self.domain.dim
-        _cumulate(self.step_path, rate, constants.root_mass, constants.positive, genes)  # eq. 43
+        _cumulate(self.step_path, rate, constants.root_mass, constants.positive, samples)  # eq. 43
         squared = blas.ddot(self.step_path, self.step_path)
         change = rate / constants.step_damping * (math.sqrt(squared) / self._normal_length - 1)
         built_up = 1 - (1 - rate) ** (2 * self.generation)
@@ -146,10 +146,12 @@ class CMA(Population):
         expected = rates.rank_one_decay(h_sigma) / (2 * damping) + rank_mu * total
         return observed + (log_growth - expected)
 
-    def _centre_integers(self, genes: Array) -> None:
-        moves = self.variant.integers.moves(self.mean + self.stds * self._colour(genes), self.mean)
+    def _centre_integers(self, samples: Array) -> None:
+        moves = self.variant.integers.moves(
+            self.mean + self.stds * self._colour(samples), self.mean
+        )
         if moves is not None:
-            genes[:] = self._shorten(genes + self._whiten(moves / self.stds))
+            samples[:] = self._shorten(samples + self._whiten(moves / self.stds))
 
     def _limit(self, constants: Constants) -> None:
         if self.fold:
@@ -160,18 +162,18 @@ class CMA(Population):
     def _constants(self, size: int) -> Constants:
         return self.variant.constants(self.domain.dim, size, self.variant.active, self.variant.full)
 
-    def _colour(self, genes: Array) -> Array:
-        return genes.dot(self.correlation.root) if self.correlation else genes
+    def _colour(self, samples: Array) -> Array:
+        return samples.dot(self.correlation.root) if self.correlation else samples
 
     def _whiten(self, steps: Array) -> Array:
         return self.correlation.whiten(steps) if self.correlation else steps
 
-    def _shorten(self, genes: Array) -> Array:
+    def _shorten(self, samples: Array) -> Array:
         """Cut steps that were not sampled to a length that a sample could have (Hansen 2011)."""
         dim = self.domain.dim
         longest = math.sqrt(dim) + 2 * dim / (dim + 2)
-        lengths = np.sqrt((genes * genes).sum(axis=1, keepdims=True))
-        return genes * (longest / np.maximum(lengths, longest))
+        lengths = np.sqrt((samples * samples).sum(axis=1, keepdims=True))
+        return samples * (longest / np.maximum(lengths, longest))
 
     def frame(self) -> tuple[Array, Array]:
         """The mean and the matrix W for which samples have a standard normal (x − mean)·W."""

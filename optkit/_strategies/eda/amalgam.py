@@ -58,26 +58,28 @@ class Amalgam(EDA):
         self._averaging = np.full(self.n_selected, 1 / self.n_selected)
 
     def sample(self, n: int) -> Array:
-        genes = self.factor.colour(self.rng.standard_normal((n, self.domain.dim)))  # line 10
-        genes *= math.sqrt(self.multiplier)
-        genes += self.mean
+        samples = self.factor.colour(self.rng.standard_normal((n, self.domain.dim)))  # line 10
+        samples *= math.sqrt(self.multiplier)
+        samples += self.mean
         # However a generation is split into batches, `n_shifted` of it are shifted (line 11).
         before, after = (k * self.n_shifted // self.size for k in (self._asked, self._asked + n))
-        genes[n - (after - before) :] += (self.settings.shift_length * self.multiplier) * self.shift
-        return genes
+        samples[n - (after - before) :] += (
+            self.settings.shift_length * self.multiplier
+        ) * self.shift
+        return samples
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
         order = values.argsort(kind="stable")
-        ranked, selected = values.take(order), genes.take(order[: self.n_selected], 0)
+        ranked, selected = values.take(order), samples.take(order[: self.n_selected], 0)
         n_better = int(ranked.searchsorted(self.elite_value))
         if self.generation == 1:
             self.size -= 1  # From now on the elite has a place of its own.
         else:
-            self._adapt_multiplier(genes.take(order[:n_better], 0))
+            self._adapt_multiplier(samples.take(order[:n_better], 0))
             if n_better < self.n_selected:
                 selected[-1] = self.elite
         if n_better:
-            self.elite, self.elite_value = genes[order[0]].copy(), float(ranked[0])
+            self.elite, self.elite_value = samples[order[0]].copy(), float(ranked[0])
         self._estimate(selected)
 
         if self.multiplier <= self.settings.min_multiplier:  # line 27

@@ -22,7 +22,7 @@ def share_of(size: int, share: float) -> int:
 class EDA(Population):
     """The first generation is uniform in the box, unless it is given, or the user gave a step.
 
-    The genes are points before folding. They are kept between the fold's mirrors, because a
+    The samples are points before folding. They are kept between the fold's mirrors, because a
     model fitted to several mirror images of one region would be far too wide.
     """
 
@@ -41,7 +41,7 @@ class EDA(Population):
         if start is not None:
             self.inject(start)
         if step is not None:
-            self.mean = self.mean if start is None else self.infer(start[None])[0]
+            self.mean = self.mean if start is None else self.to_samples(start[None])[0]
             self.stds, self._is_local = step, True
 
     @abstractmethod
@@ -58,20 +58,22 @@ class EDA(Population):
 
     def draw(self, n: int) -> Array:
         if self.generation:
-            genes = self.sample(n)
+            samples = self.sample(n)
         elif self._is_local:
-            points = self.express(self.mean) + self.stds * self.rng.normal(size=(n, len(self.mean)))
-            return self.infer(self.fold(points) if self.fold else points)
+            points = self.to_points(self.mean) + self.stds * self.rng.normal(
+                size=(n, len(self.mean))
+            )
+            return self.to_samples(self.fold(points) if self.fold else points)
         else:
             given, self._first = self._first[:n], self._first[n:]
             uniform = self.context.draw_starts(n - len(given))
-            return self.infer(np.concatenate([given, uniform]))
-        return self.mirror(genes) if self.mirror else genes
+            return self.to_samples(np.concatenate([given, uniform]))
+        return self.mirror(samples) if self.mirror else samples
 
-    def express(self, genes: Array) -> Array:
-        return self.fold(genes) if self.fold else genes
+    def to_points(self, samples: Array) -> Array:
+        return self.fold(samples) if self.fold else samples
 
-    def infer(self, points: Array) -> Array:
+    def to_samples(self, points: Array) -> Array:
         return self.fold.invert(points, self.domain.centre) if self.fold else points
 
     def check_width(self, widest: float, least: float) -> None:
@@ -91,7 +93,7 @@ class EDA(Population):
 
     @property
     def gaussian(self) -> Gaussian:
-        mean, correlation = self.express(self.mean).copy(), None
+        mean, correlation = self.to_points(self.mean).copy(), None
         if self.generation and (root := self.root()) is not None:
             root = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-300)
             correlation = root @ root.T

@@ -47,14 +47,14 @@ class Cauchy(EDA):
         directions = self.rng.standard_normal((n, self.domain.dim))
         lengths = np.sqrt(np.einsum("ij,ij->i", directions, directions))
         directions *= (self.rng.standard_cauchy(n) / (self._quantile * lengths))[:, None]
-        genes = directions.dot(self.axes.T)
-        genes += self.mean
-        return genes
+        samples = directions.dot(self.axes.T)
+        samples += self.mean
+        return samples
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
         settings = self.settings
         best = values.argsort(kind="stable")[: share_of(settings.size, settings.selection)]
-        selected = genes.take(best, 0)
+        selected = samples.take(best, 0)
         self.mean = selected.sum(axis=0) / len(best)
         selected -= self.mean
         variances, rotation, _ = lapack.dsyevd(selected.T.dot(selected) / len(best))

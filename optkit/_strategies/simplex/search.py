@@ -87,7 +87,7 @@ class Simplex(Sequential):
     def propose(self) -> Array:
         if self._then is None:
             return self._begin()
-        if self.guests and self._trial is None:
+        if self.injected and self._trial is None:
             self._welcome_guests()
         if (trial := self._trial) is None:
             trial = self._move(REFLECTION, self._after_reflection)
@@ -118,7 +118,7 @@ class Simplex(Sequential):
         """The start, and a step from it along each axis, backwards where there is more room."""
         domain, start = self.domain, self.vertices[0]
         if not self._has_start:
-            start, self.values[0] = min(self.guests, key=_value, default=(start, math.inf))
+            start, self.values[0] = min(self.injected, key=_value, default=(start, math.inf))
             if self.values[0] == math.inf:
                 start = self.context.draw_starts(1)[0]
         above, below = domain.highest - start, start - domain.lowest
@@ -229,8 +229,8 @@ class Simplex(Sequential):
 
         A point far outside would make it a needle. If that point is the best, the simplex moves.
         """
-        guests, self.guests = sorted(self.guests, key=_value)[: len(self.rows)], []
-        for point, value in guests:
+        injected, self.injected = sorted(self.injected, key=_value)[: len(self.rows)], []
+        for point, value in injected:
             if not value < self.values[-1]:
                 return
             best = self.vertices[self.rows[0]]
@@ -257,5 +257,5 @@ def _weights(dim: int, length: float) -> list[Array]:
     return [pattern[:, dim - worst : 2 * dim + 1 - worst] for worst in range(dim + 1)]
 
 
-def _value(guest: tuple[Array, float]) -> float:
-    return guest[1]
+def _value(pair: tuple[Array, float]) -> float:
+    return pair[1]

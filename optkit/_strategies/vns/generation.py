@@ -74,8 +74,8 @@ class CMAOf2009(CMA):
         )
         super().__init__(context, variant, start, stds, size)
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
-        super().update(genes, values, n_guests)
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
+        super().update(samples, values, n_injected)
         ranked, constants = sorted(values.tolist()), self.constants
         if ranked[0] == ranked[len(ranked) // 2]:
             self.stds *= math.exp(0.2 + constants.step_rate / constants.step_damping)

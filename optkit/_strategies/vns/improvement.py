@@ -53,9 +53,9 @@ class Seeding(Population):
     def draw(self, n: int) -> Array:
         return self.context.draw_starts(n)
 
-    def update(self, genes: Array, values: Array, n_guests: int) -> None:
+    def update(self, samples: Array, values: Array, n_injected: int) -> None:
         best = values.argsort(kind="stable")[: self.size]
-        self.archive = MatingPool(genes[best], values[best])
+        self.archive = MatingPool(samples[best], values[best])
         self.stop = Stop.FINISHED
 
 
@@ -83,8 +83,8 @@ class LocalEA(Sequential):
         self._reach = self._reach_of_crossover()
 
     def propose(self) -> Array:
-        guests, self.guests = self.guests, []
-        for point, value in guests:
+        injected, self.injected = self.injected, []
+        for point, value in injected:
             self._consider(point, value)
         shape = 1, self.domain.dim
         if self._reach is None:

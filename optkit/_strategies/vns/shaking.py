@@ -47,12 +47,12 @@ class MicroCHC(Sequential):
         return self.domain.clip(offspring[: self.budget])
 
     def update(self, points: Array, values: Array) -> None:
-        """Keep the best of parents, offspring and guests."""
+        """Keep the best of parents, offspring and injected points."""
         self.context.iterations += 1
         self.budget -= len(values)
-        guests, self.guests = self.guests, []
-        points = np.vstack([self.points, points, *(point for point, _ in guests)])
-        values = np.concatenate([self.values, values, [value for _, value in guests]])
+        injected, self.injected = self.injected, []
+        points = np.vstack([self.points, points, *(point for point, _ in injected)])
+        values = np.concatenate([self.values, values, [value for _, value in injected]])
         best = values.argsort(kind="stable")[: self.settings.size]
         self.points, self.values = points[best], values[best]
         if not self.budget:
