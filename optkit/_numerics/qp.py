@@ -1,57 +1,178 @@
-"""Small convex quadratic programs."""
+"""Small convex quadratic programs: minimize g·s + s·H·s/2 over low ≤ s ≤ high and A·s ≤ b.
+
+`minimize` has two methods. The general one solves a least-distance problem by non-negative least
+squares (Lawson and Hanson 1974, chapter 23). A box alone goes to an active-set method, because
+BFGS and lq-CMA-ES solve one at every step, with few bounds active. It is then two to five times
+faster, since it needs no eigendecomposition, and it puts no limit on the condition number of H.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from optkit._numerics.arrays import Array
 
+#: Of the active-set method. Each round lowers the value, so an unfinished solution is useful too.
+MAX_ROUNDS = 20
+#: Smaller eigenvalues of H, relative to the largest, are mostly rounding and are raised to this.
+MIN_EIGENVALUE_RATIO = 1e-12
+#: Each inequality is relaxed by this share of the largest violation, so that rounding cannot make
+#: the two halves of an equality contradict each other.
+RELAXATION = 1e-12
+#: A residual of the least-squares problem below this counts as 0, which means no feasible step.
+MIN_RESIDUAL = 1e-6
+#: Iterations of non-negative least squares for each inequality. SciPy's 3 can be too few.
+NNLS_ITERATIONS = 10
+#: Active inequalities count as dependent from this ratio of their singular values.
+DEPENDENCE = 1e-8
+#: In `least_violation`, the weight of the squared step against that of the squared violations.
+STEP_WEIGHT = 1e-4
 
-def solve(root: Array, slope: Array, normals: Array, limits: Array) -> tuple[Array, Array] | None:
-    """Minimize slope·d + ½·d·B·d subject to normals·d ≤ limits, where B⁻¹ = root·rootᵀ.
+_NO_MULTIPLIERS = np.empty(0)
 
-    Returns d and the multipliers, or None if the constraints contradict one another. It is
-    solved as a least-distance problem (Lawson and Hanson 1974, chapter 23).
+
+class QPSolution(NamedTuple):
+    step: Array
+    multipliers: Array  #: One for each row of A.
+
+
+def minimize(
+    gradient: Array,
+    hessian: Array,
+    low: Array,
+    high: Array,
+    inequalities: tuple[Array, Array] | None = None,
+    *,
+    min_curvature: float = 0.0,
+) -> QPSolution | None:
+    """The best step; None if there is no feasible one, or rounding prevents finding it.
+
+    The box must contain 0, and may have infinite sides. `inequalities` are A and b. H must be
+    positive definite, unless `min_curvature` is given: lower eigenvalues are raised to that.
     """
-    free = -root @ (slope @ root)
-    rows = normals @ root
-    lengths = np.linalg.norm(rows, axis=1)
-    excess = (normals @ free - limits) / lengths
-    unit = excess.max()
-    if unit <= 0:
-        return free, np.zeros(len(limits))
-    # A little play keeps the two halves of an equality from contradicting by rounding.
-    system = np.vstack([-rows.T / lengths, np.maximum(excess / unit, -1e12) - 1e-12])
-    goal = np.zeros(len(system))
-    goal[-1] = 1.0
-    try:
-        weights, distance = nnls(system, goal, maxiter=10 * len(limits))
-    except RuntimeError:
+    if inequalities is None and not min_curvature:
+        step = _active_set(gradient, hessian, low, high)
+        return None if step is None else QPSolution(step, _NO_MULTIPLIERS)
+    axes = np.eye(len(gradient))
+    normals, limits = inequalities or (axes[:0], low[:0])
+    sides = np.concatenate([high, -low])
+    is_finite = sides < np.inf
+    solution = _least_distance(
+        gradient,
+        _inverse_root(hessian, min_curvature),
+        np.vstack([normals, np.vstack([axes, -axes])[is_finite]]),
+        np.concatenate([limits, sides[is_finite]]),
+    )
+    if solution is None:
         return None
-    if distance < 1e-6:
-        return None
-    multipliers = weights * (unit / distance**2) / lengths
-    step = free - root @ (multipliers @ rows)
-    active = multipliers > 0  # Win back the digits that the subtraction has lost.
-    step += np.linalg.lstsq(normals[active], limits[active] - normals[active] @ step, 1e-8)[0]
-    return step, multipliers
-
-
-def inverse_root(matrix: Array, floor: float) -> Array:
-    """R with R·Rᵀ = matrix⁻¹, once small eigenvalues are raised to `floor` at the least."""
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors / np.sqrt(np.maximum(values, max(floor, 1e-12 * values[-1])))
-
-
-def boxed(normals: Array, limits: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """The constraints, followed by low ≤ d ≤ high for the first variables."""
-    axes = np.eye(len(low), normals.shape[1])
-    return np.vstack([normals, axes, -axes]), np.concatenate([limits, high, -low])
+    return QPSolution(np.clip(solution.step, low, high), solution.multipliers[: len(limits)])
 
 
 def least_violation(normals: Array, limits: Array, low: Array, high: Array) -> Array:
-    """A short step inside a box that makes the sum of the squared violations least."""
+    """A short step inside a box that minimizes the sum of the squared violations of A·s ≤ b."""
     count, dim = normals.shape
-    root = np.diag(np.concatenate([np.full(dim, 100.0), np.ones(count)]))
-    elastic = boxed(np.hstack([normals, -np.eye(count)]), limits, low, high)
-    solution = solve(root, np.zeros(dim + count), *elastic)
-    return np.clip(solution[0][:dim], low, high) if solution else np.zeros(dim)
+    unbounded = np.full(count, np.inf)  # The violations are further variables.
+    solution = minimize(
+        np.zeros(dim + count),
+        np.diag(np.concatenate([np.full(dim, STEP_WEIGHT), np.ones(count)])),
+        np.concatenate([low, -unbounded]),
+        np.concatenate([high, unbounded]),
+        (np.hstack([normals, -np.eye(count)]), limits),
+    )
+    return solution.step[:dim] if solution else np.zeros(dim)
+
+
+def round_in_turn(point: Array, covariance: Array, grid: Array, low: Array, high: Array) -> Array:
+    """Round a quadratic's minimum to the grid, where `covariance` is its inverse Hessian.
+
+    The best determined integer goes first, and all other variables make up for its move
+    (Babai's rounding). Rounding each on its own would end high up the side of a narrow valley.
+    """
+    point, covariance = point.copy(), covariance.copy()
+    waiting = np.flatnonzero(grid).tolist()
+    while waiting:
+        i = min(waiting, key=lambda j: covariance[j, j] / grid[j] ** 2)
+        waiting.remove(i)
+        value = round(min(max(point[i], low[i]), high[i]) / grid[i]) * grid[i]
+        if covariance[i, i] > 0:
+            response = covariance[i] / covariance[i, i]
+            point += (value - point[i]) * response
+            covariance -= response[:, None] * covariance[i]
+        point[i] = value
+    return np.minimum(np.maximum(point, low), high)
+
+
+def solve_positive_definite(matrix: Array, vector: Array) -> Array | None:
+    """Solve a linear system; None if rounding has left the matrix not positive definite."""
+    _, solution, failed = lapack.dposv(matrix, vector)
+    return None if failed or not np.isfinite(solution).all() else solution
+
+
+def _active_set(gradient: Array, hessian: Array, low: Array, high: Array) -> Array | None:
+    """Take Newton steps in the free variables, fixing and releasing variables at their bounds."""
+    step = np.zeros(len(gradient))
+    fixed = ((low == 0) & (gradient > 0)) | ((high == 0) & (gradient < 0)) | (low == high)
+    for _ in range(MAX_ROUNDS):
+        free = np.flatnonzero(~fixed)
+        if len(free):
+            slope = gradient + hessian.dot(step)
+            move = solve_positive_definite(hessian[free][:, free], -slope[free])
+            if move is None:
+                return None
+            room = np.where(move > 0, high[free], low[free]) - step[free]
+            blocked = np.abs(move) > np.abs(room)
+            if np.count_nonzero(blocked):
+                shares = np.divide(room, move, out=np.full(len(free), np.inf), where=blocked)
+                step[free] += shares.min() * move
+                hit = shares == shares.min()
+                step[free[hit]] = np.where(move > 0, high[free], low[free])[hit]
+                fixed[free[hit]] = True
+                continue
+            step[free] += move
+        if len(free) == len(step):
+            break
+        slope = gradient + hessian.dot(step)
+        released = fixed & (low < high) & np.where(step <= low, slope < 0, slope > 0)
+        if not np.count_nonzero(released):
+            break
+        fixed &= ~released
+    return step
+
+
+def _least_distance(
+    gradient: Array, root: Array, normals: Array, limits: Array
+) -> QPSolution | None:
+    """The feasible point closest to the unconstrained minimum, in the metric H⁻¹ = root·rootᵀ."""
+    unconstrained = -root @ (gradient @ root)
+    rows = normals @ root
+    lengths = np.linalg.norm(rows, axis=1)
+    violations = (normals @ unconstrained - limits) / lengths
+    largest = violations.max(initial=0.0)
+    if largest <= 0:
+        return QPSolution(unconstrained, np.zeros(len(limits)))
+    relaxed = np.maximum(violations / largest, -1 / RELAXATION) - RELAXATION
+    system = np.vstack([-rows.T / lengths, relaxed])
+    goal = np.zeros(len(system))
+    goal[-1] = 1.0
+    try:
+        weights, residual = nnls(system, goal, maxiter=NNLS_ITERATIONS * len(limits))
+    except RuntimeError:
+        return None
+    if residual < MIN_RESIDUAL:
+        return None
+    multipliers = weights * (largest / residual**2) / lengths
+    step = unconstrained - root @ (multipliers @ rows)
+    # The subtraction loses digits, so project the step onto the active inequalities again.
+    active = multipliers > 0
+    errors = limits[active] - normals[active] @ step
+    step += np.linalg.lstsq(normals[active], errors, rcond=DEPENDENCE)[0]
+    return QPSolution(step, multipliers)
+
+
+def _inverse_root(hessian: Array, min_curvature: float) -> Array:
+    """R with R·Rᵀ = H⁻¹, once the eigenvalues of H are raised to `min_curvature` at the least."""
+    values, vectors = np.linalg.eigh(hessian)
+    floor = max(min_curvature, MIN_EIGENVALUE_RATIO * values[-1])
+    return vectors / np.sqrt(np.maximum(values, floor))

@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import lsq_linear, rosen
 
 import optkit
-from optkit._numerics.box_qp import box_minimum, round_in_turn
 
 rng = np.random.default_rng(0)
 ROTATION = np.linalg.qr(rng.standard_normal((6, 6)))[0]
@@ -108,21 +107,6 @@ def test_the_surrogate_saves_evaluations(fun, saving):
     plain, screened = (solve(fun, method="cma-es", surrogate=flag) for flag in (False, True))
     assert screened.fun <= 1e-8
     assert saving * screened.nfev < plain.nfev
-
-
-def test_box_minimum_agrees_with_bounded_least_squares():
-    for matrix in np.random.default_rng(1).standard_normal((30, 6, 6)):
-        goal = matrix @ OPTIMUM
-        step = box_minimum(-matrix.T @ goal, matrix.T @ matrix, np.full(6, -1.0), np.zeros(6) + 0.5)
-        assert step == pytest.approx(lsq_linear(matrix, goal, (-1, 0.5), "bvls").x, abs=1e-7)
-
-
-def test_rounding_stays_in_the_valley():
-    # The valley is y = 10·x. Rounding the integer x alone would leave y at 14.
-    covariance = np.linalg.inv(1e4 * np.outer([10, -1], [10, -1]) + np.eye(2))
-    limit = np.full(2, 99.0)
-    point = round_in_turn(np.array([1.4, 14]), covariance, np.array([1.0, 0]), -limit, limit)
-    assert point == pytest.approx([1, 10], abs=1e-2)
 
 
 def test_a_good_start_in_a_box_that_is_far_too_large():

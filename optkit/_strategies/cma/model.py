@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+from optkit._numerics import qp
 from optkit._numerics.arrays import Array
-from optkit._numerics.box_qp import box_minimum, round_in_turn, solve
+from optkit._numerics.qp import round_in_turn, solve_positive_definite
 from optkit._space.domain import Domain
 
 #: The most coefficients to fit, which bounds the time: a full quadratic in 24 variables.
@@ -60,7 +61,9 @@ class Model:
         diagonal = np.einsum("ii->i", normal)
         diagonal *= 1 + 1e-12  # A ridge, for terms that the points do not determine.
         diagonal += 1e-100
-        coefficients = solve(normal, rows.dot(weights * (values - values[0]) / model._unit))
+        coefficients = solve_positive_definite(
+            normal, rows.dot(weights * (values - values[0]) / model._unit)
+        )
         if coefficients is None:
             return None
         model._coefficients = coefficients
@@ -87,12 +90,12 @@ class Model:
         point = np.minimum(np.maximum(self.centre, low), high)
         for rounded in False, True:
             slope = gradient + hessian.dot(point - self.centre)
-            if (step := box_minimum(slope, hessian, low - point, high - point)) is None:
+            if (solution := qp.minimize(slope, hessian, low - point, high - point)) is None:
                 return None
-            point = point + step
+            point = point + solution.step
             if rounded or not domain.n_integer:
                 break
-            if (covariance := solve(hessian, np.eye(dim))) is None:
+            if (covariance := solve_positive_definite(hessian, np.eye(dim))) is None:
                 return None
             point = round_in_turn(point, covariance, domain.grid, low, high)
             low, high = np.where(domain.integer, point, low), np.where(domain.integer, point, high)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from optkit._numerics import qp
 from optkit._numerics.arrays import Array
-from optkit._numerics.box_qp import box_minimum
+from optkit._numerics.bfgs import damped_update
 from optkit._numerics.line_search import LineSearch
 from optkit._numerics.threads import sparingly
 from optkit._space.domain import FAR
@@ -116,7 +117,7 @@ class BFGS(Sequential):
         if self.hessian is None:
             self.hessian = np.eye(len(gradient)) * (FLATTENING * steepness / self.reach)
         else:
-            _bfgs(self.hessian, self._last_step, gradient - self._gradient)
+            damped_update(self.hessian, self._last_step, gradient - self._gradient, threshold=0.0)
         self._gradient = gradient
         self._set_out(gradient, self.hessian)
 
@@ -126,7 +127,8 @@ class BFGS(Sequential):
         low, high = self.lower - x, self.upper - x
         # At first only the bounds that it lies on count, since the full step may be far too long.
         cone = np.where(low, -np.inf, 0), np.where(high, np.inf, 0)
-        step = box_minimum(gradient, hessian, *cone)
+        solution = qp.minimize(gradient, hessian, *cone)
+        step = solution.step if solution else None
         promise = 0.0 if step is None else -float(gradient.dot(step))
         if step is None or not 1e-15 * abs(self.value) < promise < math.inf:
             self.stop = Stop.NO_GAIN
@@ -139,8 +141,8 @@ class BFGS(Sequential):
         share = min(share, 4 * self.gains[-1] / promise) if self.gains else share
         step *= share
         if np.count_nonzero((step < low) | (step > high)):
-            inside = box_minimum(share * gradient, hessian, low, high)
-            step = step if inside is None else inside
+            inside = qp.minimize(share * gradient, hessian, low, high)
+            step = inside.step if inside else step
         self._direction = step
         slope = float(gradient.dot(step))
         self._stride = LineSearch(self.point, self.value, slope, self.context.workers)
@@ -197,14 +199,3 @@ class FirstBFGS(BFGS):
         # A move this small changes nothing on a plateau, and far too much under noise.
         if not 0 < abs(float(values[0]) - self.value) < 1e-4 * (self.scale or abs(self.value) or 1):
             self.stop = Stop.NOT_SMOOTH
-
-
-def _bfgs(hessian: Array, step: Array, change: Array) -> None:
-    """The BFGS update in place, with Powell's damping where the function is not convex."""
-    expected = hessian.dot(step)
-    modelled, observed = step.dot(expected), step.dot(change)
-    if observed <= 0:
-        share = 0.8 * modelled / (modelled - observed)
-        change = share * change + (1 - share) * expected
-        observed = 0.2 * modelled
-    hessian += change[:, None] * (change / observed) - expected[:, None] * (expected / modelled)

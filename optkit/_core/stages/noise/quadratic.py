@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lstsq
-from scipy.optimize import minimize
 
+from optkit._numerics import qp
 from optkit._numerics.arrays import Array
 
 MAX_TERMS = 250  #: A quadratic with more has no cross terms; if it still has more, none is fitted.
 GROWTH = 1.5  #: Of the rows, or of their reach, from one fit to the next.
+#: Where a fit curves less than this, relative to its largest coefficient, or curves downwards, the
+#: step follows the slope to the edge of the points.
+MIN_CURVATURE = 1e-8
 
 
 def bottom(points: Array, values: Array, centre: Array) -> Array | None:
@@ -58,11 +61,6 @@ class _Fit:
 
     def lowest(self) -> Array:
         """The step to the minimum inside the box that the points span."""
-
-        def model(step: Array) -> tuple[float, Array]:
-            bend = self._curvature @ step
-            return step @ (self._slope + bend / 2), self._slope + bend
-
-        box = np.column_stack([self._units.min(axis=0), self._units.max(axis=0)])
-        start = np.zeros(len(box))
-        return minimize(model, start, jac=True, bounds=box, tol=1e-14).x * self._reach
+        low, high = self._units.min(axis=0, initial=0.0), self._units.max(axis=0, initial=0.0)
+        solution = qp.minimize(self._slope, self._curvature, low, high, min_curvature=MIN_CURVATURE)
+        return solution.step * self._reach if solution else np.zeros(len(low))

@@ -1,8 +1,10 @@
 """The constraints around one point, as planes."""
 
+from functools import partial
+
 import numpy as np
 
-from optkit._numerics import qp as quadratic
+from optkit._numerics import qp
 from optkit._numerics.arrays import Array, Mask
 
 
@@ -31,24 +33,30 @@ class Linearization:
         return bool((row[1:][~self.is_sloped] > 0).any())
 
     def step(
-        self, root: Array, slope: Array, distances: Array, low: Array, high: Array
+        self,
+        gradient: Array,
+        hessian: Array,
+        min_curvature: float,
+        distances: Array,
+        box: tuple[Array, Array],
     ) -> tuple[Array, Array | None]:
         """The best step inside a box, with the multipliers if it meets all the planes.
 
         If none can, it is the best of those that come about as close as any (Omojokun 1989).
         """
+        low, high = box
         near = distances > -np.abs(self.normals) @ np.maximum(high, -low)
         normals, limits = self.normals[near], -distances[near]
-        if solution := quadratic.solve(root, slope, *quadratic.boxed(normals, limits, low, high)):
+        solve = partial(qp.minimize, gradient, hessian, low, high, min_curvature=min_curvature)
+        if solution := solve((normals, limits)):
             multipliers = np.zeros(len(distances))
-            multipliers[near] = solution[1][: len(limits)]
-            return np.clip(solution[0], low, high), multipliers
+            multipliers[near] = solution.multipliers
+            return solution.step, multipliers
         reach = 0.8 * np.maximum(high, -low).max()
         inner = np.maximum(low, -reach), np.minimum(high, reach)
-        closest = quadratic.least_violation(normals, limits, *inner)
-        limits = np.maximum(limits, normals @ closest)
-        solution = quadratic.solve(root, slope, *quadratic.boxed(normals, limits, low, high))
-        return np.clip(solution[0], low, high) if solution else closest, None
+        closest = qp.least_violation(normals, limits, *inner)
+        solution = solve((normals, np.maximum(limits, normals @ closest)))
+        return solution.step if solution else closest, None
 
 
 def excess(distances: Array) -> float:

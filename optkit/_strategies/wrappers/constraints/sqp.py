@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.qp import inverse_root
+from optkit._numerics.bfgs import damped_update
 from optkit._space.domain import FAR
 from optkit._strategies.base import Batch, Context, Rows, Sequential
 from optkit._strategies.stops import Stop
@@ -98,14 +98,14 @@ class SQP(Sequential):
         slopes = (stencil - self.row).T / spacings
         slopes = np.where(np.isnan(slopes), self._slopes, slopes)
         if self._is_blind:
-            slopes[0], self._root = 0.0, np.eye(len(spacings))
+            slopes[0], self._curvature = 0.0, (np.eye(len(spacings)), 0.0)
         else:
             steepness = float(np.linalg.norm(slopes[0])) or 1e-60
             if self._hessian.size:
                 self._learn(np.append(1.0, self.multipliers) @ (slopes - self._slopes))
             else:
                 self._hessian, self._penalty = np.eye(len(spacings)) * steepness / FIRST_RADIUS, 0.0
-            self._root = inverse_root(self._hessian, floor=1e-4 * steepness)
+            self._curvature = self._hessian, 1e-4 * steepness
         self._slopes, self._n_failures = slopes, 0
         self._planes = Linearization(self.row, stencil, slopes, spacings)
         if self._planes.is_helpless(self.row):
@@ -121,17 +121,13 @@ class SQP(Sequential):
             return
         if 0 < found < expected:
             hessian *= max(found / expected, 0.1)
-        image = hessian @ step
-        expected = float(step @ image)
-        if found < 0.2 * expected:
-            change = image + 0.8 * expected / (expected - found) * (change - image)
-        hessian += np.outer(change, change / (step @ change)) - np.outer(image, image / expected)
+        damped_update(hessian, step, change)
 
     def _solve(self, distances: Array) -> tuple[Array, Array | None]:
         x = self.point[self._real]
         low = np.maximum(self.domain.lower[self._real] - x, -self._radius)
         high = np.minimum(self.domain.upper[self._real] - x, self._radius)
-        return self._planes.step(self._root, self._slopes[0], distances, low, high)
+        return self._planes.step(self._slopes[0], *self._curvature, distances, (low, high))
 
     def _plan(self) -> None:
         """Choose the next step, and a penalty on violations that makes it worth taking."""
