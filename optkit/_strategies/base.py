@@ -94,6 +94,7 @@ class Strategy(ABC):
     noise_proof: ClassVar[bool] = False  #: Whether it copes with noise without the core's help.
     #: Whether it is apt to ask for a point again, which the core then answers from its cache.
     repeats_points: ClassVar[bool] = False
+    takes_categories: ClassVar[bool] = False  #: If not, a `CategorySearch` runs copies of it.
     assumes_smoothness: ClassVar[bool] = False  #: If so, it may stall at a kink.
 
     def __init__(self, context: Context) -> None:

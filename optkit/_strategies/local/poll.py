@@ -39,10 +39,10 @@ class Poll(Sequential):
         self._must_be_smooth = must_be_smooth
         self._steps = np.where(self.domain.integer, self.domain.grid, step)
         self._moves = [  # An axis, and a multiple of its step.
-            (axis, sign)
+            (axis, multiple)
             for axis in range(self.domain.dim)
-            for sign in (1, -1)
-            if self._is_inside(axis, sign)
+            for multiple in self._multiples(axis)
+            if multiple and self._is_inside(axis, multiple)
         ]
         self._n_retries = 0
         self._rises: dict[tuple[int, int], float] = {}
@@ -71,6 +71,12 @@ class Poll(Sequential):
                 self._moves, self._n_retries = failed, self._n_retries + 1
             else:
                 self._look_for_kink()
+
+    def _multiples(self, axis: int) -> range:
+        """A step each way; but every other category is a neighbour, since they have no order."""
+        is_category = self.domain.categorical is not None and self.domain.categorical[axis]
+        reach = int(self.domain.n_values[axis]) if is_category else 1
+        return range(reach, -reach - 1, -1)
 
     def _failed_moves(self) -> list[tuple[int, int]]:
         """Those along real variables, since an integer has no other step to try."""

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from optkit._data.results import Results
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.local.poll import Poll
+from optkit._strategies.wrappers.categories.search import CategorySearch
 from optkit._strategies.wrappers.constraints.handler import ConstraintHandler
 from optkit._strategies.wrappers.noise import NoiseStop
 
@@ -86,10 +88,17 @@ class ParallelSearches:
             self.adopt(batch.points[rows][best : best + 1], results.take([best]))
 
     def _open(self) -> Strategy:
-        search = self._build(self._context)
-        if self._context.noisy and not search.noise_proof:
-            return NoiseStop(self._context, search)
+        context, start = self._context, self._context.start
+        search = _build_for_noise(self._build, context)  # This also checks the parameters.
+        if context.domain.has_categories and not search.takes_categories:
+            context.start = start
+            return CategorySearch(context, partial(_build_for_noise, self._build))
         return search
+
+
+def _build_for_noise(build: Callable[[Context], Strategy], context: Context) -> Strategy:
+    search = build(context)
+    return NoiseStop(context, search) if context.noisy and not search.noise_proof else search
 
 
 def _table(results: Results, count: int) -> Array:
