@@ -10,6 +10,7 @@ nav:
   - Getting started: index.md
   - Guide:
       - Choosing a method: choosing.md
+      - Named variables: spaces.md
       - Integers: integers.md
       - Constraints: constraints.md
       - Noise: noise.md

@@ -1,4 +1,4 @@
-"""Minimize functions without gradients, over real and integer variables, in few evaluations."""
+"""Minimize functions of real, integer and categorical variables, without gradients."""
 
 import importlib as _importlib
 from types import ModuleType as _ModuleType

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from optkit._checkpoint.format import SIGNS
 from optkit._checkpoint.reading import Checkpoint, read_checkpoint
 from optkit._core.optimizer import Optimizer
 from optkit._data.results import violation
@@ -34,7 +35,7 @@ _MOST_PANELS = 24
 def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw the best feasible value against the number of evaluations.
 
-    With ``noisy=True`` the curve is the lowest single draw, which lies below the true value, and
+    With ``noisy=True`` the curve is the best single draw, which is better than the true value, and
     the axis says so. A dot then marks the result's estimate, with a bar of one standard error.
 
     Parameters
@@ -42,7 +43,7 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     *runs : runs, a list of them, or a dict of them by label
         A label may have a list of runs, such as several seeds, which then share a colour.
     optimum : float, optional
-        The least possible value. The distance to it is then drawn, on a logarithmic scale.
+        The best possible value. The distance to it is then drawn, on a logarithmic scale.
         Without it, the scale is logarithmic if the values are positive and span two decades.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
@@ -51,9 +52,9 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     -------
     matplotlib.axes.Axes
     """
-    shift = 0.0 if optimum is None else checks.real("optimum", optimum)
+    optimum = None if optimum is None else checks.real("optimum", optimum)
     groups = [(label, [*map(_Course.of, group)]) for label, group in _labelled(runs)]
-    heights = [course.fun - shift for _, courses in groups for course in courses]
+    heights = [course.height(course.fun, optimum) for _, courses in groups for course in courses]
     if not heights:
         raise ValueError(f"runs must hold at least one run, got {checks.show(runs)}")
     if ax is None:
@@ -61,10 +62,12 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     for label, courses in groups:
         style: dict[str, Any] = {"label": label, "alpha": 1 if len(courses) == 1 else 0.7}
         for course in courses:
-            (line,) = ax.step(course.nfev, course.fun - shift, where="post", **style)
+            (line,) = ax.step(
+                course.nfev, course.height(course.fun, optimum), where="post", **style
+            )
             style |= {"label": None, "color": line.get_color()}
             if estimate := course.estimate:
-                height, colour = estimate.fun - shift, line.get_color()
+                height, colour = course.height(estimate.fun, optimum), line.get_color()
                 ax.errorbar(estimate.nfev, height, estimate.fun_stderr, fmt="o", color=colour)
 
     everything = [course for _, courses in groups for course in courses]
@@ -75,9 +78,11 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     falls_below_optimum = is_noisy and len(positive) < len(values)
     if is_wide or (optimum is not None and len(positive) and not falls_below_optimum):
         ax.set_yscale("log")
-    quantity = "lowest single draw" if is_noisy else "best value"
+    quantity = everything[0].draw if is_noisy else "best value"
+    if optimum is not None:
+        quantity = f"{quantity} − optimum" if everything[0].sign > 0 else f"optimum − {quantity}"
     dots = " (dot: estimate)" if any(course.estimate for course in everything) else ""
-    ax.set_ylabel(quantity + ("" if optimum is None else " − optimum") + dots)
+    ax.set_ylabel(quantity + dots)
     ax.set_xlabel("evaluations")
     _dress(ax)
     if len(heights) > 1:
@@ -88,21 +93,24 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
 def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) -> Figure:
     """Draw each variable of the best feasible point against the number of evaluations.
 
-    With ``noisy=True`` that is the point of the lowest single draw, and a dot marks the result's.
+    With ``noisy=True`` that is the point of the best single draw, and a dot marks the result's.
 
     Parameters
     ----------
     run : result, optimizer or checkpoint
     names : list of str, or dict of str by index, optional
-        The variables' names. A dict also chooses which are drawn; by default the first 24 are.
+        The variables' names, by default those of the run's `space`. A dict also chooses which are
+        drawn; by default the first 24 are.
 
     Returns
     -------
     matplotlib.figure.Figure
-        With one panel for each variable, in its own units.
+        With one panel for each variable, in its own units and on its own scale. A line has gaps
+        where its variable is inactive.
     """
     course = _Course.of(run)
-    chosen = _named(names, course.x.shape[1])
+    declared = course.problem.get("variables", [])
+    chosen = _named(names, course.x.shape[1], declared)
     columns = math.ceil(len(chosen) / 6)
     rows = math.ceil(len(chosen) / columns)
     size = (2.4 + 4 * columns**0.8, 0.8 + 1.2 * rows)
@@ -111,17 +119,25 @@ def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) 
         first = figure.axes[0] if position else None
         ax = figure.add_subplot(rows, columns, position + 1, sharex=first, ylabel=name)
         values = course.x[:, index]
+        variable = declared[index] if declared else {}
+        if variable:
+            values = np.where(_is_active(variable, declared, course.x), values, np.nan)
         (line,) = ax.step(course.nfev, values, where="post")
         if estimate := course.estimate:
             ax.plot(estimate.nfev, estimate.x[index], "o", color=line.get_color())
-        if np.array_equal(values, np.rint(values)):
+        if "choices" in variable:
+            shown = np.unique(course.x[:, index]).astype(int).tolist()
+            ax.set_yticks(shown, [_plain(variable["choices"][choice]) for choice in shown])
+        elif variable.get("log") and np.isfinite(values).any():
+            ax.set_yscale("log")
+        elif np.array_equal(values, np.rint(values), equal_nan=True):
             ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         ax.tick_params(labelbottom=position + columns >= len(chosen))
         _dress(ax)
     figure.supxlabel("evaluations", fontsize="medium")
     if course.is_noisy:
         dot = " (dot: the result)" if course.estimate else ""
-        figure.suptitle(f"the point of the lowest single draw{dot}", fontsize="medium")
+        figure.suptitle(f"the point of the {course.draw}{dot}", fontsize="medium")
     return figure
 
 
@@ -131,8 +147,21 @@ class _Course(NamedTuple):
     nfev: np.ndarray
     fun: np.ndarray
     x: np.ndarray
+    problem: dict[str, Any]  #: As in the header of a checkpoint.
     is_noisy: bool = False
-    estimate: OptimizeResult | None = None  #: A noisy run's result, which no checkpoint holds.
+    estimate: OptimizeResult | None = None  #: A noisy run's result.
+
+    @property
+    def sign(self) -> float:
+        return SIGNS[self.problem.get("direction", "minimize")]
+
+    @property
+    def draw(self) -> str:
+        return f"{'lowest' if self.sign > 0 else 'highest'} single draw"
+
+    def height(self, values: Any, optimum: float | None) -> Any:
+        """What is drawn for these values."""
+        return values if optimum is None else self.sign * (values - optimum)
 
     @classmethod
     def of(cls, run: Any) -> "_Course":
@@ -141,15 +170,17 @@ class _Course(NamedTuple):
         elif isinstance(run, str | os.PathLike):
             run = read_checkpoint(run)
         if isinstance(run, Checkpoint):
+            values = SIGNS[run.header["direction"]] * run.fun
             counts = (violation(run.constraints) <= run.header["constraint_tol"]) & (
-                run.fun < np.inf
+                values < np.inf
             )
-            best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, run.fun, np.inf)])
+            best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, values, np.inf)])
             (rows,) = np.nonzero(best[1:] < best[:-1])
-            course = cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows])
+            course = cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows], run.header)
             return course._replace(is_noisy=bool(run.header.get("noisy")))
         if isinstance(run, OptimizeResult) and "history" in run:
-            course = cls._until(run.nfev, run.history.nfev, run.history.fun, run.history.x)
+            history, problem = run.history, getattr(run, "_problem", {})
+            course = cls._until(run.nfev, history.nfev, history.fun, history.x, problem)
             if "fun_stderr" not in run:
                 return course
             return course._replace(is_noisy=True, estimate=run if len(course.nfev) else None)
@@ -159,10 +190,12 @@ class _Course(NamedTuple):
         )
 
     @classmethod
-    def _until(cls, end: int, nfev: np.ndarray, fun: np.ndarray, x: np.ndarray) -> "_Course":
+    def _until(
+        cls, end: int, nfev: np.ndarray, fun: np.ndarray, x: np.ndarray, problem: dict[str, Any]
+    ) -> "_Course":
         if not len(nfev):
-            return cls(nfev, fun, x)
-        return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]])
+            return cls(nfev, fun, x, problem)
+        return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]], problem)
 
 
 def _is_run(thing: Any) -> bool:
@@ -183,9 +216,29 @@ def _label(run: Any, number: int) -> str:
     return type(run).__name__ if isinstance(run, Optimizer) else f"run {number}"
 
 
-def _named(names: Sequence[str] | Mapping[int, str] | None, dim: int) -> dict[int, str]:
+def _is_active(
+    variable: dict[str, Any], declared: list[dict[str, Any]], x: np.ndarray
+) -> np.ndarray:
+    is_active = np.ones(len(x), dtype=bool)
+    for index, parent in enumerate(declared):
+        if numbers := variable["when"].get(parent["name"]):
+            is_active &= np.isin(x[:, index], numbers) & _is_active(parent, declared, x)
+    return is_active
+
+
+def _plain(label: Any) -> str:
+    """Text that Matplotlib does not take for a formula."""
+    return str(label).replace("$", r"\$")
+
+
+def _named(
+    names: Sequence[str] | Mapping[int, str] | None, dim: int, declared: list[dict[str, Any]]
+) -> dict[int, str]:
     if names is None:
-        return {index: f"x[{index}]" for index in range(min(dim, _MOST_PANELS))}
+        return {
+            index: _plain(declared[index]["name"]) if declared else f"x[{index}]"
+            for index in range(min(dim, _MOST_PANELS))
+        }
     chosen = dict(names) if isinstance(names, Mapping) else dict(enumerate(names))
     is_complete = isinstance(names, Mapping) or len(chosen) == dim
     if not (chosen and is_complete and chosen.keys() <= set(range(dim))):

@@ -94,3 +94,31 @@ def test_bad_input_is_named():
 def test_importing_optkit_loads_no_library_for_plots_bars_or_clusters():
     code = "import sys, optkit; print({'matplotlib', 'tqdm', 'distributed'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("form", ["result", "checkpoint"])
+def test_a_maximized_run_on_a_named_space(form, tmp_path):
+    space = {
+        "rate": optkit.Real(1e-4, 1, log=True),
+        "kernel": ["rbf", "poly"],
+        "degree": optkit.Integer(2, 5, when={"kernel": "poly"}),
+    }
+    path, x0 = tmp_path / "run.jsonl", {"rate": 1.0, "kernel": "rbf"}
+    result = optkit.maximize(
+        lambda p: p.get("degree", 0) - p["rate"],
+        x0,
+        space=space,
+        max_evals=60,
+        rng=0,
+        checkpoint=path,
+    )
+    run = result if form == "result" else path
+    assert (
+        optkit.plot.convergence(run).lines[0].get_ydata()[:-1].tolist()
+        == result.history.fun.tolist()
+    )
+    assert optkit.plot.convergence(run, optimum=5).lines[0].get_ydata()[0] == 6
+    rate, kernel, degree = optkit.plot.variables(run).axes
+    assert (rate.get_ylabel(), rate.get_yscale()) == ("rate", "log")
+    assert [label.get_text() for label in kernel.get_yticklabels()] == ["rbf", "poly"]
+    np.testing.assert_equal(degree.lines[0].get_ydata()[[0, -1]], [np.nan, 5])

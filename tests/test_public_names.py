@@ -14,8 +14,8 @@ AMALGAM = (
     "min_multiplier integer_handling"
 )
 SHARED = (
-    "bounds init_bounds x0 sigma0 integrality max_evals max_iter max_time target tol "
-    "max_stall ftol constraint_tol noisy warm_start random_state"
+    "space direction bounds init_bounds x0 sigma0 integrality max_evals max_iter max_time target "
+    "tol max_stall ftol constraint_tol noisy warm_start random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {
@@ -32,7 +32,7 @@ OWN = {
 }
 NAMES = {
     optkit: "AMaLGaM Auto CMAES CauchyEDA IAMaLGaM NelderMead Optimizer VNS __version__ minimize "
-    "read_checkpoint",
+    "maximize read_checkpoint Real Integer Categorical",
     optkit.optuna: "OptkitSampler",
     optkit.sklearn: "OptkitSearchCV",
     optkit.plot: "convergence variables",
@@ -40,7 +40,11 @@ NAMES = {
     "random_search report reproduce run",
 }
 PARAMETERS = {
-    optkit.minimize: "fun x0 args method bounds integrality max_evals options rng keywords",
+    optkit.minimize: "fun x0 args method space bounds integrality max_evals options rng keywords",
+    optkit.maximize: "fun args keywords",
+    optkit.Real: "low high log step when",
+    optkit.Integer: "low high log step when",
+    optkit.Categorical: "choices when",
     optkit.read_checkpoint: "path",
     optkit.Optimizer: SHARED,
     optkit.Optimizer.fit: "self fun args constraints callback workers asynchronous vectorized "
@@ -82,7 +86,7 @@ def test_the_parameters_in_their_order(function):
 def test_the_members_of_every_optimizer():
     members = "fit minimize ask tell set_params done n_evals_ x_ fun_ fun_stderr_ maxcv_ history_"
     own = public(vars(optkit.Optimizer)) - {"set_fit_request"}  # scikit-learn adds that one.
-    assert own == {*f"{SHARED} {members} result_".split()}
+    assert own == {*f"{SHARED} {members} result_ params_ evaluations_".split()}
     base = set(dir(optkit.Optimizer))
     assert {name: public(dir(kind)) - base for name, kind in OPTIMIZERS.items()} == {
         name: set(members.split()) for name, members in OWN.items()
@@ -92,4 +96,4 @@ def test_the_members_of_every_optimizer():
 def test_the_fields_of_a_result():
     result = optkit.minimize(sum, bounds=[(0, 1)], max_evals=20, noisy=True, rng=0)
     fields = "x fun nfev nit success status message maxcv history nfev_by_part found_by fun_stderr"
-    assert result.keys() == set(fields.split())
+    assert result.keys() == {*fields.split(), "evaluations"}

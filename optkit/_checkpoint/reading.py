@@ -26,7 +26,7 @@ class Checkpoint:
     constraints : array of shape (n, m)
         The constraints' values, feasible at ≤ 0. Without constraints, m is 0.
     header : dict
-        The file's first line.
+        The file's first line, with the bounds or variables of the latest call.
     duration : array of shape (n,)
         The seconds that each evaluation took, or NaN if that is not known.
     failure : list of str or None
@@ -61,11 +61,12 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
         raise ValueError(f"{file} holds no checkpoint yet")
     results = Results.of(contents.evaluations)
     table = results.table(results.n_constraints)
+    widened = contents.header.keys() & {"bounds", "variables"}
     return Checkpoint(
         x=np.reshape(contents.points, (len(table), contents.header["dimension"])),
         fun=contents.sign * table[:, 0],
         constraints=table[:, 1:],
-        header=contents.header,
+        header=contents.header | {name: contents.latest(name) for name in widened},
         duration=np.array(results.durations, dtype=float),
         failure=results.failures or [],
     )

@@ -17,7 +17,7 @@ from optkit._data.results import Results, violation
 from optkit._numerics.arrays import Array
 
 #: A search had shrunk to `tol` if its last points lie within so many times that of the best one.
-NEAR = 30
+NEAR = 8
 #: A test of the target began with so many evaluations, and was passed at this confidence.
 TEST_SIZE, CONFIDENCE = 12, 0.999
 

@@ -317,8 +317,7 @@ class Optimizer(BaseEstimator):
     @property
     def result_(self) -> OptimizeResult:
         """The result so far: see `optkit.minimize`."""
-        summary = result.summarize(self._fitted_run())
-        return result.Result(summary, history=self.history_, evaluations=self.evaluations_)
+        return result.full_result(self._fitted_run())
 
     def __sklearn_clone__(self) -> Self:
         """The copy shares `space` and `x0`, so that the function gets the very same choices."""
@@ -374,8 +373,8 @@ class Optimizer(BaseEstimator):
 
     def _resumed(self, pending: Pending, space: Space) -> Run:
         run, now = pending.run, space.describe()
-        before = run.space.describe() | {"direction": run.setup.sign}
-        for key, value in (now | {"direction": SIGNS[self._direction()]}).items():
+        before = run.space.describe() | {"direction": run.setup.direction}
+        for key, value in (now | {"direction": self._direction()}).items():
             if key != "dimension" and value != before.get(key):
                 name = "space" if key == "variables" else key
                 raise ValueError(

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -18,6 +19,10 @@ MAX_PRINTED = 20
 
 class Result(OptimizeResult):
     """SciPy's result, printed without its long tables."""
+
+    #: For plots: the direction and the named variables, as in a checkpoint's header. It is not
+    #: one of the keys.
+    _problem: dict[str, Any]
 
     def __repr__(self) -> str:
         if not {"message", "success", "fun", "x", "nfev"} <= self.keys():
@@ -66,6 +71,13 @@ def summarize(run: Run) -> Result:
         result.params = {} if np.isnan(answer.x[0]) else run.space.argument(answer.x)
     if run.setup.noisy:
         result.fun_stderr = answer.stderr
+    return result
+
+
+def full_result(run: Run) -> Result:
+    result = Result(summarize(run), history=history(run), evaluations=evaluations(run))
+    problem = run.space.describe() if run.space.names else {}
+    object.__setattr__(result, "_problem", problem | {"direction": run.setup.direction})
     return result
 
 

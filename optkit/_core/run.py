@@ -36,6 +36,10 @@ class Setup(NamedTuple):
     noisy: bool
     constraint_tol: float
 
+    @property
+    def direction(self) -> str:
+        return "minimize" if self.sign > 0 else "maximize"
+
 
 class Conclusion(NamedTuple):
     """How a stored run ended. It holds for as long as the run has so many evaluations."""

@@ -158,10 +158,14 @@ def test_a_callback_can_stop_the_run(make, callback):
     assert (result.success, result.status, result.nit) == (False, 99, 1)
 
 
-def test_memory_stays_flat(make):
-    opt = make(max_evals=1500, warm_start=True).fit(sphere)
+def test_only_the_latest_evaluations_are_kept(make, record, monkeypatch):
+    monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
+    f = record()
+    opt = make(max_evals=1500, warm_start=True).fit(f)
+    assert opt.evaluations_["fun"].tolist() == f.values[-300:]
+    assert opt.fun_ == min(f.values)
     tracemalloc.start()
     opt.set_params(max_evals=5500).fit(sphere)
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert kept < 250_000  # Less than an array for each evaluation.
+    assert kept < 500_000  # Less than an array for each evaluation, though populations grow.

@@ -25,12 +25,8 @@ BEST = {"rate": 1e-3, "gap": 0.3, "width": 96, "kernel": "poly", "degree": 4}
 
 def loss(p):
     kernel = (p["degree"] - 4) ** 2 / 4 if p["kernel"] == "poly" else 2.0
-    return (
-        np.log10(p["rate"] / 1e-3) ** 2
-        + (p["gap"] - 0.3) ** 2
-        + (p["width"] / 96 - 1) ** 2
-        + kernel
-    )
+    errors = np.log10(p["rate"] / 1e-3), p["gap"] - 0.3, p["width"] / 96 - 1
+    return kernel + float(np.sum(np.square(errors)))
 
 
 @pytest.fixture

@@ -46,7 +46,8 @@ def test_tiny_budgets_are_kept(budget):
     assert (opt.n_evals_, opt.fun_) == (budget, 3)
 
 
-def test_memory_stays_flat():
+def test_memory_stays_flat(monkeypatch):
+    monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
     rng = np.random.default_rng(0)
     opt = make(max_evals=40_000, popsize=200)
     opt.fit(lambda X: (X * X).sum(axis=0) + rng.normal(size=X.shape[1]), vectorized=True)
