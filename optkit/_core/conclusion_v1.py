@@ -18,6 +18,9 @@ from optkit._numerics.arrays import Array
 
 #: A search had shrunk to `tol` if its last points lie within so many times that of the best one.
 NEAR = 8
+#: In `Auto`, another search took turns with it. So as many points within `tol` itself will do too,
+#: among this multiple of them.
+TURNS = 5
 #: A test of the target began with so many evaluations, and was passed at this confidence.
 TEST_SIZE, CONFIDENCE = 12, 0.999
 
@@ -38,10 +41,12 @@ def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | No
 def _has_shrunk(X: Array, results: Results, run: Run) -> bool:
     """It looks at more points than one set of finite differences has, which always lie close."""
     best, count = run.record.incumbent.best, 2 * run.space.domain.dim + 2
-    distances = np.abs(run.space.encode(X[-count:]) - run.space.encode(best.x)).max(axis=1)
-    is_equal = np.abs(np.array(results.values[-count:]) - best.fun) <= 1e-13 * abs(best.fun)
-    is_near = distances <= NEAR * max(run.limits.tol or 0, 1e-12)
-    return len(X) > 2 * count and run.record.has_two_values and bool((is_near | is_equal).all())
+    if len(X) <= 2 * count or not run.record.has_two_values:
+        return False
+    latest, tol = slice(-TURNS * count, None), max(run.limits.tol or 0, 1e-12)
+    distances = np.abs(run.space.encode(X[latest]) - run.space.encode(best.x)).max(axis=1)
+    distances[np.abs(np.array(results.values[latest]) - best.fun) <= 1e-13 * abs(best.fun)] = 0
+    return bool(distances[-count:].max() <= NEAR * tol or np.sum(distances <= tol) >= count)
 
 
 def _has_settled(run: Run) -> bool:
