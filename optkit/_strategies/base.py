@@ -231,6 +231,9 @@ class Population(Strategy):
         """Ask for this point next, in place of a sample."""
         self._requested.append(point)
 
+    def cancel_injections(self) -> None:
+        self._requested = []
+
     def ask(self, n: int | None) -> Batch | None:
         if self._told or self._injected:
             self._advance()  # A caller that asks for more does not wait for late values.

@@ -7,7 +7,6 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.base import Context, Gaussian
-from optkit._strategies.cma.constants import Constants
 from optkit._strategies.cma.search import CMA, Variant
 
 # Penalties, as shares of the population that a sample falls back by in rank.
@@ -34,14 +33,8 @@ class ClippedCMA(CMA):
     ) -> None:
         super().__init__(context, variant, start, stds, size)
         domain = self.domain
-        self.mean = np.where(domain.integer, self.mean, start)
         self.lower = np.where(domain.integer, -np.inf, domain.lower)
         self.upper = np.where(domain.integer, np.inf, domain.upper)
-        if self.fold and domain.n_integer:
-            low, high = np.where(domain.integer, self.fold.mirrors, [[-np.inf], [np.inf]])
-            self.fold = BoundTransform(low, high, margin=np.zeros(domain.dim))
-        else:
-            self.fold = None
         self._strayed = False  #: Whether a sample of this generation has left the box.
         self._corners = {domain.snap(start).tobytes()}  #: Those that have been paid for.
 
@@ -90,9 +83,14 @@ class ClippedCMA(CMA):
     def _clip(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
-    def _limit(self, constants: Constants) -> None:
-        np.minimum(self.stds, self.max_stds, out=self.stds)
-        super()._limit(constants)
+    def _bound_transform(self) -> BoundTransform | None:
+        """A plain mirror, for the integers alone."""
+        domain = self.domain
+        if not (domain.n_integer and self.variant.integers.mirrored):
+            return None
+        lower = np.where(domain.integer, domain.lower, -np.inf)
+        upper = np.where(domain.integer, domain.upper, np.inf)
+        return BoundTransform(lower, upper, margin=np.zeros(domain.dim))
 
     @property
     def gaussian(self) -> Gaussian:

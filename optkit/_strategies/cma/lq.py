@@ -9,6 +9,7 @@ from optkit._numerics.arrays import Array
 from optkit._numerics.threads import sparingly
 from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
 from optkit._strategies.cma.clipped import ClippedCMA
+from optkit._strategies.cma.estimate import Estimate
 from optkit._strategies.cma.model import Model, ModelData, kendall
 from optkit._strategies.cma.search import CMA, Variant
 
@@ -93,6 +94,15 @@ class LqCMA(Strategy):
         self.remember(points, values)
         self.cma.adopt(points, values)
         self._catch_up()
+
+    def restore(self, points: Array, values: Array) -> None:
+        best = values.argsort(kind="stable")[: self.archive.capacity][::-1]  # They stay longest.
+        self.remember(points[best], values[best])
+        self.cma.restore(points, values)
+        self._catch_up()
+
+    def estimate(self, points: Array, values: Array) -> Estimate | None:
+        return self.cma.estimate(points, values)
 
     def _catch_up(self) -> None:
         self.stop = self.cma.stop

@@ -1,15 +1,22 @@
 """Restarts of CMA-ES with changing populations."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.estimate import n_shaping
 from optkit._strategies.cma.lq import LqCMA
 from optkit._strategies.cma.search import CMA
 from optkit._strategies.wrappers.chain import Chain
 
-MAX_DOUBLINGS = 9
+MAX_DOUBLINGS = 9  #: As in Hansen (2009).
+
+
+def typical_generations(dim: int) -> int:
+    """Roughly what a run takes on an ill-conditioned function: to converge, and to learn C."""
+    return 50 * dim + 3 * dim**2
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,24 @@ class IPOP(Chain):
         super().__init__(context, first)
         self.plan = plan
         self.doublings = 0
+
+    def restore(self, points: Array, values: Array) -> None:
+        """Go on from the best point, or restart if a search has converged there.
+
+        The restarts begin with the population that they would have reached after so many
+        evaluations. If the latest points show one under way, it goes on.
+        """
+        dim = self.domain.dim
+        n_runs = len(values) / (self.plan.size * typical_generations(dim))
+        self.doublings = min(int(math.log2(max(n_runs, 1))), MAX_DOUBLINGS)
+        self.part.restore(points, values)
+        if self.part.stop:
+            self.part = part = self.successor()
+            assert isinstance(part, CMA | LqCMA)
+            latest = points[-2 * n_shaping(dim) :], values[-2 * n_shaping(dim) :]
+            found = part.estimate(*latest)
+            if found and found.stds is not None and not found.is_narrow:
+                part.restore(*latest)
 
     def successor(self) -> Strategy:
         self.context.restart(self.part)

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.linalg import blas
 
 from optkit._numerics.arrays import Array
+from optkit._numerics.bound_transform import BoundTransform
 from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Gaussian, Population
 from optkit._strategies.cma.constants import Constants, Rates, default_size, modern
 from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
+from optkit._strategies.cma.estimate import Estimate, estimate
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.stops import Stop
@@ -47,10 +49,8 @@ class CMA(Population):
         super().__init__(context, size)
         domain, dim = self.domain, self.domain.dim
         self.variant = variant
-        self.fold = (
-            domain.bound_transform(integers=variant.integers.mirrored) if domain.bounded else None
-        )
-        self.mean = self.fold.invert(start[None], start)[0] if self.fold else start.copy()
+        self.fold = self._bound_transform() if domain.bounded else None
+        self.mean = self._preimage(start)
         self.max_stds = (domain.upper - domain.lower) / 3
         self.stds = stds.copy()
         self.correlation = Correlation(dim) if variant.full else None
@@ -63,6 +63,28 @@ class CMA(Population):
         self._averaging = np.full(dim, 1 / dim)
         self.constants = self._constants(size)
         self._limit(self.constants)
+
+    def restore(self, points: Array, values: Array) -> None:
+        """If the points show a search that has converged, this one ends at once."""
+        if found := self.estimate(points, values):
+            self.start_from(found)
+
+    def estimate(self, points: Array, values: Array) -> Estimate | None:
+        full, noisy = self.variant.full, self.context.noisy
+        return estimate(self.domain, points, values, full=full, noisy=noisy)
+
+    def start_from(self, found: Estimate) -> None:
+        """Begin with this distribution, in place of the start that the search was made with."""
+        self.cancel_injections()
+        self.mean = self._preimage(found.mean)
+        if found.stds is not None:
+            self.stds = found.stds.copy()
+        if self.correlation and found.correlation is not None:
+            self.correlation.matrix[:] = found.correlation
+            self.stds *= self.correlation.decompose()
+        self._limit(self.constants)
+        if found.has_converged:
+            self.stop = Stop.NO_GAIN
 
     def draw(self, n: int) -> Array:
         samples = self.rng.standard_normal((n, self.domain.dim))
@@ -154,10 +176,16 @@ class CMA(Population):
             samples[:] = self._shorten(samples + self._whiten(moves / self.stds))
 
     def _limit(self, constants: Constants) -> None:
-        if self.fold:
+        if self.domain.bounded:
             np.minimum(self.stds, self.max_stds, out=self.stds)
         if self.domain.n_integer:
             self.variant.integers.repair(self.mean, self.stds, constants.mass, self.size)
+
+    def _bound_transform(self) -> BoundTransform | None:
+        return self.domain.bound_transform(integers=self.variant.integers.mirrored)
+
+    def _preimage(self, point: Array) -> Array:
+        return self.fold.invert(point[None], point)[0] if self.fold else point.copy()
 
     def _constants(self, size: int) -> Constants:
         return self.variant.constants(self.domain.dim, size, self.variant.active, self.variant.full)
