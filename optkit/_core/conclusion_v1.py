@@ -21,8 +21,9 @@ NEAR = 8
 #: In `Auto`, another search took turns with it. So as many points within `tol` itself will do too,
 #: among this multiple of them.
 TURNS = 5
-#: A test of the target began with so many evaluations, and was passed at this confidence.
-TEST_SIZE, CONFIDENCE = 12, 0.999
+#: A test of the target began with so many evaluations. It was passed at this confidence, and
+#: with at least so many repeats.
+TEST_SIZE, CONFIDENCE, MIN_MEASURED = 12, 0.999, 5
 
 
 def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
@@ -62,26 +63,34 @@ def _has_settled(run: Run) -> bool:
 def _noisy_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
     """A noisy run ended with a race among a few points, and then repeats of the winner."""
     limits, count = run.limits, len(X)
+    if answer := _passed_test(X, results, limits.target):
+        return Conclusion(run.record.n_evals, Ending.TARGET, answer)
+    sizes = [size for size in range(2, _reserve(count) + 1) if size == _reserve(count - size)]
     if count >= limits.max_evals:
         sizes, ending = [_reserve(count)], Ending.MAX_EVALS
+    elif limits.tol is not None:
+        ending = Ending.TOL
+    elif limits.max_iter < math.inf:
+        ending = Ending.MAX_ITER
+    elif limits.open_ended:
+        ending = Ending.SETTLED
     else:
-        sizes = [size for size in range(2, _reserve(count) + 1) if size == _reserve(count - size)]
-        ending = Ending.MAX_ITER if limits.max_iter < math.inf else Ending.SETTLED
-        ending = ending if limits.tol is None else Ending.TOL
-        if ending is Ending.SETTLED and not limits.open_ended:
-            sizes = []
+        return None
     for size in sizes:
-        rows = _measured_rows(X, size, size)
-        if answer := _estimate(X, results, rows):
+        if answer := _estimate(X, results, _measured_rows(X, size, size)):
             return Conclusion(run.record.n_evals, ending, answer)
+    return None
 
+
+def _passed_test(X: Array, results: Results, target: float) -> Answer | None:
+    """The answer, if the run ends with a test that shows it to meet the target."""
     n_repeats = int(np.append((X[::-1] != X[-1]).any(axis=1), True).argmax())
-    for size in range(n_repeats, n_repeats + TEST_SIZE // 2 + 1)[::-1]:
+    for size in range(n_repeats + TEST_SIZE // 2, n_repeats - 1, -1):
         rows = _measured_rows(X, size, TEST_SIZE)
-        if len(rows) >= 5 and (answer := _estimate(X, results, rows)):
+        if len(rows) >= MIN_MEASURED and (answer := _estimate(X, results, rows)):
             margin = stdtrit(len(rows) - 1, CONFIDENCE) * answer.stderr
-            if answer.fun + margin <= limits.target:
-                return Conclusion(run.record.n_evals, Ending.TARGET, answer)
+            if answer.fun + margin <= target:
+                return answer
     return None
 
 
