@@ -44,6 +44,10 @@ class Chain(Strategy):
         self.part.adopt(points, values)
         self._hand_over()
 
+    def restore(self, points: Array, values: Array) -> None:
+        self.part.restore(points, values)
+        self._hand_over()
+
     def _hand_over(self) -> None:
         self._latest = self.part
         if self.turn_is_over():

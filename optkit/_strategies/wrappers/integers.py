@@ -74,6 +74,11 @@ class Probing(Strategy):
             self.search.adopt(points, values)
         self._note(points, values)
 
+    def restore(self, points: Array, values: Array) -> None:
+        self.search.restore(points, values)
+        self._keep_best(points, values)
+        self._review()
+
     def _take_probes(self, points: Array, values: Array) -> None:
         self._n_out -= len(values)
         if self._keep_best(points, values):
