@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import optkit
-from optkit._strategies.wrappers.constraints import handler as steering
+from optkit._strategies.wrappers.constraints import handler
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 
 
@@ -20,7 +20,7 @@ def test_a_change_of_merit_leaves_the_best_point_as_it_is_remembered():
 
 @pytest.mark.parametrize("method", ["cma-es", "nelder-mead", "amalgam"])
 def test_the_lagrangian_alone_converges_onto_an_equality(monkeypatch, method):
-    monkeypatch.setattr(steering, "MAX_LOCAL_DIM", 0)
+    monkeypatch.setattr(handler, "MAX_SQP_DIM", 0)
     circle = NonlinearConstraint(lambda x: x @ x, 2, 2)
     result = optkit.minimize(
         np.sum, method=method, bounds=[(-5, 5)] * 2, constraints=circle,

@@ -1,81 +1,126 @@
-"""What stands between the searches and the constraints."""
+"""Combines an augmented Lagrangian with periodic SQP runs."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from optkit._data.incumbent import Incumbent
+from optkit._data.results import violation
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Population, Rows, Strategy
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
+from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
-from optkit._strategies.wrappers.constraints.sqp import SQP
+from optkit._strategies.wrappers.constraints.sqp import SQP, continuous_variables
 
-#: The most real variables that a local search, whose steps take time D³, is made for.
-MAX_LOCAL_DIM = 300
-#: Of the finite differences. Fruitless searches go on to the wider ones, for rough functions.
+#: The most continuous variables for SQP, whose steps take time D³.
+MAX_SQP_DIM = 300
+#: Of the finite differences. Unsuccessful runs go on to the wider ones, for rough functions.
 SPACINGS = (1e-8, 1e-5, 1e-3)
+#: An SQP run succeeds if it brings the least violation below this share of what it was, or lowers
+#: the best feasible value by this share. Less than that only refines a point that was known.
+VIOLATION_DECREASE, MIN_RELATIVE_GAIN = 0.5, 1e-6
+#: The pause after a successful SQP run, as a multiple of the evaluations that it took.
+FIRST_PAUSE = 0.5
+#: The factor on the pause for each unsuccessful run in a row, and how many of them count. It is
+#: small, because a problem with many local minima needs many runs.
+PAUSE_GROWTH, MAX_UNSUCCESSFUL = 1.3, 10
+#: The same for runs with no good step at all, which suggest that the function is not smooth.
+STALLED_PAUSE_GROWTH, MAX_STALLED = 2, 4
+#: The longest pause, which still leaves SQP a thirteenth of the evaluations.
+MAX_PAUSE = 12
+#: The factor on the pause while integer neighbours are untried, since they are likely to gain.
+NEIGHBOUR_PAUSE = 0.25
+#: The multipliers are estimated at the stored point of least merit, which depends on them in turn.
+RESTORE_ROUNDS = 2
+
+
+class _Standing(NamedTuple):
+    """How good the incumbent is. Lower is better, by violation first."""
+
+    violation: float = math.inf  #: 0 if it is feasible.
+    value: float = math.inf
 
 
 @dataclass(slots=True)
-class _Find:
+class _Start:
     point: Array
     row: Array
-    merit: float = math.inf
+    merit: float
 
 
 class ConstraintHandler:
-    """Gives each search an augmented Lagrangian, and lets local searches take turns with them.
+    """Gives each search an augmented Lagrangian, and lets SQP runs take turns with the searches.
 
-    The Lagrangian works on any function, but takes thousands of evaluations to pin down an
+    The Lagrangian works on any function, but takes thousands of evaluations to locate an
     optimum that SQP reaches in dozens where all is smooth. So SQP goes first, and again after
     a pause that lengthens for as long as it finds nothing better.
     """
 
-    def __init__(self, context: Context, first: Strategy, count: int, slack: float) -> None:
+    def __init__(self, context: Context, first: Strategy, count: int, tolerance: float) -> None:
         self.context, self.domain, self.count = context, context.domain, count
-        self._first, self._slack = first, slack
+        self._first = first
         self._lagrangians = {first: Lagrangian(self.domain.dim, count)}
         self._neighbours = Neighbours(self.domain, context.rng)
-        self._best: _Find | None = None
-        self._rank = self._rank_before = math.inf, math.inf  #: Its violation and its value.
-        self._lead: _Find | None = None  #: The searches' best, since a local one began there.
-        self._local: SQP | None = None
-        has_local = 0 < self.domain.dim - self.domain.n_integer <= MAX_LOCAL_DIM
-        self._pause = 0.0 if has_local else math.inf  #: In evaluations of the searches.
-        self._cost = self._n_fruitless = 0
-        self._n_idle = 0  #: Local searches in a row that could not follow the function at all.
+        self._incumbent = Incumbent(self.domain.dim, tolerance)
+        self._standing_before = _Standing()  #: When an SQP run last began or ended.
+        #: The searches' point of least merit, among those since SQP last started from one.
+        self._start: _Start | None = None
+        self._sqp: SQP | None = None
+        has_sqp = 0 < len(continuous_variables(self.domain)) <= MAX_SQP_DIM
+        self._pause = 0.0 if has_sqp else math.inf  #: In evaluations of the searches.
+        self._sqp_evals = 0  #: Of the latest run.
+        self._n_unsuccessful = 0  #: SQP runs in a row.
+        self._n_stalled = 0  #: SQP runs in a row in which no step went as predicted.
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
-        """Points of a local search, or None if it is the others' turn."""
-        if self._local is None and self._pause <= 0 and self._lead:
-            self._local = self._launch(self._lead)
-        if self._local and (batch := self._local.ask(n)):
-            return self._local, batch
+        """Points of an SQP run, or None if it is the searches' turn."""
+        if self._sqp is None and self._pause <= 0 and self._start:
+            self._sqp = self._begin_sqp(self._start)
+        if self._sqp and (batch := self._sqp.ask(n)):
+            return self._sqp, batch
         return None
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
         points, n_restarts = batch.points[rows], len(self.context.restarts)
         if not isinstance(search, SQP):
             search.tell(batch, rows, self._merits(search, points, table))
-            self._review(search, n_restarts)
-        elif search is self._local:
-            self._note(points, table)
-            self._cost += len(table)
+            self._update_lagrangian(search, n_restarts)
+        elif search is self._sqp:
+            self._offer(points, table)
+            self._sqp_evals += len(table)
             search.report(batch, rows, table)
             if search.stop:
-                self._conclude(search)
+                self._end_sqp(search)
         else:
             self.adopt(points, table)
 
     def adopt(self, points: Array, table: Array) -> None:
         n_restarts = len(self.context.restarts)
         self._first.adopt(points, self._merits(self._first, points, table))
-        self._review(self._first, n_restarts)
+        self._update_lagrangian(self._first, n_restarts)
 
     def restore(self, points: Array, table: Array) -> None:
-        """See `Strategy.restore`."""
-        self._first.restore(points, self._merits(self._first, points, table))
+        """See `Strategy.restore`. The point of least merit is where SQP and the search go on."""
+        lagrangian = self._lagrangians[self._first]
+        self._offer(points, table)
+        merits = lagrangian.restore(points, table)
+        for _ in range(RESTORE_ROUNDS):
+            best = int(merits.argmin())
+            lagrangian.change(estimate_multipliers(self.domain, points, table, best))
+            merits = lagrangian.restore(points, table)
+        self._consider_start(points, table, merits)
+        self._first.restore(points, merits + lagrangian.offset)
+
+    @property
+    def _standing(self) -> _Standing:
+        best = self._incumbent.best
+        if self._incumbent.value < math.inf:
+            return _Standing(0.0, best.fun)
+        has_result = best.fun < math.inf and best.maxcv < math.inf
+        return _Standing(best.maxcv, best.fun) if has_result else _Standing()
 
     def _merits(self, search: Strategy, points: Array, table: Array) -> Array:
         if search not in self._lagrangians:
@@ -85,60 +130,68 @@ class ConstraintHandler:
         merits = lagrangian.observe(points, table)
         if self._pause < math.inf:
             self._pause -= len(table)
-            self._note(points, table)
-            best = merits.argmin()
-            if merits[best] < (self._lead.merit if self._lead else math.inf):
-                self._lead = _Find(points[best].copy(), table[best], merits[best])
+            self._offer(points, table)
+            self._consider_start(points, table, merits)
         return merits + lagrangian.offset
 
-    def _review(self, search: Strategy, n_restarts: int) -> None:
+    def _offer(self, points: Array, table: Array) -> None:
+        self._incumbent.offer(points, table[:, 0].tolist(), violation(table[:, 1:]).tolist())
+
+    def _consider_start(self, points: Array, table: Array, merits: Array) -> None:
+        best = merits.argmin()
+        if merits[best] < (self._start.merit if self._start else math.inf):
+            self._start = _Start(points[best].copy(), table[best].copy(), merits[best])
+
+    def _update_lagrangian(self, search: Strategy, n_restarts: int) -> None:
         lagrangian, leaf = self._lagrangians[search], search.leaf
         if len(self.context.restarts) > n_restarts:
             lagrangian.restart()
-        elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0) and self._lead:
-            self._lead.merit = lagrangian(self._lead.row[None])[0]
+        elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0) and self._start:
+            self._start.merit = lagrangian(self._start.row[None])[0]
 
-    def _note(self, points: Array, table: Array) -> None:
-        """Keep the best point, by violation first."""
-        worst = table[:, 1:].max(axis=1).tolist()
-        for i, (violation, value) in enumerate(zip(worst, table[:, 0].tolist(), strict=True)):
-            rank = 0.0 if violation <= self._slack else violation, value
-            if rank < self._rank and not math.isnan(value):
-                self._rank, self._best = rank, _Find(points[i].copy(), table[i])
+    def _begin_sqp(self, start: _Start) -> SQP | None:
+        """A run from an integer neighbour, from the searches' best point, or from a random one.
 
-    def _launch(self, lead: _Find) -> SQP | None:
-        """A local search from the integers next door, from the lead, or from anywhere."""
-        context = self.context
-        to_beat = math.inf if self._rank[0] else self._rank[1]
-        has_gained = self._rank < self._rank_before or not self._cost
-        if context.noisy and not (lead.row[1:] > self._slack).any():
-            self._lead = None  # Feasibility is all that it could have offered.
+        Unsuccessful runs alternate between the last two. After a stalled run, each of the wider
+        spacings is tried before the next random start.
+        """
+        context, standing = self.context, self._standing
+        if context.noisy and not (start.row[1:] > self._incumbent.tolerance).any():
+            self._start = None  # Under noise SQP only restores feasibility.
             return None
+        has_gained = standing < self._standing_before or not self._sqp_evals
+        tries_spacing = self._n_stalled % len(SPACINGS)
         row, spacing = np.full(1 + self.count, np.nan), SPACINGS[0]
         if self._neighbours.untried:
-            start = self._neighbours.take()
-        elif context.noisy or self._n_fruitless % 2 or has_gained or self._n_idle % 3:
-            start, row, self._lead = lead.point, lead.row, None
-            spacing = SPACINGS[(self._n_idle or self._n_fruitless // 2) % len(SPACINGS)]
+            point = self._neighbours.take()
+        elif context.noisy or self._n_unsuccessful % 2 or has_gained or tries_spacing:
+            point, row, self._start = start.point, start.row, None
+            spacing = SPACINGS[(self._n_stalled or self._n_unsuccessful // 2) % len(SPACINGS)]
+            if not len(continuous_variables(self.domain, point)):
+                return None
         else:
-            start = self.domain.snap(context.draw_starts(1))[0]
-        self._cost, self._rank_before = 0, self._rank
-        return SQP(context, start, row, spacing, to_beat)
+            point = self.domain.snap(context.draw_starts(1))[0]
+        self._sqp_evals, self._standing_before = 0, standing
+        return SQP(context, point, row, spacing, math.inf if standing.violation else standing.value)
 
-    def _conclude(self, local: SQP) -> None:
-        (was_off, was), (off, value) = self._rank_before, self._rank
-        has_paid = off < was_off / 2 or (not off and value < was - 1e-6 * abs(was))
-        self._local, self._rank_before = None, self._rank
-        self._n_fruitless = 0 if has_paid else self._n_fruitless + 1
-        if has_paid:
-            lead = self._lead
-            self.adopt(local.point[None], local.row[None])
-            self._lead = lead
-            if not local.ignores_fun:
-                self._lagrangians[self._first].change(local.multipliers)
-        if self._best and not off and not self.context.noisy:
-            self._neighbours.move_to(self._best.point)
-        is_idle = not (local.has_descended or self._neighbours.untried)
-        self._n_idle = self._n_idle + 1 if is_idle else 0
-        patience = min(0.5 * 1.3 ** min(self._n_fruitless, 10) * 2 ** min(self._n_idle, 4), 12)
-        self._pause = self._cost * (patience / 4 if self._neighbours.untried else patience)
+    def _end_sqp(self, sqp: SQP) -> None:
+        """Pass a successful run's result on to the first search, and begin a pause."""
+        before, now = self._standing_before, self._standing
+        has_succeeded = now.violation < VIOLATION_DECREASE * before.violation or (
+            not now.violation and now.value < before.value - MIN_RELATIVE_GAIN * abs(before.value)
+        )
+        self._sqp, self._standing_before = None, now
+        self._n_unsuccessful = 0 if has_succeeded else self._n_unsuccessful + 1
+        if has_succeeded:
+            start = self._start  # The end of one run is no start for the next.
+            self.adopt(sqp.point[None], sqp.row[None])
+            self._start = start
+            if not sqp.ignores_fun:
+                self._lagrangians[self._first].change(sqp.multipliers)
+        if not now.violation and not self.context.noisy:
+            self._neighbours.move_to(self._incumbent.best.x)
+        has_stalled = not (sqp.has_descended or self._neighbours.untried)
+        self._n_stalled = self._n_stalled + 1 if has_stalled else 0
+        pause = FIRST_PAUSE * PAUSE_GROWTH ** min(self._n_unsuccessful, MAX_UNSUCCESSFUL)
+        pause = min(pause * STALLED_PAUSE_GROWTH ** min(self._n_stalled, MAX_STALLED), MAX_PAUSE)
+        self._pause = self._sqp_evals * pause * (NEIGHBOUR_PAUSE if self._neighbours.untried else 1)

@@ -7,30 +7,39 @@ import numpy as np
 from optkit._numerics import qp
 from optkit._numerics.arrays import Array, Mask
 
+#: Steps aim inside an unrelaxable constraint by this many times the change that a finite
+#: difference makes in it, so that the next differences stay inside too.
+CLEARANCE = 2
+#: For other inequalities they aim inside by this share of that, which is about a rounding error.
+RELAXABLE_SHARE = 1e-7
+#: The share of the trust region for approaching planes that cannot be met. The rest is left for
+#: lowering the function, as in the Byrd-Omojokun method.
+NORMAL_STEP_SHARE = 0.8
+
 
 class Linearization:
-    """Each constraint is divided by the length of its gradient, which makes it a distance.
+    """Each constraint is divided by the length of its gradient, which makes it a distance."""
 
-    Steps aim a rounding error inside an inequality. From a *wall*, beyond which the function
-    has no value, they keep far enough for the next finite differences to stay inside too.
-    """
-
-    def __init__(self, row: Array, stencil: Array, slopes: Array, spacings: Array) -> None:
-        self.lengths = np.linalg.norm(slopes[1:], axis=1)
-        self.is_sloped = ~np.isnan(row[1:]) & (self.lengths > 0)
-        self.normals = slopes[1:][self.is_sloped] / self.lengths[self.is_sloped, None]
+    def __init__(self, row: Array, stencil: Array, jacobian: Array, spacings: Array) -> None:
+        """`stencil` is the table of the finite differences around the point that has `row`."""
+        gradients = jacobian[1:]
+        self.lengths = np.linalg.norm(gradients, axis=1)
+        self.has_gradient = ~np.isnan(row[1:]) & (self.lengths > 0)
+        self.normals = gradients[self.has_gradient] / self.lengths[self.has_gradient, None]
+        # An equality is a pair of opposite columns. Adding 0.0 turns -0.0 into 0.0.
         columns = {column.tobytes() for column in stencil.T[1:] + 0.0}
         is_equality = [column.tobytes() in columns for column in 0.0 - stencil.T[1:]]
-        self._clearance = np.where(is_equality, 0.0, 2 * np.abs(slopes[1:] * spacings).max(axis=1))
+        changes = np.abs(gradients * spacings).max(axis=1)
+        self._clearance = np.where(is_equality, 0.0, CLEARANCE * changes)
 
-    def distances(self, row: Array, walls: Mask) -> Array:
+    def distances(self, row: Array, unrelaxable: Mask) -> Array:
         """How far outside each plane a point is."""
-        margins = np.where(walls, 1.0, 1e-7) * self._clearance
-        return (row[1:] + margins)[self.is_sloped] / self.lengths[self.is_sloped]
+        margins = np.where(unrelaxable, 1.0, RELAXABLE_SHARE) * self._clearance
+        return (row[1:] + margins)[self.has_gradient] / self.lengths[self.has_gradient]
 
-    def is_helpless(self, row: Array) -> bool:
+    def violates_flat_constraint(self, row: Array) -> bool:
         """Whether a constraint is violated that has no gradient to follow."""
-        return bool((row[1:][~self.is_sloped] > 0).any())
+        return bool((row[1:][~self.has_gradient] > 0).any())
 
     def step(
         self,
@@ -52,13 +61,13 @@ class Linearization:
             multipliers = np.zeros(len(distances))
             multipliers[near] = solution.multipliers
             return solution.step, multipliers
-        reach = 0.8 * np.maximum(high, -low).max()
+        reach = NORMAL_STEP_SHARE * np.maximum(high, -low).max()
         inner = np.maximum(low, -reach), np.minimum(high, reach)
         closest = qp.least_violation(normals, limits, *inner)
         solution = solve((normals, np.maximum(limits, normals @ closest)))
         return solution.step if solution else closest, None
 
 
-def excess(distances: Array) -> float:
-    """One number for how far outside a point is."""
+def infeasibility(distances: Array) -> float:
+    """The Euclidean norm of the violations."""
     return float(np.linalg.norm(np.maximum(distances, 0)))

@@ -1,4 +1,4 @@
-"""Settings of the integer variables that are worth a local search of their own."""
+"""Settings of the integer and categorical variables that get an SQP run of their own."""
 
 import numpy as np
 
@@ -6,29 +6,35 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
 
 #: The most numbers in the list of neighbours, which has two points for each integer variable.
-#: Past it there are over 1,700 of them, too many to give each a local search.
+#: Past it there are over 1,700 of them, too many to give each a run.
 MAX_ENTRIES = 2**21
 
 
 class Neighbours:
-    """The untried settings one step from the best. A move that has paid is repeated first."""
+    """The untried settings next to the best: one integer moved by a step, or one other category.
+
+    After a move of the integers has gained, twice that move is tried first.
+    """
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
+        categorical = domain.categorical
+        self._categorical = np.zeros(domain.dim, bool) if categorical is None else categorical
+        self._ordered = domain.integer & ~self._categorical
+        self._count = 2 * self._ordered.sum() + domain.n_values[self._categorical].sum()
         self._centre: Array | None = None
         self._visited: set[bytes] = set()
         self.untried: list[Array] = []  #: The last is the likeliest.
 
     def move_to(self, best: Array) -> None:
         domain, centre = self._domain, self._centre
-        if 2 * domain.n_integer * domain.dim > MAX_ENTRIES:
+        if not 0 < self._count * domain.dim <= MAX_ENTRIES:
             return
-        if not domain.n_integer or (centre is not None and self._key(best) == self._key(centre)):
+        if centre is not None and self._key(best) == self._key(centre):
             return
-        axes = np.diag(domain.grid)[domain.integer]
-        moves = self._rng.permutation(np.vstack([axes, -axes]))
+        moves = self._rng.permutation(self._moves(best))
         if centre is not None:
-            last = (best - centre) * domain.integer
+            last = (best - centre) * self._ordered
             moves = np.vstack([moves[np.argsort(moves @ last, kind="stable")], 2 * last])
         self._centre = best
         self._visited.add(self._key(best))
@@ -39,6 +45,17 @@ class Neighbours:
         self._visited.add(self._key(self.untried[-1]))
         return self.untried.pop()
 
+    def _moves(self, point: Array) -> Array:
+        domain = self._domain
+        axes = np.diag(domain.grid)
+        moves = [axes[self._ordered], -axes[self._ordered]]
+        for i in np.flatnonzero(self._categorical):
+            index = round((point[i] - domain.lowest[i]) / domain.grid[i])
+            moves.append(np.outer(np.arange(domain.n_values[i]) - index, axes[i]))
+        return np.vstack(moves)
+
     def _key(self, point: Array) -> bytes:
-        integer = self._domain.integer
-        return np.rint(point[integer] / self._domain.grid[integer]).astype(np.int64).tobytes()
+        """Equal for settings that differ only in inactive variables."""
+        domain = self._domain
+        integer = domain.integer & domain.active(point[None])[0]
+        return np.rint(point[integer] / domain.grid[integer]).astype(np.int64).tobytes()

@@ -1,38 +1,89 @@
-"""A local search that steps onto the active constraints."""
+"""Sequential quadratic programming (SQP) in a trust region, with finite differences and BFGS.
+
+A step minimizes a quadratic model of the Lagrangian subject to the linearized constraints. It is
+judged by the merit f + penalty·infeasibility, through the *ratio* of the actual to the predicted
+reduction. See Nocedal and Wright, Numerical Optimization, chapter 18. Lengths are in ranges.
+"""
 
 import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
-from optkit._space.domain import FAR
+from optkit._space.domain import FAR, Domain
 from optkit._strategies.base import Batch, Context, Rows, Sequential
 from optkit._strategies.stops import Stop
-from optkit._strategies.wrappers.constraints.linearization import Linearization, excess
+from optkit._strategies.wrappers.constraints.linearization import Linearization, infeasibility
 
-FIRST_RADIUS = 0.3
-MAX_FAILURES = 8  #: Steps in a row that are taken back.
-MAX_CORRECTIONS = 4  #: Of one step, for the curvature of the constraints.
+# The trust region.
+FIRST_RADIUS = 0.3  #: A few such steps cross the box.
+ACCEPTABLE_RATIO = 1e-3  #: Almost any reduction is accepted, since its evaluation is paid for.
+#: After a step with this ratio the model is trusted, up to this many times the step's length.
+GOOD_RATIO, EXPANSION = 0.3, 3
+#: After a rejected step the radius is the minimum of a parabola along it, within these shares of
+#: its length. They are the usual safeguards of a backtracking line search.
+MIN_SHRINK, MAX_SHRINK = 0.1, 0.5
+FAILED_SHRINK = 0.3  #: The share if the step's point has failed, and so gives no parabola.
+MIN_RADIUS = 0.1  #: In spacings of the finite differences, which say nothing of shorter steps.
+
+# The model.
+RELATIVE_SPACING_FROM = 100  #: Beyond this the spacing grows with |x|, to stay above rounding.
+MIN_SLOPE = 1e-60  #: Stands in for a gradient of 0, so that the first Hessian is not singular.
+MIN_CURVATURE = 1e-4  #: Relative to the gradient. It keeps the quadratic program well-conditioned.
+#: BFGS is slow to lose curvature, so the Hessian is scaled down first, but by no more than this.
+MIN_SCALING = 0.1
+
+# The penalty is the largest of three lower limits (Nocedal and Wright, section 18.3).
+PENALTY_PER_SLOPE = 0.1  #: Violations count even where no constraint is active yet.
+PENALTY_PER_INCREASE = 2  #: Half of the reduction of the penalty term is left as a net gain.
+PENALTY_PER_MULTIPLIER = 1.5  #: Above 1, a constrained minimum is a minimum of the merit.
+
+# Second-order corrections, for the curvature of the constraints.
+MAX_CORRECTIONS = 4  #: Of one step. Each takes one evaluation, where a new step would take D.
+CORRECTION_PROGRESS = 0.5  #: The share of the error that one may leave, if another is to follow.
+#: A correction aims this share further inside an unrelaxable constraint, or it ends outside again.
+OVERSHOOT = 0.3
+
+# Stops.
+MAX_REJECTIONS = 8  #: In a row. By then the radius has shrunk at least 256 times.
+MAX_STEPS, MAX_STEPS_PER_VARIABLE = 40, 6  #: BFGS needs a few steps per variable.
+MAX_RESTORATION_STEPS = 10  #: Newton's method needs few from a point that is almost feasible.
+#: A step that removes less than this share of the infeasibility is at a local minimum of that.
+MIN_FEASIBILITY_GAIN = 1e-3
+#: A run is not worth going on with if so many steps have together gained less than this share of
+#: its distance from the value to beat.
+GAIN_WINDOW, MIN_GAP_SHARE = 3, 0.01
+ROUNDING = 1e-15  #: A step or a relative reduction this small is lost to rounding.
+NEGLIGIBLE = 1e-12  #: A violation or a relative gain this small is close to that.
+
+
+def continuous_variables(domain: Domain, point: Array | None = None) -> NDArray[np.intp]:
+    """The variables that a small change has an effect on: anywhere, or at this point."""
+    is_continuous = ~domain.integer & np.isinf(domain.n_values)
+    if point is not None:
+        is_continuous &= domain.active(point[None])[0]
+    return np.flatnonzero(is_continuous)
 
 
 @dataclass(slots=True)
-class _Trial:
+class _TrialStep:
     step: Array
     length: float
-    promise: float  #: By how much the model says that the merit will fall.
-    aim: Array  #: The distances from the constraints that it should end at.
-    miss: float = math.inf  #: By how much it did not, before its last correction.
+    predicted_reduction: float  #: Of the merit.
+    predicted_distances: Array  #: From the constraints.
+    error: float = math.inf  #: Of those distances, before the last correction.
     n_corrections: int = 0
 
 
 class SQP(Sequential):
-    """Sequential quadratic programming in a trust region, with finite differences and BFGS.
+    """One run, in the continuous variables that are active at its start.
 
-    It moves the real variables only. It is *blind*, and seeks feasibility alone, where the
-    function has no value, is noisy, or has proved too rough to follow.
+    It is in *restoration*, and seeks feasibility alone, where the function has no value, is
+    noisy, or has proved too rough to follow.
     """
 
     name = "constraint steps"
@@ -45,23 +96,24 @@ class SQP(Sequential):
         self.point, self.row = start, row
         self.multipliers = np.zeros(len(row) - 1)
         self.ignores_fun = context.noisy
-        self.has_descended = False  #: Whether a step has gone as the gradient promised.
+        self.has_descended = False  #: Whether a step has reduced the merit about as predicted.
         self._spacing, self._to_beat = spacing, to_beat
-        self._real = np.flatnonzero(~self.domain.integer)
-        self._rows = np.empty((len(self._real), len(row)))  #: Of the points that are out.
-        self._slopes = np.zeros((len(row), len(self._real)))  #: For each entry of the row.
-        self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty while blind.
-        self._walls = np.zeros(len(row) - 1, dtype=bool)
+        self._variables = continuous_variables(self.domain, start)
+        dim = len(self._variables)
+        self._table = np.empty((max(dim, 1), len(row)))  #: Of the points that are out.
+        self._jacobian = np.zeros((len(row), dim))  #: A gradient for each entry of the row.
+        self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
+        self._unrelaxable = np.zeros(len(row) - 1, dtype=bool)
         self._radius, self._penalty = FIRST_RADIUS, 0.0
-        self._trial: _Trial | None = None
-        self._taken = np.zeros(len(self._real))
-        self._gains: deque[float] = deque([math.inf], maxlen=3)
-        self._steps_left = 40 + 6 * len(self._real)
-        self._n_failures = 0
+        self._trial: _TrialStep | None = None
+        self._last_step = np.zeros(dim)
+        self._gains: deque[float] = deque([math.inf], maxlen=GAIN_WINDOW)
+        self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
+        self._n_rejections = 0
 
     def report(self, batch: Batch, rows: Rows, table: Array) -> None:
         """Take the results of some rows of a batch."""
-        self._rows[batch.ticket : batch.ticket + len(batch.points)][rows] = table
+        self._table[batch.ticket : batch.ticket + len(batch.points)][rows] = table
         self.tell(batch, rows, table[:, 0])
 
     def propose(self) -> Array:
@@ -69,151 +121,173 @@ class SQP(Sequential):
             return self.point[None].copy()
         if self._trial:
             return self._moved(self._trial.step[None])
-        x = self.point[self._real]
-        size = self._spacing * np.maximum(1, 0.01 * np.abs(x))
-        return self._moved(np.diag(np.where(x + size > self.domain.upper[self._real], -size, size)))
+        x, upper = self.point[self._variables], self.domain.upper[self._variables]
+        size = self._spacing * np.maximum(1, np.abs(x) / RELATIVE_SPACING_FROM)
+        return self._moved(np.diag(np.where(x + size > upper, -size, size)))
 
     def update(self, points: Array, values: Array) -> None:
-        table = self._rows[: len(points)].copy()
-        self._walls |= (table[np.isnan(values), 1:] > 0).any(axis=0)
+        table = self._table[: len(points)].copy()
+        self._unrelaxable |= (table[np.isnan(values), 1:] > 0).any(axis=0)
         if np.isnan(self.row).all():
             self.row = table[0]
-            if math.isnan(values[0]) and not self._walls.any():
+            if math.isnan(values[0]) and not self._unrelaxable.any():
                 self.stop = Stop.FAILED_START
+            elif not len(self._variables):
+                self.stop = Stop.FINISHED
         elif self._trial:
-            self._judge(self._trial, points[0], table[0])
+            self._judge_step(self._trial, points[0], table[0])
         else:
-            self._differentiate((points - self.point)[:, self._real].diagonal(), table)
+            self._linearize((points - self.point)[:, self._variables].diagonal(), table)
 
     @property
-    def _is_blind(self) -> bool:
+    def _in_restoration(self) -> bool:
         return self.ignores_fun or math.isnan(self.row[0])
 
     def _moved(self, steps: Array) -> Array:
         points = np.tile(self.point, (len(steps), 1))
-        points[:, self._real] += steps
+        points[:, self._variables] += steps
         return self.domain.clip(points)
 
-    def _differentiate(self, spacings: Array, stencil: Array) -> None:
-        slopes = (stencil - self.row).T / spacings
-        slopes = np.where(np.isnan(slopes), self._slopes, slopes)
-        if self._is_blind:
-            slopes[0], self._curvature = 0.0, (np.eye(len(spacings)), 0.0)
+    def _linearize(self, spacings: Array, stencil: Array) -> None:
+        """Take the finite differences. One that has failed keeps its last value."""
+        jacobian = (stencil - self.row).T / spacings
+        jacobian = np.where(np.isnan(jacobian), self._jacobian, jacobian)
+        if self._in_restoration:
+            jacobian[0] = 0.0
+        elif self._hessian.size:
+            self._update_hessian(np.append(1.0, self.multipliers) @ (jacobian - self._jacobian))
         else:
-            steepness = float(np.linalg.norm(slopes[0])) or 1e-60
-            if self._hessian.size:
-                self._learn(np.append(1.0, self.multipliers) @ (slopes - self._slopes))
-            else:
-                self._hessian, self._penalty = np.eye(len(spacings)) * steepness / FIRST_RADIUS, 0.0
-            self._curvature = self._hessian, 1e-4 * steepness
-        self._slopes, self._n_failures = slopes, 0
-        self._planes = Linearization(self.row, stencil, slopes, spacings)
-        if self._planes.is_helpless(self.row):
+            self._hessian = np.eye(len(spacings)) * _slope(jacobian) / FIRST_RADIUS
+            self._penalty = 0.0
+        self._jacobian, self._n_rejections = jacobian, 0
+        self._planes = Linearization(self.row, stencil, jacobian, spacings)
+        if self._planes.violates_flat_constraint(self.row):
             self.stop = Stop.INFEASIBLE
         else:
-            self._plan()
+            self._choose_step()
 
-    def _learn(self, change: Array) -> None:
-        """BFGS, scaled down where it was too stiff, and damped to stay positive (Powell 1978)."""
-        step, hessian = self._taken, self._hessian
-        expected, found = float(step @ hessian @ step), float(step @ change)
-        if not expected > 0 or np.abs(step).max() < self._spacing:
+    def _update_hessian(self, change: Array) -> None:
+        step, hessian = self._last_step, self._hessian
+        predicted, observed = float(step @ hessian @ step), float(step @ change)
+        if not predicted > 0 or np.abs(step).max() < self._spacing:
             return
-        if 0 < found < expected:
-            hessian *= max(found / expected, 0.1)
+        if 0 < observed < predicted:
+            hessian *= max(observed / predicted, MIN_SCALING)
         damped_update(hessian, step, change)
 
-    def _solve(self, distances: Array) -> tuple[Array, Array | None]:
-        x = self.point[self._real]
-        low = np.maximum(self.domain.lower[self._real] - x, -self._radius)
-        high = np.minimum(self.domain.upper[self._real] - x, self._radius)
-        return self._planes.step(self._slopes[0], *self._curvature, distances, (low, high))
+    def _solve_subproblem(self, distances: Array) -> tuple[Array, Array | None]:
+        x = self.point[self._variables]
+        low = np.maximum(self.domain.lower[self._variables] - x, -self._radius)
+        high = np.minimum(self.domain.upper[self._variables] - x, self._radius)
+        if self._in_restoration:
+            hessian, floor = np.eye(len(x)), 0.0
+        else:
+            hessian, floor = self._hessian, MIN_CURVATURE * _slope(self._jacobian)
+        return self._planes.step(self._jacobian[0], hessian, floor, distances, (low, high))
 
-    def _plan(self) -> None:
-        """Choose the next step, and a penalty on violations that makes it worth taking."""
-        planes, slope = self._planes, self._slopes[0]
-        distances = planes.distances(self.row, self._walls)
-        step, multipliers = self._solve(distances)
-        aim = distances + planes.normals @ step
-        relief = excess(distances) - excess(aim)
-        if multipliers is None and relief < 1e-3 * excess(distances):
-            self._give_up(Stop.INFEASIBLE)
+    def _choose_step(self) -> None:
+        """Choose the next step, and a penalty under which it is predicted to reduce the merit."""
+        planes, gradient = self._planes, self._jacobian[0]
+        distances = planes.distances(self.row, self._unrelaxable)
+        step, multipliers = self._solve_subproblem(distances)
+        predicted = distances + planes.normals @ step
+        approach = infeasibility(distances) - infeasibility(predicted)
+        if multipliers is None and approach < MIN_FEASIBILITY_GAIN * infeasibility(distances):
+            self._end(Stop.INFEASIBLE)
             return
-        cost = 0.0 if self._is_blind else float(step @ (slope + self._hessian @ step / 2))
-        needed = max(0.1 * float(np.linalg.norm(slope)), 2 * cost / relief if relief > 0 else 0.0)
+        delta_f = rounding = 0.0
+        if not self._in_restoration:
+            delta_f = float(step @ (gradient + self._hessian @ step / 2))
+            rounding = ROUNDING * abs(self.row[0])
+        needed = PENALTY_PER_SLOPE * float(np.linalg.norm(gradient))
+        if approach > 0:
+            needed = max(needed, PENALTY_PER_INCREASE * delta_f / approach)
         if multipliers is not None:
-            self.multipliers = np.zeros(len(self.multipliers))
-            self.multipliers[planes.is_sloped] = multipliers / planes.lengths[planes.is_sloped]
-            needed = max(needed, 1.5 * float(np.linalg.norm(multipliers)))
+            known = planes.has_gradient
+            self.multipliers = np.zeros(len(known))
+            self.multipliers[known] = multipliers / planes.lengths[known]
+            needed = max(needed, PENALTY_PER_MULTIPLIER * float(np.linalg.norm(multipliers)))
+        # It rises at once, and falls halfway on a logarithmic scale.
         self._penalty = max(needed, math.sqrt(needed * self._penalty)) or 1.0
-        self._trial = _Trial(step, float(np.abs(step).max()), self._penalty * relief - cost, aim)
-        rounding = 0.0 if self._is_blind else 1e-15 * abs(self.row[0])
-        if not (self._trial.promise > rounding and self._trial.length > 1e-15):
-            self._give_up(Stop.NO_GAIN)
+        length, reduction = float(np.abs(step).max()), self._penalty * approach - delta_f
+        self._trial = _TrialStep(step, length, reduction, predicted)
+        if not (reduction > rounding and length > ROUNDING):
+            self._end(Stop.NO_GAIN)
 
     def _merit(self, row: Array) -> float:
-        merit = self._penalty * excess(self._planes.distances(row, self._walls))
-        merit += 0.0 if self._is_blind else float(row[0])
-        return math.inf if math.isnan(merit) or self._planes.is_helpless(row) else merit
+        merit = self._penalty * infeasibility(self._planes.distances(row, self._unrelaxable))
+        merit += 0.0 if self._in_restoration else float(row[0])
+        is_unusable = math.isnan(merit) or self._planes.violates_flat_constraint(row)
+        return math.inf if is_unusable else merit
 
-    def _judge(self, trial: _Trial, point: Array, row: Array) -> None:
-        ratio = (self._merit(self.row) - self._merit(row)) / trial.promise
+    def _judge_step(self, trial: _TrialStep, point: Array, row: Array) -> None:
+        ratio = (self._merit(self.row) - self._merit(row)) / trial.predicted_reduction
         if math.isnan(self.row[0]) and not math.isnan(row[0]):
             ratio = 1.0
-        if ratio > 1e-3:
-            self._gains.append(max(ratio, 1.0) * trial.promise)
-            self._radius = max(self._radius, 3 * trial.length * (ratio > 0.3))
-            self.has_descended |= ratio > 0.3 and bool(self._slopes[0].any())
+        if ratio > ACCEPTABLE_RATIO:
+            self._gains.append(max(ratio, 1.0) * trial.predicted_reduction)
+            if ratio > GOOD_RATIO:
+                self._radius = max(self._radius, EXPANSION * trial.length)
+                self.has_descended |= bool(self._jacobian[0].any())
             self._accept(point, row)
-        elif not self._correct(trial, row):
-            self._n_failures += 1
-            shrink = min(max(0.5 / (1 - ratio), 0.1), 0.5) if ratio > -math.inf else 0.3
-            self._radius = shrink * trial.length
-            if self._n_failures >= MAX_FAILURES or self._radius < 0.1 * self._spacing:
-                self._give_up(Stop.STAGNATED)
+        elif not self._try_second_order_correction(trial, row):
+            self._n_rejections += 1
+            shrink = min(max(0.5 / (1 - ratio), MIN_SHRINK), MAX_SHRINK)
+            self._radius = (shrink if ratio > -math.inf else FAILED_SHRINK) * trial.length
+            if self._n_rejections >= MAX_REJECTIONS or self._radius < MIN_RADIUS * self._spacing:
+                self._end(Stop.STAGNATED)
             else:
-                self._plan()
+                self._choose_step()
 
     def _accept(self, point: Array, row: Array) -> None:
-        if self._is_blind:
+        if self._in_restoration:
             self._gains.append(math.inf)
-        self._taken = (point - self.point)[self._real]
+        self._last_step = (point - self.point)[self._variables]
         self.point, self.row, self._trial = point, row, None
         self.context.iterations += 1
         self._steps_left -= 1
+        least_gain = max(MIN_GAP_SHARE * (row[0] - self._to_beat), NEGLIGIBLE * abs(row[0]))
         if self.ignores_fun and not (row[1:] > 0).any():
             self.stop = Stop.FINISHED
         elif self._steps_left <= 0 or self._radius > FAR:
-            self._give_up(Stop.OUT_OF_STEPS)
-        elif sum(self._gains) < max(0.01 * (row[0] - self._to_beat), 1e-12 * abs(row[0])):
-            self._give_up(Stop.NO_GAIN)
+            self._end(Stop.OUT_OF_STEPS)
+        elif sum(self._gains) < least_gain:
+            self._end(Stop.NO_GAIN)
 
-    def _correct(self, trial: _Trial, row: Array) -> bool:
-        """Aim again, if the step has failed because the constraints are curved."""
-        planes = self._planes
-        distances = planes.distances(row, self._walls)
-        distances = np.where(np.isnan(distances), trial.aim, distances)
-        prices = (self.multipliers * planes.lengths)[planes.is_sloped]
-        floor = np.where(prices > 0, -np.inf, 0.0)  # Inside, only an active one can be missed.
-        errors = np.maximum(distances, floor) - np.maximum(trial.aim, floor)
-        miss = float(np.linalg.norm(errors))
-        if not (0 < miss < trial.miss / 2 and trial.n_corrections < MAX_CORRECTIONS):
+    def _try_second_order_correction(self, trial: _TrialStep, row: Array) -> bool:
+        """Correct the step, and return True, if it failed because the constraints are curved."""
+        planes, predicted = self._planes, trial.predicted_distances
+        distances = planes.distances(row, self._unrelaxable)
+        distances = np.where(np.isnan(distances), predicted, distances)
+        multipliers = (self.multipliers * planes.lengths)[planes.has_gradient]
+        # Ending further inside than predicted is an error only for an active constraint.
+        floor = np.where(multipliers > 0, -np.inf, 0.0)
+        errors = np.maximum(distances, floor) - np.maximum(predicted, floor)
+        error = float(np.linalg.norm(errors))
+        is_converging = 0 < error < CORRECTION_PROGRESS * trial.error
+        if not is_converging or trial.n_corrections >= MAX_CORRECTIONS:
             return False
-        if math.isnan(row[0]):  # Aim well past a wall, or the next step ends outside it too.
-            distances += 0.3 * np.maximum(distances, 0) * self._walls[planes.is_sloped]
-        elif not self._is_blind:
-            corrected = row[0] + prices @ errors + self._penalty * excess(trial.aim)
+        if math.isnan(row[0]):
+            unrelaxable = self._unrelaxable[planes.has_gradient]
+            distances += OVERSHOOT * np.maximum(distances, 0) * unrelaxable
+        elif not self._in_restoration:
+            corrected = row[0] + multipliers @ errors + self._penalty * infeasibility(predicted)
             if corrected > self._merit(self.row):
                 return False
-        trial.step, trial.miss = self._solve(distances - planes.normals @ trial.step)[0], miss
+        trial.step, _ = self._solve_subproblem(distances - planes.normals @ trial.step)
+        trial.error = error
         trial.n_corrections += 1
         return True
 
-    def _give_up(self, reason: Stop) -> None:
-        """Stop; but first, from a point that is barely infeasible or worse, head inside."""
-        is_inside = not (self.row[1:] > 1e-12 * self._planes.lengths).any()
-        if self._is_blind or is_inside or self.row[0] > self._to_beat:
+    def _end(self, reason: Stop) -> None:
+        """Stop; but first restore feasibility, if the point's value is worth that."""
+        is_feasible = not (self.row[1:] > NEGLIGIBLE * self._planes.lengths).any()
+        if self._in_restoration or is_feasible or self.row[0] > self._to_beat:
             self.stop = reason
         else:
             self.ignores_fun, self._trial = True, None
-            self._radius, self._steps_left = FIRST_RADIUS, 10
+            self._radius, self._steps_left = FIRST_RADIUS, MAX_RESTORATION_STEPS
+
+
+def _slope(jacobian: Array) -> float:
+    return float(np.linalg.norm(jacobian[0])) or MIN_SLOPE
