@@ -112,6 +112,8 @@ class ConstraintHandler:
             lagrangian.change(estimate_multipliers(self.domain, points, table, best))
             merits = lagrangian.restore(points, table)
         self._consider_start(points, table, merits)
+        if self._incumbent.value < math.inf and self._pause < math.inf and not self.context.noisy:
+            self._neighbours.restore(points, self._incumbent.best.x)
         self._first.restore(points, merits + lagrangian.offset)
 
     @property

@@ -8,6 +8,8 @@ from optkit._space.domain import Domain
 #: The most numbers in the list of neighbours, which has two points for each integer variable.
 #: Past it there are over 1,700 of them, too many to give each a run.
 MAX_ENTRIES = 2**21
+#: Consecutive stored points this close, in ranges, show that their setting had a local search.
+LOCAL_STEP = 1e-6
 
 
 class Neighbours:
@@ -21,14 +23,30 @@ class Neighbours:
         categorical = domain.categorical
         self._categorical = np.zeros(domain.dim, bool) if categorical is None else categorical
         self._ordered = domain.integer & ~self._categorical
-        self._count = 2 * self._ordered.sum() + domain.n_values[self._categorical].sum()
+        count = 2 * self._ordered.sum() + domain.n_values[self._categorical].sum()
+        self._is_affordable = 0 < count * domain.dim <= MAX_ENTRIES
         self._centre: Array | None = None
         self._visited: set[bytes] = set()
         self.untried: list[Array] = []  #: The last is the likeliest.
 
+    def restore(self, points: Array, best: Array) -> None:
+        """Skip the settings that the stored points show a local search in, apart from the latest.
+
+        That one may have been cut short. If it is not the best point's, the neighbours go on.
+        """
+        if not self._is_affordable:
+            return
+        steps = np.abs(np.diff(points, axis=0)).max(axis=1)
+        searched = points[1:][(steps > 0) & (steps < LOCAL_STEP)]
+        if len(searched):
+            settings = np.unique(searched * self._domain.integer, axis=0)
+            self._visited = {self._key(setting) for setting in settings} - {self._key(searched[-1])}
+        if self._key(best) in self._visited:
+            self.move_to(best)
+
     def move_to(self, best: Array) -> None:
         domain, centre = self._domain, self._centre
-        if not 0 < self._count * domain.dim <= MAX_ENTRIES:
+        if not self._is_affordable:
             return
         if centre is not None and self._key(best) == self._key(centre):
             return
