@@ -34,6 +34,7 @@ class Context:
     budget: int | None = None  #: The evaluations planned, if known. The run may outlast them.
     workers: int = 1
     noisy: bool = False
+    constrained: bool = False  #: If so, values are merits, whose scale changes at each restart.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 

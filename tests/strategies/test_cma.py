@@ -19,7 +19,7 @@ def test_constants_follow_the_formulas():
     assert constants.weights[:5] == pytest.approx(
         [0.4563, 0.2708, 0.1622, 0.0852, 0.0255], abs=1e-4
     )
-    assert constants.mass == pytest.approx(3.1673, abs=1e-4)
+    assert constants.mu_eff == pytest.approx(3.1673, abs=1e-4)
     assert constants.matrix.rank_one == pytest.approx(2 / (11.3**2 + 3.1673), rel=1e-4)
     assert constants.matrix.rank_mu == pytest.approx(0.02355, abs=1e-5)
     # The negative weights are such that the old matrix does not decay.

@@ -17,7 +17,7 @@ from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings, hamming_dist
 def test_cma_es_has_the_constants_of_2009():
     constants = constants_of_2009(5, 8, False, True)
     assert_allclose(constants.weights, [0.4937, 0.2811, 0.1567, 0.0685, 0, 0, 0, 0], atol=1e-4)
-    assert constants.mass == pytest.approx(2.8406, abs=1e-4)
+    assert constants.mu_eff == pytest.approx(2.8406, abs=1e-4)
     rates = constants.matrix  # c_cov = 0.01711 + 0.05851
     assert_allclose([rates.path, rates.rank_one, rates.rank_mu], [4 / 9, 0.02662, 0.049], 1e-3)
 

@@ -1,4 +1,4 @@
-"""CMA-ES that meets the bounds of real variables by clipping, not by folding."""
+"""CMA-ES that keeps real variables inside their bounds by clipping and a penalty."""
 
 from dataclasses import replace
 
@@ -9,7 +9,8 @@ from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.base import Context, Gaussian
 from optkit._strategies.cma.search import CMA, Variant
 
-# Penalties, as shares of the population that a sample falls back by in rank.
+# Penalties, as shares of the population that a sample falls back by in rank. With the first, a
+# third of a range outside puts it last. The second is weak, so that the mean can stay outside.
 PER_SQUARED_RANGE = 10.0
 PER_SQUARED_STD = 0.03
 #: So many standard deviations beyond a bound are free of the second penalty.
@@ -21,7 +22,7 @@ FAR_OUT = 0.02
 class ClippedCMA(CMA):
     """A sample outside the box is evaluated on its surface, and falls back in rank.
 
-    A fold's mirror images scramble the global structure that wide steps are meant to see. Here
+    A bound transform mirrors the function, which hides its global trend from a wide search. Here
     one penalty, in ranges, keeps a wide search inside the box, and fades as the search narrows.
     Another, in standard deviations, lets the mean rest just far enough outside that most samples
     lie exactly on an active bound, while some still try to leave it. Both act on ranks, so the
@@ -35,8 +36,8 @@ class ClippedCMA(CMA):
         domain = self.domain
         self.lower = np.where(domain.integer, -np.inf, domain.lower)
         self.upper = np.where(domain.integer, np.inf, domain.upper)
-        self._strayed = False  #: Whether a sample of this generation has left the box.
-        self._corners = {domain.snap(start).tobytes()}  #: Those that have been paid for.
+        self._any_outside = False  #: Whether a sample of this generation has left the box.
+        self._corners = {domain.snap(start).tobytes()}  #: Those that have been evaluated.
 
     def to_points(self, samples: Array) -> Array:
         points = super().to_points(samples)
@@ -44,7 +45,7 @@ class ClippedCMA(CMA):
         if not np.count_nonzero(outside := clipped != points):
             return clipped
         for _ in range(self.variant.redraws):
-            # Clipping distorts the function. But where all samples stray, they are meant to.
+            # Clipping distorts the function. But if all samples are far out, so is the mean.
             rows = np.flatnonzero(np.abs(points - clipped).max(axis=1) > FAR_OUT)
             if not 0 < len(rows) < len(samples):
                 break
@@ -53,8 +54,8 @@ class ClippedCMA(CMA):
             clipped = self._clip(points)
             outside = clipped != points
         if np.count_nonzero(outside):
-            self._strayed = True
-            # All that lies beyond a corner is clipped to one point. Once is enough: then mirror.
+            self._any_outside = True
+            # All that lies beyond a corner is clipped to one point, so repeats are mirrored.
             for row in (outside | self.domain.integer).all(axis=1).nonzero()[0]:
                 if (corner := self.domain.snap(clipped[row]).tobytes()) in self._corners:
                     clipped[row] = self._clip(2 * clipped[row] - points[row])
@@ -66,15 +67,15 @@ class ClippedCMA(CMA):
         return super().to_samples(np.where(points == self._clip(self.mean), self.mean, points))
 
     def update(self, samples: Array, values: Array, n_injected: int) -> None:
-        if self._strayed:
-            self._strayed = False
+        if self._any_outside:
+            self._any_outside = False
             order = values.argsort(kind="stable")
-            standing = order.argsort() / len(values) + self._penalties(samples)
-            values = values[order[standing.argsort().argsort()]]
+            ranks = order.argsort() / len(values) + self._penalties(samples)
+            values = values[order[ranks.argsort().argsort()]]
         super().update(samples, values, n_injected)
 
     def _penalties(self, samples: Array) -> Array:
-        points = self.mean + self.stds * self._colour(samples)
+        points = self.mean + self.stds * self._steps(samples)
         beyond = np.abs(points - self._clip(points))
         too_far = np.maximum(beyond / self.stds - FREE_STDS, 0)
         per_range = 0 if self.variant.redraws else PER_SQUARED_RANGE  # Redraws do its job.

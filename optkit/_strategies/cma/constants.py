@@ -1,4 +1,4 @@
-"""The weights and learning rates of CMA-ES."""
+"""The weights and learning rates of CMA-ES. Equations are those of Hansen's tutorial (2016)."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Constants:
 
     weights: Array  #: One for each rank. The positive ones sum to 1.
     parents: int  # μ
-    mass: float  # μ_eff
+    mu_eff: float
     step_rate: float  # c_σ
     step_damping: float  # d_σ
     matrix: Rates
@@ -44,15 +44,28 @@ class Constants:
         return np.minimum(self.weights, 0)
 
     @cached_property
-    def root_mass(self) -> float:
-        return math.sqrt(self.mass)
+    def step_gain(self) -> float:
+        return self._gain(self.step_rate)
+
+    @cached_property
+    def matrix_gain(self) -> float:
+        return self._gain(self.matrix.path)
+
+    @cached_property
+    def diagonal_gain(self) -> float:
+        return self._gain(self.diagonal.path)
 
     @cached_property
     def weight_sum(self) -> float:
         return float(self.weights.sum())
 
+    def _gain(self, rate: float) -> float:
+        """√(c(2 − c)·μ_eff), which keeps a path standard normal under random selection."""
+        return math.sqrt(rate * (2 - rate) * self.mu_eff)
 
-def selection_mass(weights: Array) -> float:
+
+def effective_parents(weights: Array) -> float:
+    """The variance effective selection mass of these weights (eq. 8)."""
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
@@ -64,22 +77,22 @@ def default_size(domain: Domain, centering: bool) -> float:
 
 @lru_cache(maxsize=64)
 def modern(dim: int, size: int, active: bool, full: bool) -> Constants:
-    """Today's defaults, with the diagonal rates of Akimoto and Hansen (2020)."""
+    """The current defaults, with the diagonal rates of Akimoto and Hansen (2020)."""
     parents = size // 2
     weights = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # eq. 49
     weights[:parents] /= weights[:parents].sum()
-    mass = selection_mass(weights[:parents])
-    excess = mass + 1 / mass - 2
+    mu_eff = effective_parents(weights[:parents])
+    excess = mu_eff + 1 / mu_eff - 2
 
-    rank_one = min(1, size / 6) * 2 / ((dim + 1.3) ** 2 + mass)
+    rank_one = min(1, size / 6) * 2 / ((dim + 1.3) ** 2 + mu_eff)
     matrix = Rates(
-        path=(4 + mass / dim) / (dim + 4 + 2 * mass / dim),
+        path=(4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim),
         rank_one=rank_one,
-        rank_mu=min(1 - rank_one, 2 * (excess + 0.25) / ((dim + 2) ** 2 + mass)),
+        rank_mu=min(1 - rank_one, 2 * (excess + 0.25) / ((dim + 2) ** 2 + mu_eff)),
     )
-    rank_one = 1 / (5 + 2 * dim + mass / 2)
+    rank_one = 1 / (5 + 2 * dim + mu_eff / 2)
     diagonal = Rates(
-        path=math.sqrt(mass * rank_one) / 2,
+        path=math.sqrt(mu_eff * rank_one) / 2,
         rank_one=rank_one,
         rank_mu=min(1 - rank_one, (excess + 1 / 7) * rank_one),
     )
@@ -88,11 +101,11 @@ def modern(dim: int, size: int, active: bool, full: bool) -> Constants:
     rates = matrix if full else diagonal
     total = min(  # eqs. 50 to 52; only a matrix can lose its definiteness
         1 + rates.rank_one / rates.rank_mu,
-        1 + 2 * selection_mass(worst) / (mass + 2),
+        1 + 2 * effective_parents(worst) / (mu_eff + 2),
         (1 - rates.rank_one - rates.rank_mu) / (dim * rates.rank_mu) if full else math.inf,
     )
     worst *= total / -worst.sum() if active else 0
 
-    step_rate = (mass + 2) / (dim + mass + 3)
-    damping = 1 + step_rate + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
-    return Constants(weights, parents, mass, step_rate, damping, matrix, diagonal)
+    step_rate = (mu_eff + 2) / (dim + mu_eff + 3)
+    damping = 1 + step_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    return Constants(weights, parents, mu_eff, step_rate, damping, matrix, diagonal)

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from optkit._numerics.arrays import Array
+from optkit._numerics.blas import add_outer_product, add_outer_products
 from optkit._strategies.cma.constants import Rates
 
 #: Beyond this condition number, rounding errors decide the smallest eigenvalue.
@@ -24,6 +25,9 @@ class Correlation:
         self.matrix = np.eye(dim, order="F")
         self.root = np.eye(dim)  # C^½
         self.condition = 1.0
+        #: What ln stds takes of an update of the variances: half, divided by the damping β of
+        #: Akimoto and Hansen (2020), since strong correlations do not survive a quick rescaling.
+        self.diagonal_share = 0.5
         self.is_stale = False  #: Whether to decompose before the next update.
         self._bound = 1.0
         self._learned = 0.0  #: The share of the matrix learned since `root` was computed.
@@ -47,11 +51,8 @@ class Correlation:
         self._learned += rates.rank_one + rates.rank_mu
         self.is_stale = worst_loss >= kept * self._bound or self._learned * dim > 1
 
-        # In place. The wrappers are faster with positional arguments: a, b, beta, c, transpose
-        # a, transpose b, overwrite c; and x, y, their strides, a, overwrite x, y and a.
-        columns = steps.T
-        matrix = blas.dgemm(rates.rank_mu, columns * weights, columns, kept, self.matrix, 0, 1, 1)
-        self.matrix = blas.dger(rates.rank_one, path, path, 1, 1, matrix, 0, 0, 1)
+        add_outer_products(self.matrix, kept, rates.rank_mu, weights, steps)
+        add_outer_product(self.matrix, rates.rank_one, path)
 
     def decompose(self) -> Array:
         """Bring `root` up to date. Returns the standard deviations taken out of the matrix."""
@@ -64,6 +65,7 @@ class Correlation:
             self.condition = math.inf
         else:
             self.condition = largest / smallest
+            self.diagonal_share = 0.5 / max(1, math.sqrt(self.condition) - 1)
             self._axes, self._lengths = axes, np.sqrt(variances)
             self.root = (axes * self._lengths).dot(axes.T)
         return stds

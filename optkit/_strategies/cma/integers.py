@@ -6,11 +6,15 @@ from scipy.special import ndtr, ndtri
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
 
+#: The highest default floor of `Centering`, in integer steps. A settled integer then changes in
+#: about 1% of the samples.
+MAX_FLOOR = 0.2
+
 
 class Rounding:
     """No handling at all: the function sees rounded values, and the search is not told."""
 
-    #: Whether samples are mirrored at an integer's bounds, or its end values reach out for ever.
+    #: Whether samples are mirrored at an integer's bounds, or its end values extend to infinity.
     mirrored = True
 
     def __init__(self, domain: Domain) -> None:
@@ -20,7 +24,7 @@ class Rounding:
         """How to shift the selected samples before the update, if at all."""
         return None
 
-    def repair(self, mean: Array, stds: Array, mass: float, size: int) -> None:
+    def repair(self, mean: Array, stds: Array, mu_eff: float, size: int) -> None:
         """Correct the distribution in place, at the start and after each update."""
 
 
@@ -31,11 +35,11 @@ class LowerBound(Rounding):
         super().__init__(domain)
         self.floor = floor
 
-    def default_floor(self, mass: float) -> float:
+    def default_floor(self, mu_eff: float) -> float:
         return 1 / (2 * self.domain.n_integer + 1)
 
-    def repair(self, mean: Array, stds: Array, mass: float, size: int) -> None:
-        floor = self.default_floor(mass) if self.floor is None else self.floor
+    def repair(self, mean: Array, stds: Array, mu_eff: float, size: int) -> None:
+        floor = self.default_floor(mu_eff) if self.floor is None else self.floor
         np.maximum(stds, floor * self.domain.grid, out=stds)
 
 
@@ -45,10 +49,10 @@ class Centering(LowerBound):
     def __init__(self, domain: Domain, floor: float | None) -> None:
         super().__init__(domain, floor)
         quantile = abs(float(ndtri(2 / (2 + domain.dim + domain.n_integer))))
-        self._ceiling = min(0.2, 1 / (3 * quantile)) if quantile else 0.2
+        self._ceiling = min(MAX_FLOOR, 1 / (3 * quantile)) if quantile else MAX_FLOOR
 
-    def default_floor(self, mass: float) -> float:
-        return min(self._ceiling, mass / self.domain.dim)
+    def default_floor(self, mu_eff: float) -> float:
+        return min(self._ceiling, mu_eff / self.domain.dim)
 
     def moves(self, parents: Array, mean: Array) -> Array | None:
         rounded = self.domain.round(parents)
@@ -69,7 +73,7 @@ class Margin(Rounding):
 
     mirrored = False
 
-    def repair(self, mean: Array, stds: Array, mass: float, size: int) -> None:
+    def repair(self, mean: Array, stds: Array, mu_eff: float, size: int) -> None:
         domain, integer = self.domain, self.domain.integer
         margin = 1 / (domain.dim * size)  # α
         grid, value = domain.grid[integer], domain.snap(mean)[integer]

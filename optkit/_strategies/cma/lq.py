@@ -9,14 +9,21 @@ from optkit._numerics.arrays import Array
 from optkit._numerics.threads import sparingly
 from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
 from optkit._strategies.cma.clipped import ClippedCMA
-from optkit._strategies.cma.estimate import Estimate
 from optkit._strategies.cma.model import Model, ModelData, kendall
 from optkit._strategies.cma.search import CMA, Variant
 
 #: The rank correlation at which the model is trusted, and below which it is not tried again.
 TRUSTED, HOPELESS = 0.85, 0.5
-#: The most generations that a failing model is rested for.
-MAX_REST = 50
+#: The most generations that a failing model is paused for. The pause doubles with each failure.
+MAX_PAUSE = 50
+# As in the paper: one sample is evaluated first and one more for every 50, and then their number
+# grows by half. The model is tested on the newest 15 points or more: 1.2 for each that this
+# generation has evaluated, up to 0.75 of its size.
+SAMPLES_PER_FIRST, GROWTH = 50, 1.5
+LEAST_TESTED, TESTED_PER_EVALUATED, TESTED_SHARE = 15, 1.2, 0.75
+#: A model is fitted again after one new point for so many terms. Fewer hardly change it.
+TERMS_PER_NEW_POINT = 25
+MAX_REMEMBERED = 1000  #: Of a large generation's points. It bounds the time of a fit.
 
 
 @dataclass(eq=False)
@@ -26,17 +33,17 @@ class _Generation:
     points: Array  #: As the function sees them.
     values: Array  #: NaN until known.
     queue: list[int]  #: The rows not yet handed out, the most promising first.
-    wanted: int  #: How many values to have before the model is put to the test.
-    arrived: int = 0  #: Values since it began, the stragglers of earlier ones included.
+    wanted: int  #: How many values to have before the model is tested.
+    arrived: int = 0  #: Values since it began, late ones of earlier generations included.
     out: int = 0
 
 
 class LqCMA(Strategy):
     """lq-CMA-ES (Hansen 2019).
 
-    Of each generation it evaluates the model's favourite, then half as many again each time,
-    until the model ranks the newest points well; the model then ranks the whole generation. Its
-    minimum joins the next one. A model that keeps failing is rested, to save its time.
+    Of each generation it evaluates the sample with the best prediction, then half as many again
+    each time, until the model ranks the newest points well. The model then ranks the whole
+    generation, and its minimum is injected into the next. A model that keeps failing is paused.
     """
 
     name = CMA.name
@@ -44,25 +51,25 @@ class LqCMA(Strategy):
     def __init__(self, cma: CMA) -> None:
         super().__init__(cma.context)
         self.cma = cma
-        self.archive = ModelData(self.domain.dim, min(cma.size, 1000))
+        self.data = ModelData(self.domain.dim, min(cma.size, MAX_REMEMBERED))
         self._open: _Generation | None = None
         self._model: Model | None = None
         self._consulted: Model | None = None  #: The last one whose minimum was asked for.
-        self._n_new = self._failures = self._rest_until = 0
+        self._n_new = self._failures = self._paused_until = 0
 
     def remember(self, points: Array, values: Array) -> None:
         """Give points to the model alone."""
-        self.archive.add(self.domain.snap(points), values)
+        self.data.add(self.domain.snap(points), values)
         self._n_new += len(values)
 
     def inject(self, point: Array) -> None:
-        """Ask for this point first, whatever the model thinks of it."""
+        """Ask for this point first, whatever the model predicts."""
         self.cma.inject(point)
-        self._rest_until = self.cma.generation + 1
+        self._paused_until = self.cma.generation + 1
 
     def ask(self, n: int | None) -> Batch | None:
-        self._review()  # Whoever asks for more is not waiting for the stragglers.
-        if self._open is None and self.cma.generation >= self._rest_until and not self.stop:
+        self._review()  # A caller that asks for more does not wait for late values.
+        if self._open is None and self.cma.generation >= self._paused_until and not self.stop:
             self._open = self._begin()
         if (generation := self._open) and generation.queue:
             missing, workers = max(generation.wanted - generation.arrived, 1), self.context.workers
@@ -76,8 +83,8 @@ class LqCMA(Strategy):
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         generation, inner = batch.ticket
-        rest = self._rest_until - self.cma.generation
-        if (rest - 1) * self.cma.size <= self.archive.capacity:  # Else forgotten before it is used.
+        pause = self._paused_until - self.cma.generation
+        if (pause - 1) * self.cma.size <= self.data.capacity:  # Else forgotten before it is used.
             self.remember(batch.points[rows], values)
         if generation is None:
             self.cma.tell(inner, rows, values)
@@ -96,13 +103,10 @@ class LqCMA(Strategy):
         self._catch_up()
 
     def restore(self, points: Array, values: Array) -> None:
-        best = values.argsort(kind="stable")[: self.archive.capacity][::-1]  # They stay longest.
+        best = values.argsort(kind="stable")[: self.data.capacity][::-1]  # They stay longest.
         self.remember(points[best], values[best])
         self.cma.restore(points, values)
         self._catch_up()
-
-    def estimate(self, points: Array, values: Array) -> Estimate | None:
-        return self.cma.estimate(points, values)
 
     def _catch_up(self) -> None:
         self.stop = self.cma.stop
@@ -115,32 +119,31 @@ class LqCMA(Strategy):
                 return None
             if model is not self._consulted:
                 self._consulted, best = model, model.minimum(self.domain)
-                if best is not None and not (self.archive.points == best).all(axis=1).any():
+                if best is not None and not (self.data.points == best).all(axis=1).any():
                     self.cma.inject(best)
             if (batch := self.cma.ask(self.cma.size)) is None:
                 return None
             points = self.domain.snap(batch.points)
             queue = model(points).argsort().tolist()
         unknown = np.full(len(points), np.nan)
-        return _Generation(
-            batch, self.cma.generation, points, unknown, queue, 1 + len(points) // 50
-        )
+        wanted = 1 + len(points) // SAMPLES_PER_FIRST
+        return _Generation(batch, self.cma.generation, points, unknown, queue, wanted)
 
     def _fit(self) -> Model | None:
-        """The model. A large one is slow to fit, and hardly changed by a few new points."""
-        if self._model is None or self._n_new > self._model.terms // 25:
-            work = len(self.archive.values) ** 3 // 4
-            self._model = sparingly(work, Model.fitted, self.archive, *self.cma.frame())
+        """The model, fitted again if enough points are new."""
+        if self._model is None or self._n_new > self._model.n_terms // TERMS_PER_NEW_POINT:
+            work = len(self.data.values) ** 3 // 4
+            self._model = sparingly(work, Model.fitted, self.data, *self.cma.frame())
             self._n_new = 0
         return self._model
 
     def _review(self) -> None:
-        """Close the open generation if all its values are known, or the model can stand in."""
+        """Close the open generation if all its values are known, or the model ranks well."""
         if (generation := self._open) is None:
             return
         if not generation.queue and not generation.out:
-            self._failures = min(self._failures + 1, 10)
-            self._rest_until = generation.number + 1 + min(2**self._failures // 4, MAX_REST)
+            self._failures = min(self._failures + 1, MAX_PAUSE)
+            self._paused_until = generation.number + 1 + min(2**self._failures // 4, MAX_PAUSE)
             self._close(generation, generation.values)
         elif generation.arrived >= generation.wanted:
             with np.errstate(all="ignore"):
@@ -149,10 +152,11 @@ class LqCMA(Strategy):
     def _test_model(self, generation: _Generation) -> None:
         size, known = len(generation.values), generation.values[~np.isnan(generation.values)]
         generation.wanted = max(size, generation.arrived + 1)
-        if math.inf in known or (model := self._fit()) is None:  # It knows nothing of failures.
+        if math.inf in known or (model := self._fit()) is None:  # It cannot predict failures.
             return
-        count = int(max(15, min(1.2 * generation.arrived, 0.75 * size)))
-        points, values = self.archive.points[-count:], self.archive.values[-count:]
+        count = int(min(TESTED_PER_EVALUATED * generation.arrived, TESTED_SHARE * size))
+        count = max(count, LEAST_TESTED)
+        points, values = self.data.points[-count:], self.data.values[-count:]
         predicted = model(np.concatenate([generation.points, points]))
         ranking, agreement = predicted[:size], kendall(predicted[size:], values)
         if agreement >= TRUSTED and np.isfinite(ranking).all():
@@ -160,7 +164,7 @@ class LqCMA(Strategy):
             best = known.min() if len(known) else values[-1]
             self._close(generation, ranking - ranking.min() + best)
         elif agreement >= HOPELESS:
-            generation.wanted = math.ceil(1.5 * generation.arrived)
+            generation.wanted = math.ceil(GROWTH * generation.arrived)
             generation.queue.sort(key=ranking.__getitem__)
 
     def _close(self, generation: _Generation, values: Array) -> None:
@@ -178,7 +182,7 @@ class LqCMA(Strategy):
 
 
 def launch(
-    context: Context, variant: Variant, screened: bool, start: Array, step: Array, size: int
+    context: Context, variant: Variant, surrogate: bool, start: Array, step: Array, size: int
 ) -> CMA | LqCMA:
     cma = (ClippedCMA if context.domain.bounded else CMA)(context, variant, start, step, size)
-    return LqCMA(cma) if screened else cma
+    return LqCMA(cma) if surrogate else cma

@@ -1,4 +1,4 @@
-"""Restarts of CMA-ES with changing populations."""
+"""Restarts of CMA-ES with changing populations: IPOP and BIPOP."""
 
 import math
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from optkit._strategies.cma.search import CMA
 from optkit._strategies.wrappers.chain import Chain
 
 MAX_DOUBLINGS = 9  #: As in Hansen (2009).
+MIN_STEP_SHARE = 0.01  #: Of the full step, for a small run of BIPOP. From the same paper.
 
 
 def typical_generations(dim: int) -> int:
@@ -49,9 +50,8 @@ class IPOP(Chain):
         self.part.restore(points, values)
         if self.part.stop:
             self.part = part = self.successor()
-            assert isinstance(part, CMA | LqCMA)
             latest = points[-2 * n_shaping(dim) :], values[-2 * n_shaping(dim) :]
-            found = part.estimate(*latest)
+            found = _cma_of(part).estimate(*latest)
             if found and found.stds is not None and not found.is_narrow:
                 part.restore(*latest)
 
@@ -77,12 +77,28 @@ class IPOP(Chain):
 
 
 class BIPOP(IPOP):
-    """Small local runs get as many evaluations as the doubling ones (Hansen 2009)."""
+    """Small local runs get as many evaluations as the doubling ones (Hansen 2009).
+
+    A run that is converging to a worse value than an earlier one has reached ends early. That is
+    left out where the values of two runs cannot be compared: with noise or constraints.
+    """
 
     def __init__(self, context: Context, first: Strategy, plan: Plan) -> None:
         super().__init__(context, first, plan)
+        self.best = math.inf  #: Of the runs that have ended.
         self.is_small = True  # The first run counts as a small one.
         self.lead = 0  #: Evaluations of the large runs less those of the small ones.
+
+    def restore(self, points: Array, values: Array) -> None:
+        self.best = float(values.min())
+        super().restore(points, values)
+
+    def successor(self) -> Strategy:
+        self.best = min(self.best, min(_cma_of(self.part).stopping.bests, default=math.inf))
+        part = super().successor()
+        if not (self.context.noisy or self.context.constrained):
+            _cma_of(part).stopping.to_beat = self.best
+        return part
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         self.lead += -len(values) if self.is_small else len(values)
@@ -92,4 +108,9 @@ class BIPOP(IPOP):
         if not self.is_small:
             return super().next_run()
         for_size, for_step = self.rng.random(2).tolist()
-        return 2 ** (self.doublings * for_size**2), 0.01**for_step * self.full_step
+        return 2 ** (self.doublings * for_size**2), MIN_STEP_SHARE**for_step * self.full_step
+
+
+def _cma_of(part: Strategy) -> CMA:
+    assert isinstance(part, CMA | LqCMA)
+    return part.cma if isinstance(part, LqCMA) else part

@@ -9,7 +9,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain, same
 from optkit._strategies.base import Context
-from optkit._strategies.cma.constants import Constants, Rates, selection_mass
+from optkit._strategies.cma.constants import Constants, Rates, effective_parents
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
@@ -23,13 +23,15 @@ def constants_of_2009(dim: int, size: int, active: bool, full: bool) -> Constant
     weights = np.maximum(math.log(parents + 1) - np.log(np.arange(1, size + 1)), 0)
     weights[parents:] = 0
     weights /= weights.sum()
-    mass = selection_mass(weights)
-    rank_one = 2 / (dim + math.sqrt(2)) ** 2 / mass
-    rate = rank_one + (1 - 1 / mass) * min(1, (2 * mass - 1) / ((dim + 2) ** 2 + mass))  # c_cov
-    rates = Rates(path=4 / (dim + 4), rank_one=rate / mass, rank_mu=rate * (1 - 1 / mass))
-    step_rate = (mass + 2) / (dim + mass + 3)
-    damping = 1 + step_rate + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1)
-    return Constants(weights, parents, mass, step_rate, damping, rates, rates)
+    mu_eff = effective_parents(weights)
+    rank_one = 2 / (dim + math.sqrt(2)) ** 2 / mu_eff
+    rate = rank_one + (1 - 1 / mu_eff) * min(
+        1, (2 * mu_eff - 1) / ((dim + 2) ** 2 + mu_eff)
+    )  # c_cov
+    rates = Rates(path=4 / (dim + 4), rank_one=rate / mu_eff, rank_mu=rate * (1 - 1 / mu_eff))
+    step_rate = (mu_eff + 2) / (dim + mu_eff + 3)
+    damping = 1 + step_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    return Constants(weights, parents, mu_eff, step_rate, damping, rates, rates)
 
 
 class StoppingOf2009(Stopping):

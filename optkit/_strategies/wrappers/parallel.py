@@ -35,6 +35,7 @@ class ParallelSearches:
 
     def constrain(self, count: int, tolerance: float) -> None:
         """Expect so many constraints with each value from now on."""
+        self._context.constrained = True
         self._handler = ConstraintHandler(self._context, self.first, count, tolerance)
 
     def begin_poll(self, poll: Poll, maxcv: float) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optkit._core.stages.noise.quadratic import bottom
+from optkit._core.stages.noise.quadratic import fitted_minimum
 from optkit._data.incumbent import Answer
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
@@ -99,7 +99,9 @@ class Candidates:
         space = self._space
         centres = [space.encode(x) for x in (pooled, *(stretch.centre for stretch in stretches))]
         if thorough:
-            lowest = bottom(space.encode(self._archive[:, :-2]), self._archive[:, -2], centres[1])
+            lowest = fitted_minimum(
+                space.encode(self._archive[:, :-2]), self._archive[:, -2], centres[1]
+            )
             centres[:0] = [] if lowest is None else [lowest]
         return [Answer(x, math.nan, best.part) for x in space.decode(np.array(centres))]
 
