@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,17 @@ FORMS = (
 )
 
 
+@dataclass(frozen=True)
+class Conditional:
+    """An entry that a host has already encoded, with conditions as `Real` takes them."""
+
+    encoding: Encoding
+    when: Mapping[str, Any]
+
+
 def encoding_of(label: str, entry: Any) -> Encoding:
     """`label` is how errors name the variable."""
-    entry = _from_optuna(entry)
+    entry = entry.encoding if isinstance(entry, Conditional) else _from_optuna(entry)
     if isinstance(entry, Encoding):
         return entry
     if isinstance(entry, tuple):
@@ -47,7 +56,7 @@ def encoding_of(label: str, entry: Any) -> Encoding:
 
 def conditions_of(label: str, entry: Any) -> dict[str, list[Any]]:
     """The values that other variables must have for this one to exist."""
-    when = entry.when if isinstance(entry, Real | Integer | Categorical) else None
+    when = entry.when if isinstance(entry, Real | Integer | Categorical | Conditional) else None
     if when is None:
         return {}
     if not isinstance(when, Mapping):

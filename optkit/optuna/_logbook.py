@@ -1,15 +1,17 @@
 """What the sampler keeps in a study's storage. Only this module uses Optuna's private names."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from optuna import Study
 from optuna.trial import FrozenTrial
 
 from optkit.optuna._compat import keeps_order
+from optkit.optuna._maker import Maker
 
-# A change to what these hold takes new keys: releases then see each other's trials as foreign.
+# What these hold never changes, so that every release can read them. More takes a new key.
 _ENTRY = "optkit:entry"
+_MAKER = "optkit:maker"
 _OVERRIDDEN = "optkit:overridden"
 _ORDER = "optkit:order"
 
@@ -23,17 +25,20 @@ class Entry:
     trial
         The trial's number. Optuna copies attributes to retried trials, where they do not apply.
     search
-        The number of the search. It is 0 unless a process could not reproduce that one.
+        The number of the trial from which on its search is replayed.
     seed
-        The writer's seed. The first entry's is that of the whole search.
+        The study's seed. A search uses that of its first entry.
     unfinished
         The earlier trials that had not finished, and that the proposal therefore does not use.
+    maker
+        What made the trial. None in format 1.
     """
 
     trial: int
     search: int
     seed: int
     unfinished: list[int]
+    maker: Maker | None
 
 
 class Logbook:
@@ -49,7 +54,11 @@ class Logbook:
         return self._storage.get_all_trials(self._study_id, deepcopy=False)
 
     def write_entry(self, trial: FrozenTrial, entry: Entry) -> None:
-        self._storage.set_trial_system_attr(trial._trial_id, _ENTRY, asdict(entry))
+        """The maker goes first, so that whoever sees the entry sees both."""
+        if entry.maker:
+            self._storage.set_trial_system_attr(trial._trial_id, _MAKER, entry.maker._asdict())
+        fields = {name: getattr(entry, name) for name in ("trial", "search", "seed", "unfinished")}
+        self._storage.set_trial_system_attr(trial._trial_id, _ENTRY, fields)
 
     def write_overridden(self, trial: FrozenTrial, names: set[str]) -> None:
         self._storage.set_trial_system_attr(trial._trial_id, _OVERRIDDEN, sorted(names))
@@ -65,13 +74,15 @@ def whole_study(study: Study) -> Study:
 
 def entry_of(trial: FrozenTrial) -> Entry | None:
     """Return a trial's entry, or None if no search proposed it."""
-    fields = trial.system_attrs.get(_ENTRY)
-    return Entry(**fields) if fields and fields["trial"] == trial.number else None
+    if not _has_entry(trial):
+        return None
+    maker = trial.system_attrs.get(_MAKER)
+    return Entry(**trial.system_attrs[_ENTRY], maker=maker and Maker(**maker))
 
 
-def overridden_in(trial: FrozenTrial) -> set[str]:
-    """Return the parameters for which a wrapping sampler replaced the proposal."""
-    return set(trial.system_attrs.get(_OVERRIDDEN, ()))
+def overridden_in(trial: FrozenTrial) -> set[str] | None:
+    """Return the parameters in which a wrapping sampler replaced the proposal, if there was one."""
+    return set(trial.system_attrs.get(_OVERRIDDEN, ())) if _has_entry(trial) else None
 
 
 def order_of(trial: FrozenTrial) -> list[str] | None:
@@ -81,6 +92,8 @@ def order_of(trial: FrozenTrial) -> list[str] | None:
     """
     if (stored := trial.system_attrs.get(_ORDER)) is None:
         return None
+    if stored == list(trial.params):
+        return stored
     return [name for name in dict.fromkeys([*stored, *trial.params]) if name in trial.params]
 
 
@@ -92,3 +105,8 @@ def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
 def is_preset(trial: FrozenTrial) -> bool:
     """Return whether a trial that is about to be sampled was enqueued, or is a retry."""
     return "fixed_params" in trial.system_attrs or bool(trial.params)
+
+
+def _has_entry(trial: FrozenTrial) -> bool:
+    fields = trial.system_attrs.get(_ENTRY)
+    return bool(fields and fields["trial"] == trial.number)

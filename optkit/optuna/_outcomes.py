@@ -6,31 +6,43 @@ from collections import deque
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optkit._tuning import Candidate, Domain, Outcome, domain_of
+from optkit._space.optuna_ranges import ParameterRange, range_of, to_param
 from optkit.optuna._compat import constraints_of
 from optkit.optuna._logbook import order_of, overridden_in
-from optkit.optuna._values import to_param
+from optkit.optuna._trials import TrialOutcome, TrialPlan
 
-# Pruned trials are compared with this many of the latest complete ones.
+#: Pruned trials are compared with this many of the latest complete ones, which are the most alike.
 _N_CURVES = 50
 
 
 def requests_of(
-    trial: FrozenTrial, order: list[str], candidate: Candidate | None
-) -> tuple[dict[str, Domain], dict[str, float]]:
-    """Return a trial's domains and values, in the given order.
+    trial: FrozenTrial, order: list[str], plan: TrialPlan | None
+) -> tuple[dict[str, ParameterRange], dict[str, float]]:
+    """Return a trial's ranges and values, in the given order."""
+    ranges = {name: range_of(trial.distributions[name]) for name in order}
+    return ranges, _values_of(trial, ranges, plan)
+
+
+def _values_of(
+    trial: FrozenTrial, ranges: dict[str, ParameterRange], plan: TrialPlan | None
+) -> dict[str, float]:
+    """Return a trial's values.
 
     A storage rounds integers past 2**53, and keeps the first of equal choices such as 1 and 1.0.
-    Where that explains a difference from the trial's `candidate`, the candidate's value is used.
+    Where that explains a difference from the trial's `plan`, the plan's value is used.
     """
-    distributions = trial.distributions
-    domains = {name: domain_of(distributions[name]) for name in order}
-    values = {name: distributions[name].to_internal_repr(trial.params[name]) for name in order}
-    for name, value in (candidate.fill(domains) if candidate else {}).items():
+    distributions, params = trial.distributions, trial.params
+    values = {
+        name: range_.canonical(distributions[name].to_internal_repr(params[name]))
+        if range_.step
+        else float(params[name])
+        for name, range_ in ranges.items()
+    }
+    for name, value in (plan.fill(ranges) if plan else {}).items():
         if value != values[name]:
             stored = distributions[name].to_internal_repr(to_param(distributions[name], value))
-            values[name] = value if stored == values[name] else values[name]
-    return domains, values
+            values[name] = value if ranges[name].canonical(stored) == values[name] else values[name]
+    return values
 
 
 class OutcomeReader:
@@ -51,7 +63,7 @@ class OutcomeReader:
         self._curves: deque[tuple[dict[int, float], float]] = deque(maxlen=_N_CURVES)
         self._any_complete = False
 
-    def read(self, trial: FrozenTrial, candidate: Candidate | None = None) -> Outcome:
+    def read(self, trial: FrozenTrial, plan: TrialPlan | None = None) -> TrialOutcome:
         loss = math.nan
         if trial.state == TrialState.COMPLETE and trial.value is not None:
             loss = self._sign * trial.value
@@ -60,15 +72,15 @@ class OutcomeReader:
                 self._curves.append((trial.intermediate_values, loss))
         elif trial.state == TrialState.PRUNED and trial.last_step is not None:
             loss = self._extrapolate(trial.last_step, trial.intermediate_values[trial.last_step])
-        domains, values = requests_of(trial, self._order(trial), candidate)
-        overridden = overridden_in(trial) if candidate else ()
-        return Outcome(domains, values, loss, constraints_of(trial), overridden)
+        ranges, values = requests_of(trial, self._order(trial), plan)
+        return TrialOutcome(ranges, values, loss, constraints_of(trial), overridden_in(trial))
 
     def _order(self, trial: FrozenTrial) -> list[str]:
         """Return the order of a trial's requests, or a guess on which all processes agree."""
         names = frozenset(trial.params)
         if (order := order_of(trial)) is not None:
             self._orders[names] = order
+            return order
         return self._orders.get(names, list(trial.params) if self._keeps_order else sorted(names))
 
     def _extrapolate(self, step: int, report: float) -> float:

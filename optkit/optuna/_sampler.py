@@ -13,14 +13,14 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optkit import Optimizer
-from optkit._tuning import checked_template, domain_of, draw_seed
+from optkit._optimizers.template import checked_template, draw_seed
+from optkit._space.optuna_ranges import range_of, to_param
 from optkit.optuna._logbook import Logbook, whole_study
-from optkit.optuna._values import to_param
 from optkit.optuna._worker import Worker
 
 _ADVICE = (
-    "The objective's suggest calls set the ranges, study.enqueue_trial sets a start, and the "
-    "arguments of study.optimize end the search."
+    "The objective's suggest calls set the ranges, the study sets the direction, "
+    "study.enqueue_trial sets a start, and the arguments of study.optimize end the search."
 )
 
 
@@ -34,8 +34,9 @@ class OptkitSampler(BaseSampler):
     Parameters
     ----------
     optimizer : str or Optimizer, default="auto"
-        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
-        start and stopping rules are replaced by the study's, with a warning if it has any.
+        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its space,
+        bounds, direction, start and stopping rules are replaced by the study's, with a warning if
+        it has any.
     seed : int, optional
         The same seed gives the same trials in a serial study. By default it comes from the
         instance's `random_state`, and without that each study gets a new one. A study that this
@@ -78,8 +79,8 @@ class OptkitSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        domains = {name: domain_of(distribution) for name, distribution in search_space.items()}
-        values = self._worker(study).candidate(trial.number, domains).fill(domains)
+        ranges = {name: range_of(distribution) for name, distribution in search_space.items()}
+        values = self._worker(study).plan(trial.number, ranges).fill(ranges)
         return {name: to_param(search_space[name], value) for name, value in values.items()}
 
     def sample_independent(
@@ -89,9 +90,9 @@ class OptkitSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        candidate = self._worker(study).candidate(trial.number, [param_name])
-        earlier = map(domain_of, trial.distributions.values())
-        value = candidate.value(param_name, domain_of(param_distribution), earlier)
+        plan = self._worker(study).plan(trial.number, [param_name])
+        earlier = map(range_of, trial.distributions.values())
+        value = plan.value(param_name, range_of(param_distribution), earlier)
         return to_param(param_distribution, value)
 
     def after_trial(

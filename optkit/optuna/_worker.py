@@ -1,91 +1,135 @@
-"""What one process does to take part in one study."""
+"""What one process does to take part in one study.
+
+A search is known by its *start*: the number of the trial from which on it is replayed. A process
+joins the latest search of its own maker. It begins a new one, which the others then join, if there
+is none, if replaying it would take long, or if the replay does not give the stored trials.
+"""
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from optkit import Optimizer
-from optkit._tuning import Candidate, domain_of
+from optkit._input import checks
+from optkit._space.optuna_ranges import range_of
 from optkit.optuna._enqueued import near_best
 from optkit.optuna._logbook import Entry, Logbook, entry_of, is_preset, order_of
+from optkit.optuna._maker import difference, maker_of
 from optkit.optuna._outcomes import OutcomeReader, requests_of
-from optkit.optuna._replica import Replica
+from optkit.optuna._replica import Replayed, Replica
+from optkit.optuna._trials import TrialPlan
 
-# Seconds to wait for the entry of a trial that was created just before ours. It takes one write
-# to the storage, so a longer wait means that its worker has died or has another sampler.
+#: Seconds to wait for the entry of a trial that was created just before ours. It takes one write
+#: to the storage, so a longer wait means that its worker has died or has another sampler.
 PATIENCE = 2.0
 _POLL_INTERVAL = 0.002
+#: A study of at most so many trials is always replayed, which takes seconds at the most.
+SMALL_STUDY = 200
+#: In a larger one, so many trials are. Processes that make one trial each then rebuild the search
+#: only this seldom, and at 2,000 trials the replay costs a twentieth of their sampling.
+MAX_REPLAY = 100
+#: After so many replays that diverged, a process keeps to a search of its own. Otherwise two that
+#: compute differently for an unknown reason would rebuild the search at every trial.
+_MAX_DIVERGENCES = 3
 
 
 class Worker:
-    """Enters this process's trials into the shared search, and finds their candidates.
+    """Enters this process's trials into the shared search, and finds their plans.
 
     Its methods may be called from several threads.
     """
 
     def __init__(self, logbook: Logbook, template: Optimizer, seed: int, sign: int) -> None:
-        self._logbook = logbook
-        self._template = template
-        self._seed = seed
-        self._sign = sign
-        self._own: set[int] = set()
-        self._candidates: dict[int, Candidate] = {}
+        self._logbook, self._template, self._seed, self._sign = logbook, template, seed, sign
+        self._maker = maker_of(template)
+        self._replicas: dict[int, Replica] = {}  #: By their start.
+        self._starts: dict[int, int] = {}  #: The search of each running trial that has an entry.
+        self._latest: Entry | None = None  #: The last that this process wrote.
+        self._plans: dict[int, TrialPlan] = {}
         self._running: dict[int, FrozenTrial] = {}
         self._answered: dict[int, set[str]] = {}
-        self._replica = self._new_replica(0)
+        self._n_divergences = 0
+        self._has_warned = False
         self._lock = threading.Lock()
+        # Entries have a lock of their own, since the holder of the other may be waiting for one.
+        self._entry_lock = threading.RLock()
 
     def begin(self, trial: FrozenTrial) -> None:
-        """Write a new trial's entry. It takes no lock, since the holder may be waiting for it."""
+        """Write a new trial's entry."""
         # Optuna adds each request to this very object, so it has their order on any storage.
         self._running.setdefault(trial.number, trial)
-        if not is_preset(trial):
-            self._own.add(trial.number)
-            unfinished = self._replica.unfinished_before(trial.number, self._logbook.trials())
-            self._logbook.write_entry(
-                trial, Entry(trial.number, self._replica.number, self._seed, unfinished)
-            )
+        if is_preset(trial):
+            return
+        with self._entry_lock:
+            trials, number = self._logbook.trials(), trial.number
+            previous = None
+            if self._latest is None:
+                self._seed = next((e.seed for e in map(entry_of, trials) if e), self._seed)
+                previous = next(filter(None, map(entry_of, reversed(trials[:number]))), None)
+            start = self._choose_search(trials, number)
+            unfinished = self._replica(start).unfinished_before(number, trials)
+            self._enter(trial, Entry(number, start, self._seed, unfinished, self._maker))
+        if previous and previous.maker != self._maker:
+            self._warn(difference(previous.maker, self._maker))
 
-    def candidate(self, number: int, names: Iterable[str] = ()) -> Candidate:
-        """Return the candidate that answers a running trial's requests, now those for `names`."""
+    def plan(self, number: int, names: Iterable[str] = ()) -> TrialPlan:
+        """The plan that answers a running trial's requests, now those for `names`."""
         with self._lock:
             self._answered.setdefault(number, set()).update(names)
-            if number not in self._candidates:
-                self._candidates[number] = self._find_candidate(number)
-            return self._candidates[number]
+            if number not in self._plans:
+                self._plans[number] = self._find_plan(number)
+            return self._plans[number]
 
     def planned(self, number: int) -> dict[str, BaseDistribution]:
-        """Return the latest distributions of the parameters that a trial has values for."""
-        candidate = self.candidate(number)
-        known = self._replica.distributions
+        """The latest distributions of the parameters that a trial has values for."""
+        plan = self.plan(number)
+        replica = self._replicas.get(self._starts.get(number, -1))
+        known = replica.distributions if replica else {}
         return {
             name: known[name]
-            for name, value in candidate.values.items()
-            if name in known and value in domain_of(known[name])
+            for name, value in plan.values.items()
+            if name in known and value in range_of(known[name])
         }
 
     def finish(self, trial: FrozenTrial) -> None:
         """Store the order of a trial's requests, and which values a wrapping sampler replaced."""
-        candidate = self._candidates.pop(trial.number, None)
+        plan = self._plans.pop(trial.number, None)
         answered = self._answered.pop(trial.number, set())
+        with self._entry_lock:
+            has_entry = self._starts.pop(trial.number, None) is not None
         if (running := self._running.pop(trial.number, None)) is None:
             return
         requested = dict.fromkeys([*(order_of(running) or running.params), *trial.params])
         order = [name for name in requested if name in trial.params]
         self._logbook.write_order(trial, order)
-        if trial.number not in self._own:
+        if not has_entry:
             return
         names = {n for n in order if n not in answered and not trial.distributions[n].single()}
-        if candidate is not None:
-            names |= candidate.differences(*requests_of(trial, order, candidate))
+        if plan is not None:
+            names |= plan.differences(*requests_of(trial, order, plan))
         if names:
             self._logbook.write_overridden(trial, names)
 
-    def _find_candidate(self, number: int) -> Candidate:
+    def _choose_search(self, trials: Sequence[FrozenTrial], number: int) -> int:
+        """The start of the search that trial `number` joins or begins."""
+        own = self._latest
+        if own and own.search <= number and self._n_divergences >= _MAX_DIVERGENCES:
+            return own.search
+        since = own.trial if own and own.trial < number else max(number - SMALL_STUDY, 0)
+        entries = [own, *map(entry_of, trials[since:number])]
+        starts = [e.search for e in entries if e and e.maker == self._maker and e.search <= number]
+        start = max(starts, default=None)
+        if start is not None and (
+            start in self._replicas or number <= SMALL_STUDY or number - start <= MAX_REPLAY
+        ):
+            return start
+        return _after_finished(trials, number)
+
+    def _find_plan(self, number: int) -> TrialPlan:
         deadline = time.monotonic() + PATIENCE
         while True:
             trials = self._logbook.trials()
@@ -94,17 +138,51 @@ class Worker:
                 return near_best(trials, number, self._sign, self._seed)
             if entry is None:
                 self.begin(trial)
-            elif entry.search != self._replica.number:
-                self._logbook.write_entry(trial, replace(entry, search=self._replica.number))
-            elif not self._replica.is_current(trials):
-                self._replica = self._new_replica(self._replica.number)
-            elif not self._replica.advance(trials, number, patient=time.monotonic() < deadline):
+                continue
+            if entry.maker != self._maker:  # The trial was begun by another process.
+                self._enter(trial, replace(entry, search=number, maker=self._maker))
+                continue
+            with self._entry_lock:
+                self._starts.setdefault(number, entry.search)
+                replica = self._replica(entry.search)
+            is_late = time.monotonic() > deadline
+            replayed = replica.advance(trials, number)
+            if replayed is Replayed.DONE and number in replica.plans:
+                return replica.plans[number]
+            if replayed is Replayed.WAITING and not is_late:
                 time.sleep(_POLL_INTERVAL)
-            elif self._replica.lost:
-                self._replica = self._new_replica(self._replica.number + 1)
-            else:
-                return self._replica.candidates[number]
+            elif replayed is not Replayed.DIVERGED:
+                unfinished = replica.unfinished_before(number, trials)
+                self._enter(trial, replace(entry, search=number, unfinished=unfinished))
+            elif self._n_divergences < _MAX_DIVERGENCES:
+                self._n_divergences += 1
+                self._enter(trial, replace(entry, search=number))
+                self._warn("its trials are not those that this process proposes")
 
-    def _new_replica(self, number: int) -> Replica:
-        reader = OutcomeReader(self._sign, self._logbook.keeps_order)
-        return Replica(self._template, reader, number, self._own)
+    def _enter(self, trial: FrozenTrial, entry: Entry) -> None:
+        """Write an entry, and drop the replicas that no trial of this process needs any more."""
+        with self._entry_lock:
+            self._logbook.write_entry(trial, entry)
+            self._latest, self._starts[entry.trial] = entry, entry.search
+            needed = set(self._starts.values())
+            self._replicas = {s: each for s, each in self._replicas.items() if s in needed}
+
+    def _replica(self, start: int) -> Replica:
+        if start not in self._replicas:
+            reader = OutcomeReader(self._sign, self._logbook.keeps_order)
+            self._replicas[start] = Replica(self._template, self._maker, reader, start)
+        return self._replicas[start]
+
+    def _warn(self, reason: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            checks.warn(
+                f"The study cannot be replayed, since {reason}. The search is rebuilt from the "
+                "trials, and goes on from the best of them.",
+                RuntimeWarning,
+            )
+
+
+def _after_finished(trials: Sequence[FrozenTrial], number: int) -> int:
+    """The start for a new search, on which processes that begin at the same time agree."""
+    return next((n + 1 for n in reversed(range(number)) if trials[n].state.is_finished()), 0)

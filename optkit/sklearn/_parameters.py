@@ -1,4 +1,4 @@
-"""One entry of `param_distributions`: its domains, and the values that the estimator gets."""
+"""One entry of `param_distributions`: its encodings, and the values that the estimator gets."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -6,26 +6,26 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution
+from optuna.distributions import BaseDistribution, IntDistribution
 from scipy import stats
 
-from optkit._tuning import Choice, Domain, Range, domain_of
+from optkit._space.encodings import Choice, Encoding, Interval, Quantiles
+from optkit._space.optuna_ranges import range_of, to_param
+from optkit._space.parsing import encoding_of
 
-# The share of each tail of a distribution that is left out. Its ends may be infinite, or values
-# that a random search never draws and an estimator refuses, such as the 0 of uniform(0, 1).
-_TAIL = 1e-4
-# A distribution that can only be sampled is represented by this many draws.
+#: A distribution that can only be sampled is represented by this many draws: more than a search
+#: has candidates, and still quick to make.
 _N_DRAWS = 1000
-# More distinct draws than this are searched by their index. As categories, trying each in turn
-# would leave no candidates for the other parameters.
+#: More distinct draws than this are searched by their index. As categories, trying each in turn
+#: would leave no candidates for the other parameters.
 _MAX_DRAWN_CATEGORIES = 30
 
 
 @dataclass(frozen=True, slots=True)
 class Parameter:
-    """Domains, one for each element of an array, and the map from their values to the parameter."""
+    """An encoding for each element of an array, and the map from their values to the parameter."""
 
-    domains: list[Domain]
+    encodings: list[Encoding]
     convert: Callable[..., Any]
 
 
@@ -36,7 +36,7 @@ def is_distribution(source: Any) -> bool:
 def parameter_of(name: str, source: Any, rng: np.random.RandomState) -> Parameter:
     """Return how to search the list or distribution that is given for `name`."""
     if isinstance(source, BaseDistribution):
-        return Parameter([domain_of(source)], source.to_external_repr)
+        return _from_optuna(source)
     if hasattr(source, "rvs"):
         return _from_distribution(name, source, rng)
     if isinstance(source, str) or not isinstance(source, Iterable):
@@ -47,7 +47,7 @@ def parameter_of(name: str, source: Any, rng: np.random.RandomState) -> Paramete
     if not items:
         raise ValueError(f"param_distributions[{name!r}] must not be empty, got {source!r}")
     if isinstance(items, range):  # it may be too long to list
-        return Parameter([Range(0, len(items) - 1, step=1)], lambda index: items[int(index)])
+        return _from_range(items)
     return _from_items(items)
 
 
@@ -64,7 +64,7 @@ def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Pa
         draws = [draw, *(source.rvs(random_state=rng) for _ in range(_N_DRAWS - 1))]
         return _from_items(draws, max_categories=_MAX_DRAWN_CATEGORIES)
     if not isinstance(draw, np.ndarray):
-        return _from_quantiles(source, family, int if isinstance(draw, Integral) else float)
+        return _from_quantiles(name, source, family, int if isinstance(draw, Integral) else float)
 
     def element(index: tuple[int, ...]) -> Parameter:
         args = [np.broadcast_to(arg, draw.shape)[index] for arg in source.args]
@@ -77,7 +77,7 @@ def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Pa
         numbers = [part.convert(value) for part, value in zip(elements, values, strict=True)]
         return np.array(numbers, draw.dtype).reshape(draw.shape)
 
-    return Parameter([part.domains[0] for part in elements], convert)
+    return Parameter([part.encodings[0] for part in elements], convert)
 
 
 def _has_quantiles(source: Any, family: Any) -> bool:
@@ -90,17 +90,26 @@ def _has_quantiles(source: Any, family: Any) -> bool:
         return False
 
 
-def _from_quantiles(source: Any, family: Any, kind: type) -> Parameter:
+def _from_quantiles(name: str, source: Any, family: Any, kind: type) -> Parameter:
     """Search a distribution of numbers by its quantiles, which keeps the scale that it has."""
     if isinstance(family, type(stats.randint)):
         low, high = np.ravel(source.support())
-        return Parameter([Range(int(low), int(high), step=1)], int)
+        return _from_optuna(IntDistribution(int(low), int(high)))
     if not isinstance(family, stats.rv_discrete):
-        return Parameter([Range(_TAIL, 1 - _TAIL)], lambda share: source.ppf(share).item())
-    shares = np.linspace(_TAIL, 1 - _TAIL, _N_DRAWS)
-    if hasattr(family, "pk"):  # The values are listed, and the rarest count too.
-        shares = (np.cumsum(family.pk) - family.pk / 2)[family.pk > 0]
-    return _from_items([kind(value) for value in source.ppf(shares).ravel()])
+        # Unlike in a `space`, a uniform one too. That leaves out its ends, which a random search
+        # never draws and an estimator may refuse, such as the 0 of uniform(0, 1).
+        return Parameter([Quantiles(source.cdf, source.ppf, name)], float)
+    return Parameter([encoding_of(f"param_distributions[{name!r}]", source)], kind)
+
+
+def _from_optuna(distribution: BaseDistribution) -> Parameter:
+    range_ = range_of(distribution)
+    return Parameter([range_.encoding], lambda number: to_param(distribution, range_.value(number)))
+
+
+def _from_range(items: range) -> Parameter:
+    index = _from_optuna(IntDistribution(0, len(items) - 1))
+    return Parameter(index.encodings, lambda number: items[index.convert(number)])
 
 
 def _from_items(items: list[Any], max_categories: float = np.inf) -> Parameter:
@@ -111,8 +120,8 @@ def _from_items(items: list[Any], max_categories: float = np.inf) -> Parameter:
     if numeric:
         items.sort()
     ordered = numeric or len(items) > max_categories
-    domain = Range(0, len(items) - 1, step=1) if ordered else Choice(len(items))
-    return Parameter([domain], lambda index: items[int(index)])
+    index = Interval(0, len(items) - 1, step=1, kind=int) if ordered else Choice(range(len(items)))
+    return Parameter([index], items.__getitem__)
 
 
 def _identity(item: Any) -> object:

@@ -1,8 +1,10 @@
 """The scikit-learn search."""
 
+import itertools
 import math
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -13,12 +15,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from optkit import Optimizer
-from optkit._tuning import Outcome, Search, checked_template, draw_seed
+from optkit._optimizers.template import checked_template, configured, draw_seed
 from optkit.sklearn._batches import Batches, Fit
 from optkit.sklearn._compat import EstimatorTagsMixin, batch_task, search_task
 from optkit.sklearn._space import ParameterSpace
 
-_ADVICE = "param_distributions sets the ranges, and n_iter ends the search."
+_ADVICE = "param_distributions sets the ranges, the score is maximized, and n_iter ends the search."
 
 
 class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
@@ -36,8 +38,9 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         A list of numbers is searched in order of size, any other as categories. Of a list of
         dicts, the search learns which one is best.
     optimizer : str or Optimizer, default="auto"
-        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its bounds,
-        start and stopping rules are replaced by the search's, with a warning if it has any.
+        A name, as for `optkit.minimize`, or an instance. An instance is copied, and its space,
+        bounds, direction, start and stopping rules are replaced by the search's, with a warning if
+        it has any.
     n_iter : int, default=10
         The number of candidates.
     batch_size : int, default=1
@@ -118,19 +121,22 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         source = template.random_state if self.random_state is None else self.random_state
         seed = draw_seed(check_random_state(None) if source is None else source)
         space = ParameterSpace(self.param_distributions, seed)
-        search = Search(template, seed, space)
+        sizes = self._batch_sizes(space)
+        if isinstance(template.sigma0, Mapping):
+            template.set_params(sigma0=space.by_variable("sigma0", template.sigma0))
+        optimizer = configured(template, space.variables, max_evals=sum(sizes), random_state=seed)
         batches = Batches(evaluate_candidates, self.cv, self.error_score)
 
-        sizes = self._batch_sizes(space)
+        asked: list[dict[str, Any]] = []
+        repeats = itertools.cycle(asked)  # Only once a finite space has no other point left.
         with search_task(self, callback_ctx, len(sizes)) as context:
             for size in sizes:
-                candidates = [search.ask() for _ in range(size)]
-                settings = [space.realize(candidate) for candidate in candidates]
+                points = optimizer.ask(size)
+                asked += points
+                batch = points + list(itertools.islice(repeats, size - len(points)))
                 with batch_task(self, context, size) as keywords:
-                    fits = batches.evaluate([setting.params for setting in settings], **keywords)
-                for candidate, setting, folds in zip(candidates, settings, fits, strict=True):
-                    outcome = Outcome(setting.domains, setting.values, self._loss(folds))
-                    search.tell(outcome, candidate)
+                    fits = batches.evaluate([space.params(point) for point in batch], **keywords)
+                optimizer.tell(points, [self._loss(folds) for folds in fits[: len(points)]])
 
         all_fits = batches.fits()
         _warn_or_raise_about_fit_failures(all_fits, self.error_score)
@@ -157,7 +163,8 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     def _loss(self, folds: list[Fit]) -> float:
         if any(fit["fit_error"] is not None for fit in folds):
             return math.nan
-        return -sum(self._driving_score(fit["test_scores"]) for fit in folds) / len(folds)
+        score = sum(self._driving_score(fit["test_scores"]) for fit in folds) / len(folds)
+        return -sys.float_info.max if score == math.inf else -score  # -inf would end the run.
 
     def _driving_score(self, scores: float | dict[str, float]) -> float:
         if isinstance(scores, dict):

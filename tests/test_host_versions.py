@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-PYPROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+PYPROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
 FLOORS = dict(line.split(">=", 1) for line in PYPROJECT["project"]["dependencies"])
 HOSTS = [("optuna", "optuna"), ("sklearn", "scikit-learn")]
 
