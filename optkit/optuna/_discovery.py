@@ -82,7 +82,8 @@ class DiscoveredSpace:
             elif name in self.relative:
                 is_inside = value in trial.ranges[name]
             else:
-                is_inside = value in (self.variables.get(name) or self.constants.get(name, ()))
+                known = self.variables.get(name) or self.constants.get(name)
+                is_inside = known is not None and value in known
             if not is_inside:
                 return False
         return True

@@ -17,7 +17,7 @@ _ORDER = "optkit:order"
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class TrialEntry:
     """A trial's place in a search, which is all that another process needs to propose it too.
 
     Attributes
@@ -53,7 +53,7 @@ class Logbook:
         """Return all trials, uncopied, each at the index of its number."""
         return self._storage.get_all_trials(self._study_id, deepcopy=False)
 
-    def write_entry(self, trial: FrozenTrial, entry: Entry) -> None:
+    def write_entry(self, trial: FrozenTrial, entry: TrialEntry) -> None:
         """The maker goes first, so that whoever sees the entry sees both."""
         if entry.maker:
             self._storage.set_trial_system_attr(trial._trial_id, _MAKER, entry.maker._asdict())
@@ -72,12 +72,12 @@ def whole_study(study: Study) -> Study:
     return getattr(study, "_study", study)
 
 
-def entry_of(trial: FrozenTrial) -> Entry | None:
+def entry_of(trial: FrozenTrial) -> TrialEntry | None:
     """Return a trial's entry, or None if no search proposed it."""
     if not _has_entry(trial):
         return None
     maker = trial.system_attrs.get(_MAKER)
-    return Entry(**trial.system_attrs[_ENTRY], maker=maker and Maker(**maker))
+    return TrialEntry(**trial.system_attrs[_ENTRY], maker=maker and Maker(**maker))
 
 
 def overridden_in(trial: FrozenTrial) -> set[str] | None:

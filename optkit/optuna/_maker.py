@@ -44,7 +44,7 @@ def _show(value: object) -> str:
 
 @cache
 def _processor() -> str:
-    """The kind of machine, and the kernels that NumPy's BLAS chose for it: they round differently."""
+    """The kind of machine, and the kernels that NumPy's BLAS chose, which round differently."""
     kernels = {
         library.get("architecture") or ""
         for library in threadpool_info()

@@ -7,7 +7,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from optkit import Optimizer
-from optkit.optuna._logbook import Entry, entry_of, is_preset, order_of
+from optkit.optuna._logbook import TrialEntry, entry_of, is_preset, order_of
 from optkit.optuna._maker import Maker
 from optkit.optuna._outcomes import OutcomeReader
 from optkit.optuna._search import StudySearch
@@ -75,7 +75,7 @@ class Replica:
             self._position += 1
         return Replayed.DONE
 
-    def _entry(self, trial: FrozenTrial) -> Entry | None:
+    def _entry(self, trial: FrozenTrial) -> TrialEntry | None:
         """A trial's entry, if it belongs to this search."""
         entry = entry_of(trial)
         return (

@@ -27,12 +27,14 @@ class TrialTree:
         self._trials: dict[Params, TrialOutcome] = {}  #: Finds those added in another order, too.
         self._children: dict[tuple[int, str, float], int] = {}  #: Node 0 is the root.
         self._newest: dict[int, TrialOutcome] = {}  #: The last trial to pass through each node.
-        self._latest: list[TrialOutcome] = []
+        self._streaks: dict[str, tuple[ParameterRange, int]] = {}  #: The latest, and how often.
 
     def add(self, trial: TrialOutcome) -> bool:
         """Record a trial, and return whether it was new."""
         children, newest, size = self._children, self._newest, len(self._children)
-        self._latest = [*self._latest[1 - STEADY :], trial]
+        for name, range_ in trial.ranges.items():
+            latest, streak = self._streaks.get(name, (range_, 0))
+            self._streaks[name] = range_, streak + 1 if range_ is latest or range_ == latest else 1
         self._trials[frozenset(trial.values.items())] = trial
         node = 0
         for name, value in trial.values.items():
@@ -91,5 +93,5 @@ class TrialTree:
 
     def _was_replaced(self, name: str, range_: ParameterRange) -> bool:
         """Whether the latest trials agree on another range for a parameter."""
-        ranges = {trial.ranges[name] for trial in self._latest if name in trial.ranges}
-        return len(self._latest) == STEADY and len(ranges) == 1 and range_ not in ranges
+        latest, streak = self._streaks[name]
+        return range_ != latest and streak >= STEADY

@@ -17,7 +17,7 @@ from optkit import Optimizer
 from optkit._input import checks
 from optkit._space.optuna_ranges import range_of
 from optkit.optuna._enqueued import near_best
-from optkit.optuna._logbook import Entry, Logbook, entry_of, is_preset, order_of
+from optkit.optuna._logbook import TrialEntry, Logbook, entry_of, is_preset, order_of
 from optkit.optuna._maker import difference, maker_of
 from optkit.optuna._outcomes import OutcomeReader, requests_of
 from optkit.optuna._replica import Replayed, Replica
@@ -48,7 +48,7 @@ class Worker:
         self._maker = maker_of(template)
         self._replicas: dict[int, Replica] = {}  #: By their start.
         self._starts: dict[int, int] = {}  #: The search of each running trial that has an entry.
-        self._latest: Entry | None = None  #: The last that this process wrote.
+        self._latest: TrialEntry | None = None  #: The last that this process wrote.
         self._plans: dict[int, TrialPlan] = {}
         self._running: dict[int, FrozenTrial] = {}
         self._answered: dict[int, set[str]] = {}
@@ -72,7 +72,7 @@ class Worker:
                 previous = next(filter(None, map(entry_of, reversed(trials[:number]))), None)
             start = self._choose_search(trials, number)
             unfinished = self._replica(start).unfinished_before(number, trials)
-            self._enter(trial, Entry(number, start, self._seed, unfinished, self._maker))
+            self._enter(trial, TrialEntry(number, start, self._seed, unfinished, self._maker))
         if previous and previous.maker != self._maker:
             self._warn(difference(previous.maker, self._maker))
 
@@ -159,7 +159,7 @@ class Worker:
                 self._enter(trial, replace(entry, search=number))
                 self._warn("its trials are not those that this process proposes")
 
-    def _enter(self, trial: FrozenTrial, entry: Entry) -> None:
+    def _enter(self, trial: FrozenTrial, entry: TrialEntry) -> None:
         """Write an entry, and drop the replicas that no trial of this process needs any more."""
         with self._entry_lock:
             self._logbook.write_entry(trial, entry)

@@ -7,9 +7,9 @@ import sys
 
 import optuna
 
-from optkit._tuning import Search
 from optkit.optuna import OptkitSampler, _worker
 from optkit.optuna._logbook import entry_of
+from optkit.optuna._search import StudySearch
 
 TRIALS_EACH = 6
 
@@ -59,15 +59,15 @@ if __name__ == "__main__":
     run(create_and_die, 1, sys.argv[1])
     run(work, 4, sys.argv[1], context.Barrier(4))
 
-    # The resumed process tells a trial with a candidate only if it proposed that very point.
+    # The resumed process tells a trial with a plan only if it proposed that very point.
     reproduced = []
-    tell = Search.tell
+    tell = StudySearch.tell
 
-    def spy(search, outcome, candidate=None):
-        reproduced.append(candidate is not None)
-        tell(search, outcome, candidate)
+    def spy(search, outcome, plan=None):
+        reproduced.append(plan is not None)
+        tell(search, outcome, plan)
 
-    Search.tell = spy
+    StudySearch.tell = spy
     study = open_study(sys.argv[1])
     study.optimize(objective, n_trials=1)
     summary = {

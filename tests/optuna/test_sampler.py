@@ -30,13 +30,13 @@ def bowl(trial):
 
 @pytest.fixture
 def told(monkeypatch):
-    """Collect the rows and values that optimizers are told."""
+    """Collect the points and values that optimizers are told."""
     calls = []
     tell = optkit.Optimizer.tell
 
-    def spy(self, X, y):
-        calls.extend(zip(np.asarray(X).tolist(), y, strict=True))
-        return tell(self, X, y)
+    def spy(self, X, y, constraints):
+        calls.extend(zip(X, y, strict=True))
+        return tell(self, X, y, constraints)
 
     monkeypatch.setattr(optkit.Optimizer, "tell", spy)
     return calls
@@ -188,7 +188,7 @@ def test_enqueued_and_added_trials_are_told_as_they_ran(told):
     box = {"x": FloatDistribution(-5, 5), "y": FloatDistribution(-5, 5)}
     study.add_trial(optuna.create_trial(params={"x": 0.5, "y": 3.0}, distributions=box, value=70))
     study.optimize(bowl, n_trials=4)
-    assert told == [(list(t.params.values()), t.value) for t in study.trials[:-1]]
+    assert told == [(t.params, t.value) for t in study.trials[:-1]]
     assert len(set(points(study))) == 8
 
 

@@ -9,7 +9,7 @@ import pytest
 from optuna.trial import TrialState
 
 from optkit.optuna import OptkitSampler, _worker
-from optkit.optuna._logbook import Entry, Logbook, entry_of
+from optkit.optuna._logbook import TrialEntry, Logbook, entry_of
 
 
 def bowl(trial):
@@ -176,7 +176,7 @@ def test_an_entry_is_stored_as_a_little_json(tmp_path):
     storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
     study = join(storage, sampler=optuna.samplers.RandomSampler())
     study.ask()
-    entry = Entry(trial=0, search=1, seed=2, unfinished=[3])
+    entry = TrialEntry(trial=0, search=1, seed=2, unfinished=[3])
     Logbook(study).write_entry(study.trials[0], entry)
     stored = join(storage).trials[0]
     assert entry_of(stored) == entry
