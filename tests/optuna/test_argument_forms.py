@@ -57,6 +57,8 @@ def test_a_seed_may_be_one_of_numpys_integers():
 @pytest.mark.parametrize(
     "given",
     [
+        {"space": {"x": (0, 1)}},
+        {"direction": "maximize"},
         {"x0": np.zeros(3)},
         {"bounds": [(0, 1)] * 3},
         {"init_bounds": [(0, 1)] * 3},
@@ -84,7 +86,7 @@ def test_a_bad_parameter_of_the_optimizer_is_refused_before_any_trial(given):
         OptkitSampler(optkit.CMAES(**given))
 
 
-@pytest.mark.parametrize("sigma0", [0.01, [0.01] * 3])
+@pytest.mark.parametrize("sigma0", [0.01, [0.01] * 3, dict.fromkeys("xyz", 0.01)])
 def test_an_enqueued_start_and_sigma0_place_the_first_trials(sigma0):
     study = join(sampler=OptkitSampler(optkit.CMAES(sigma0=sigma0), seed=0))
     study.enqueue_trial(dict.fromkeys("xyz", 3.0))

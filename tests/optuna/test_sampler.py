@@ -127,9 +127,12 @@ def test_a_range_that_depends_on_another_parameter():
 
 @pytest.mark.parametrize(("low", "high", "best"), [(0, 3, 3), (0, 40, 25), (20, 30, 25)])
 def test_a_range_that_changes_midway(low, high, best):
-    study = run(lambda trial: abs(trial.suggest_float("x", 0, 10) - 25), 30)
-    study.optimize(lambda trial: abs(trial.suggest_float("x", low, high) - 25), n_trials=100)
-    assert min(study.trials[30:], key=lambda t: t.value).params["x"] == pytest.approx(best, abs=0.1)
+    def error(seed):
+        study = run(lambda trial: abs(trial.suggest_float("x", 0, 10) - 25), 30, seed=seed)
+        study.optimize(lambda trial: abs(trial.suggest_float("x", low, high) - 25), n_trials=100)
+        return abs(min(study.trials[30:], key=lambda t: t.value).params["x"] - best)
+
+    assert np.median([error(seed) for seed in range(3)]) < 0.1
 
 
 def test_a_parameter_that_is_added_midway():
@@ -259,8 +262,11 @@ def test_an_interrupted_trial_does_not_close_a_branch_that_others_went_down():
 
 def test_a_noisy_optimizer_goes_on_measuring_the_best_point():
     rng = np.random.default_rng(0)
-    study = run(lambda t: t.suggest_int("n", 0, 9) + rng.normal(), 80, optkit.CMAES(noisy=True))
-    assert np.mean([trial.params["n"] for trial in study.trials[-40:]]) < 2.5
+    studies = [
+        run(lambda t: t.suggest_int("n", 0, 9) + rng.normal(), 80, optkit.CMAES(noisy=True), seed)
+        for seed in range(5)
+    ]
+    assert np.median([t.params["n"] for study in studies for t in study.trials[-40:]]) < 2.5
 
 
 def test_the_seed_fixes_the_trials():

@@ -1,14 +1,15 @@
 """Several workers on one study, and resuming. Workers are simulated, so the order is fixed."""
 
-import json
 import time
+import warnings
 from collections import deque
 
 import optuna
 import pytest
 from optuna.trial import TrialState
 
-from optkit.optuna import OptkitSampler, _worker
+import optkit
+from optkit.optuna import OptkitSampler, _maker, _search, _worker
 from optkit.optuna._logbook import TrialEntry, Logbook, entry_of
 
 
@@ -98,15 +99,75 @@ def test_it_takes_over_from_another_sampler(storage):
 def test_another_optimizer_starts_a_search_that_later_workers_join(storage):
     join(storage, "nelder-mead").optimize(bowl, n_trials=20)
     workers = [join(storage), join(storage)]
-    assert len(set(take_turns(workers, bowl, 140))) == 160
-    assert searches(workers[0]) == [0] * 20 + [1] * 140
+    with pytest.warns(
+        RuntimeWarning, match=r"optimizer NelderMead\(\) rather than CMAES"
+    ) as caught:
+        assert len(set(take_turns(workers, bowl, 140))) == 160
+    assert len(caught) == 1
+    assert searches(workers[0]) == [0] * 20 + [20] * 140
     assert workers[0].best_value < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "other", "reason"),
+    [
+        (_maker, "__version__", "99", f"release {optkit.__version__} rather than 99"),
+        (_maker, "_processor", lambda: "abacus", "processor .* rather than abacus"),
+        (_search, "configured", None, "not those that this process proposes"),
+    ],
+    ids=["release", "processor", "unknown"],
+)
+def test_a_study_that_cannot_be_replayed_warns_once_and_at_once(
+    storage, monkeypatch, module, name, other, reason
+):
+    def other_steps(template, space, configured=_search.configured, **params):
+        return configured(optkit.CMAES(sigma0=0.7), space, **params)
+
+    join(storage).optimize(bowl, n_trials=5)
+    monkeypatch.setattr(module, name, other or other_steps)
+    study = join(storage)
+    with pytest.warns(RuntimeWarning, match=reason):
+        study.optimize(bowl, n_trials=1)
+    study.optimize(bowl, n_trials=5)
+    join(storage).optimize(bowl, n_trials=5)
+    assert searches(study) == [0] * 5 + [5] * 11
+    assert len(set(points(study))) == 16
+
+
+def test_a_long_study_is_rebuilt_without_replay_and_running_workers_follow(storage, monkeypatch):
+    first = join(storage)
+    first.optimize(bowl, n_trials=210)
+    before, asked, ask = first.best_value, [], optkit.Optimizer.ask
+    second = join(storage)
+    monkeypatch.setattr(optkit.Optimizer, "ask", lambda self, n: asked.append(n) or ask(self, n))
+    second.optimize(bowl, n_trials=1)
+    assert len(asked) == 1
+    assert len(set(take_turns([first, second, join(storage)], bowl, 90))) == 301
+    assert searches(first) == [0] * 210 + [210] * 91
+    assert max(trial.value for trial in first.trials[210:230]) < 1
+    assert first.best_value < before / 3
+
+
+def test_workers_that_compute_differently_stop_rebuilding(storage, monkeypatch):
+    monkeypatch.setattr(_worker, "maker_of", lambda _: _maker.Maker("same", "same", "same"))
+    workers = [join(storage, "cma-es"), join(storage, "nelder-mead")]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        take_turns(workers, bowl, 80)
+    assert 1 <= len(caught) <= 2
+    assert len(set(searches(workers[0])[-40:])) == 2
 
 
 def test_workers_that_disagree_settle_in_a_search_each(storage):
     workers = [join(storage, "cma-es"), join(storage, "nelder-mead")]
-    take_turns(workers, bowl, 80)
-    assert searches(workers[0])[-40:] == [0, 1] * 20
+    with pytest.warns(RuntimeWarning, match="cannot be replayed") as caught:
+        assert len(set(take_turns(workers, bowl, 80))) == 80
+    assert len(caught) == 1
+    entries = [entry_of(trial) for trial in workers[0].trials]
+    assert [(e.search, e.maker.optimizer) for e in entries] == [
+        (0, "CMAES()"),
+        (0, "NelderMead()"),
+    ] * 40
 
 
 @pytest.mark.parametrize("optimizer", ["auto", "cma-es", "nelder-mead"])
@@ -128,7 +189,7 @@ def test_a_worker_that_stalls_before_its_entry_is_taken_in_later(storage, monkey
     trial = optuna.Trial(slow, trial_id)
     slow.tell(trial, bowl(trial))
     take_turns([prompt, slow], bowl, 140)
-    assert set(searches(prompt)) == {0}
+    assert set(searches(prompt)[11:]) == {11}
     assert prompt.best_value < 1e-2
 
 
@@ -176,11 +237,12 @@ def test_an_entry_is_stored_as_a_little_json(tmp_path):
     storage = optuna.storages.RDBStorage(f"sqlite:///{tmp_path}/study.db")
     study = join(storage, sampler=optuna.samplers.RandomSampler())
     study.ask()
-    entry = TrialEntry(trial=0, search=1, seed=2, unfinished=[3])
+    entry = TrialEntry(trial=0, search=1, seed=2, unfinished=[3], maker=_maker.Maker(*"abc"))
     Logbook(study).write_entry(study.trials[0], entry)
     stored = join(storage).trials[0]
     assert entry_of(stored) == entry
-    assert json.dumps(stored.system_attrs) == (
-        '{"optkit:entry": {"trial": 0, "search": 1, "seed": 2, "unfinished": [3]}}'
-    )
+    assert stored.system_attrs == {
+        "optkit:entry": {"trial": 0, "search": 1, "seed": 2, "unfinished": [3]},
+        "optkit:maker": {"release": "a", "optimizer": "b", "processor": "c"},
+    }
     storage.engine.dispose()

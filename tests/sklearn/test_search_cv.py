@@ -106,6 +106,20 @@ def test_a_parameter_that_the_search_replaces_is_warned_of():
     assert len(set(tried(fitted, "a"))) == 10
 
 
+@pytest.mark.parametrize("given", [{"space": {"a": (0, 1)}}, {"direction": "maximize"}], ids=str)
+def test_a_space_or_direction_of_the_optimizer_is_warned_of(given):
+    with pytest.warns(UserWarning, match=f"ignores the optimizer's {next(iter(given))}="):
+        fitted = search(PLANE, optimizer=optkit.Auto(**given)).fit(X, y)
+    assert tried(fitted, "a") == tried(search(PLANE).fit(X, y), "a")
+
+
+def test_sigma0_may_name_the_parameters():
+    fitted = search(PLANE, optimizer=optkit.CMAES(sigma0={"a": 1e-4}), n_iter=5).fit(X, y)
+    assert np.ptp(tried(fitted, "a")) < 0.1 < np.ptp(np.log(tried(fitted, "b")))
+    with pytest.raises(ValueError, match="sigma0 names 'typo'"):
+        search(PLANE, optimizer=optkit.CMAES(sigma0={"typo": 1})).fit(X, y)
+
+
 class Sampled:
     def rvs(self, random_state):
         return random_state.choice([2, 4, 8])
