@@ -1,6 +1,7 @@
-"""Measure what the Optuna sampler costs: time per trial, and trials lost to parallel work.
+"""Measure what the Optuna sampler costs: time per trial and to resume, and trials lost in parallel.
 
     python benchmarks/optuna_overhead.py time
+    python benchmarks/optuna_overhead.py loading
     python benchmarks/optuna_overhead.py parallel
 
 The time is taken on a 10-D ellipsoid with condition number 1e6 and its optimum off the centre.
@@ -27,6 +28,7 @@ OPTIMUM = np.random.default_rng(0).uniform(-4, 4, 10)
 WEIGHTS = np.logspace(0, 6, 10)
 TARGET = 1e-3
 SEEDS = range(5)
+N_STORED = 2000
 
 
 def ellipsoid(trial: optuna.Trial) -> float:
@@ -59,6 +61,23 @@ def measure_time() -> pd.DataFrame:
     studies["cma-es"].optimize(ellipsoid, n_trials=8800)
     table.loc["cma-es", "ms, trials 9801-10000"] = milliseconds_per_trial(studies["cma-es"], 200)
     return table.rename_axis("sampler")
+
+
+def measure_loading() -> pd.DataFrame:
+    """Time a study's trials in memory, and then one more with a sampler that has not seen them."""
+    rows = {}
+    for optimizer in ("auto", "cma-es"):
+        storage = optuna.storages.InMemoryStorage()
+        seconds = []
+        for n_trials in (N_STORED, 1):
+            sampler = OptkitSampler(optimizer, seed=0)
+            study = optuna.create_study(
+                storage=storage, sampler=sampler, study_name="s", load_if_exists=True
+            )
+            seconds.append(n_trials * milliseconds_per_trial(study, n_trials) / 1000)
+        rows[optimizer] = [*seconds, 100 * seconds[1] / seconds[0]]
+    columns = [f"s, trials 1-{N_STORED}", "s, first trial after loading", "percent"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("optimizer")
 
 
 def stop_at_target(study: optuna.Study, trial: optuna.trial.FrozenTrial) -> None:
@@ -121,7 +140,7 @@ def measure_parallel() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    measures = {"time": measure_time, "parallel": measure_parallel}
+    measures = {"time": measure_time, "loading": measure_loading, "parallel": measure_parallel}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measure", choices=measures)
     name = parser.parse_args().measure

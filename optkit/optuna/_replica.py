@@ -68,7 +68,7 @@ class Replica:
                 self._untold = [n for n in self._untold if n in unfinished]
                 if not all(agreements):
                     return Replayed.DIVERGED
-                self.plans[trial.number] = self._search.ask()
+                self.plans[trial.number] = self._search.ask(trial.number)
             elif _awaits_entry(trial):
                 return Replayed.WAITING
             self._untold.append(trial.number)

@@ -62,8 +62,8 @@ class StudySearch:
         The number of the first trial that it may plan. Searches of one study differ in it.
     """
 
-    def __init__(self, template: Optimizer, seed: int, start: int = 0) -> None:
-        self._template, self._seed, self._n_draws = template, seed, start
+    def __init__(self, template: Optimizer, seed: int, start: int) -> None:
+        self._template, self._seed, self._n_draws = template, seed, 0
         self._rng = np.random.default_rng([seed, start])
         self._trials: list[TrialOutcome] = []
         self._tree = TrialTree()
@@ -77,7 +77,9 @@ class StudySearch:
         self._has_moved = False  #: Whether a trial from elsewhere calls for a rebuild.
         self._is_exhausted = False
 
-    def ask(self) -> TrialPlan:
+    def ask(self, number: int) -> TrialPlan:
+        """Plan a trial. Its `number` keeps its random draws apart from other searches'."""
+        self._n_draws = max(self._n_draws, number)
         if len(self._trials) >= self._discovery_due:
             self._rediscover()
         taken = {running.params: running for running in self._running.values() if running.params}

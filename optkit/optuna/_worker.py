@@ -17,7 +17,7 @@ from optkit import Optimizer
 from optkit._input import checks
 from optkit._space.optuna_ranges import range_of
 from optkit.optuna._enqueued import near_best
-from optkit.optuna._logbook import TrialEntry, Logbook, entry_of, is_preset, order_of
+from optkit.optuna._logbook import Logbook, TrialEntry, entry_of, is_preset, order_of
 from optkit.optuna._maker import difference, maker_of
 from optkit.optuna._outcomes import OutcomeReader, requests_of
 from optkit.optuna._replica import Replayed, Replica
@@ -127,7 +127,19 @@ class Worker:
             start in self._replicas or number <= SMALL_STUDY or number - start <= MAX_REPLAY
         ):
             return start
-        return _after_finished(trials, number)
+        return self._new_start(trials, number)
+
+    def _new_start(self, trials: Sequence[FrozenTrial], number: int) -> int:
+        """Just after all finished trials and all of other makers.
+
+        So processes that begin at the same time agree on it if they can share a search, and
+        otherwise get different random numbers.
+        """
+        for trial in reversed(trials[:number]):
+            entry = entry_of(trial)
+            if trial.state.is_finished() or (entry and entry.maker != self._maker):
+                return trial.number + 1
+        return 0
 
     def _find_plan(self, number: int) -> TrialPlan:
         deadline = time.monotonic() + PATIENCE
@@ -181,8 +193,3 @@ class Worker:
                 "trials, and goes on from the best of them.",
                 RuntimeWarning,
             )
-
-
-def _after_finished(trials: Sequence[FrozenTrial], number: int) -> int:
-    """The start for a new search, on which processes that begin at the same time agree."""
-    return next((n + 1 for n in reversed(range(number)) if trials[n].state.is_finished()), 0)

@@ -10,7 +10,7 @@ from optuna.trial import TrialState
 
 import optkit
 from optkit.optuna import OptkitSampler, _maker, _search, _worker
-from optkit.optuna._logbook import TrialEntry, Logbook, entry_of
+from optkit.optuna._logbook import Logbook, TrialEntry, entry_of
 
 
 def bowl(trial):
@@ -166,7 +166,7 @@ def test_workers_that_disagree_settle_in_a_search_each(storage):
     entries = [entry_of(trial) for trial in workers[0].trials]
     assert [(e.search, e.maker.optimizer) for e in entries] == [
         (0, "CMAES()"),
-        (0, "NelderMead()"),
+        (1, "NelderMead()"),
     ] * 40
 
 
