@@ -1,4 +1,8 @@
-"""A smooth map from all of space onto the box, so that a search need not know its bounds."""
+"""A smooth map from all of space onto the box, so that a search need not know its bounds.
+
+It is linear inside and quadratic near a bound, like the box transformation of pycma. The *margin*
+is how far inside a bound the parabola begins. Its vertex, the *mirror*, is as far outside.
+"""
 
 import numpy as np
 
@@ -20,7 +24,7 @@ class BoundTransform:
         self._bounds = lower, upper
 
     def mirror(self) -> "BoundTransform":
-        """The map from any point to the one between the mirrors that folds to the same place."""
+        """The map from any point to the one between the mirrors that has the same image."""
         return BoundTransform(*self.mirrors, np.zeros_like(self._margin))
 
     def __call__(self, points: Array) -> Array:
@@ -31,10 +35,10 @@ class BoundTransform:
         # The parabola is symmetric about the mirror, and meets the mirrored identity smoothly.
         depth = np.abs(beyond)
         bent = np.minimum(depth, 4 * self._margin)
-        folded = inside + np.sign(beyond) * (2 * bent - depth - self._curvature * bent * bent)
+        mapped = inside + np.sign(beyond) * (2 * bent - depth - self._curvature * bent * bent)
         if np.count_nonzero(depth > self._bounds[1] - self._bounds[0] + 2 * self._margin):
             return self(self._wrap(points))  # Mirrored so far as to meet the opposite bound.
-        return folded
+        return mapped
 
     def invert(self, points: Array, near: Array) -> Array:
         """The preimages of points in the box that lie closest to `near`."""
@@ -43,10 +47,10 @@ class BoundTransform:
         for bound, mirror, inwards in (lower, low, 1), (upper, high, -1):
             depth = np.maximum(inwards * (points - bound), 0)
             rows, columns = np.nonzero(depth < self._margin)
-            rise = 2 * np.sqrt(self._margin[columns] * depth[rows, columns])
-            straight[rows, columns] = mirror[columns] + inwards * rise
-        home = self._wrap(near)
-        images = np.stack([straight, 2 * low - straight, 2 * high - straight]) - home
+            offset = 2 * np.sqrt(self._margin[columns] * depth[rows, columns])
+            straight[rows, columns] = mirror[columns] + inwards * offset
+        wrapped = self._wrap(near)
+        images = np.stack([straight, 2 * low - straight, 2 * high - straight]) - wrapped
         closest = np.take_along_axis(images, np.abs(images).argmin(axis=0)[None], axis=0)[0]
         return near + np.where(self.is_mirrored(near), -closest, closest)
 

@@ -18,7 +18,7 @@ MAX_BITS = 52
 class VNS(Optimizer):
     """Variable neighbourhood search (García-Martínez and Lozano 2009).
 
-    CMA-ES generates a solution, a local EA improves it, and μCHC shakes it out of its valley.
+    CMA-ES generates a solution, a local EA improves it, and μCHC shakes it out of its basin.
     It takes the parameters of `Optimizer`, and these. Without `x0` CMA-ES starts anywhere in the
     box, and without `sigma0` with steps of 15% of each range. It takes up to 2,000 variables.
 

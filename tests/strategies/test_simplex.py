@@ -119,21 +119,21 @@ def test_a_simplex_beyond_a_bound_is_swapped_for_its_twin(make_context, answer):
     assert_allclose(search.vertices, [[0, 0], [0.1, 0], [0.1, -0.1]], atol=1e-15)
 
 
-def test_with_no_start_it_builds_on_the_best_guest_and_does_not_pay_for_it(make_context, answer):
+def test_with_no_start_it_builds_on_the_best_told_point_and_does_not_pay_for_it(make_context, answer):
     search = Simplex(make_context(2), SimplexSettings(), None, np.ones(2))
     search.adopt(np.array([[9.0, 9], [4, 5]]), np.array([8.0, 1]))
     assert answer(search, [2, 3]).tolist() == [[5, 5], [4, 6]]
     assert (search.location.tolist(), search.best_value) == ([4, 5], 1)
 
 
-def test_a_guest_replaces_a_vertex_without_flattening_the_simplex(start):
+def test_a_told_point_replaces_a_vertex_without_flattening_the_simplex(start):
     search = start()
     search.adopt(np.array([[0.5, 0.0]]), np.array([0.0]))  # On the edge opposite the worst.
     search.ask(None)
     assert search.points.tolist() == [[0.5, 0], [0, 0], [0, 1]]
 
 
-def test_a_better_guest_far_away_moves_the_simplex(start, answer):
+def test_a_better_told_point_far_away_moves_the_simplex(start, answer):
     search = start()
     search.adopt(np.array([[50.0, 50], [-60, 9]]), np.array([0.0, 1.5]))
     answer(search, [1, 2])

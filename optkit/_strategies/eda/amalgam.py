@@ -1,4 +1,9 @@
-"""One population of AMaLGaM or iAMaLGaM. Line numbers refer to the paper's pseudo-code."""
+"""One population of AMaLGaM or iAMaLGaM (Bosman, Grahl and Thierens 2009).
+
+Samples are normal, with the covariance L·Lᵀ of the selected points times a multiplier. NIS is the
+no-improvement stretch, SDR the standard-deviation ratio, and AMS the anticipated mean shift.
+Line numbers refer to the paper's pseudo-code.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,15 +14,18 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY, same
 from optkit._strategies.base import Context
 from optkit._strategies.eda.base import EDA, share_of
-from optkit._strategies.eda.models import Diagonal, Model
+from optkit._strategies.eda.models import CovarianceModel, Diagonal
 from optkit._strategies.stops import Stop
+
+#: The width is checked once in so many generations, since it changes slowly.
+WIDTH_CHECK_INTERVAL = 5
 
 
 @dataclass(frozen=True)
 class AmalgamSettings:
     """The paper's constants."""
 
-    model: Model
+    model: CovarianceModel
     patience: int  # NIS^MAX
     incremental: bool = False
     selection: float = 0.35  # τ
@@ -32,7 +40,7 @@ class AmalgamSettings:
 
 
 class Amalgam(EDA):
-    """Fits a Gaussian to the best points, widens it on slopes, and sends some samples ahead."""
+    """Fits a Gaussian to the best points, widens it on slopes, and shifts some samples downhill."""
 
     name = "amalgam"
 
@@ -57,6 +65,10 @@ class Amalgam(EDA):
         self.shift = np.zeros(dim)
         self._averaging = np.full(self.n_selected, 1 / self.n_selected)
 
+    @property
+    def has_matrix(self) -> bool:
+        return self.settings.model.has_matrix
+
     def sample(self, n: int) -> Array:
         samples = self.factor.colour(self.rng.standard_normal((n, self.domain.dim)))  # line 10
         samples *= math.sqrt(self.multiplier)
@@ -73,7 +85,7 @@ class Amalgam(EDA):
         ranked, selected = values.take(order), samples.take(order[: self.n_selected], 0)
         n_better = int(ranked.searchsorted(self.elite_value))
         if self.generation == 1:
-            self.size -= 1  # From now on the elite has a place of its own.
+            self.size -= 1  # From now on the elite is one member of the population.
         else:
             self._adapt_multiplier(samples.take(order[:n_better], 0))
             if n_better < self.n_selected:
@@ -86,11 +98,11 @@ class Amalgam(EDA):
             self.stop = Stop.SHRUNK
         elif same(float(ranked[0]), float(ranked[-1])):
             self.stop = Stop.FLAT
-        elif self.generation % 5 == 0:
+        elif self.generation % WIDTH_CHECK_INTERVAL == 0:
             self.check_width(float(self.stds.max()), TINY)
 
     def _adapt_multiplier(self, improvements: Array) -> None:
-        """Lines 13 to 24: grow while improvements lie far out, shrink after a long stretch."""
+        """Lines 13 to 24: grow while improvements lie far out, and shrink while there are none."""
         settings = self.settings
         if len(improvements):
             step = improvements.sum(axis=0) / len(improvements) - self.mean
@@ -119,6 +131,9 @@ class Amalgam(EDA):
             rate = self.shift_rate if self.generation > 2 else 1.0
             self.shift = _blend(self.shift, mean - self.mean, rate)
             covariance = _blend(self.covariance, covariance, self.covariance_rate)
+        elif self.settings.incremental and self.first_root is not None:
+            root = self.stds[:, None] * self.first_root  # One small generation cannot replace it.
+            covariance = _blend(root @ root.T, covariance, self.covariance_rate)
         elif self.settings.incremental and model.has_matrix:
             covariance = np.diag(covariance.diagonal())
         self.mean, self.covariance = mean, covariance

@@ -1,4 +1,8 @@
-"""The EDA with an isotropic Cauchy distribution (Pošík 2009)."""
+"""The EDA with an isotropic Cauchy distribution (Pošík 2009).
+
+μ is the mean of the best share τ of a generation of N points. R are their principal axes, σ their
+standard deviations along those, and k the enlargement. Equation numbers refer to the paper.
+"""
 
 import math
 from dataclasses import dataclass

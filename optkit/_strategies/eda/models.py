@@ -1,4 +1,9 @@
-"""AMaLGaM's three models of dependence, and the constants that go with each."""
+"""AMaLGaM's three models of dependence, and the constants that go with each.
+
+Each model is a factor L of the covariance L·Lᵀ. The constants are the paper's regressions for the
+population size, a₀ + a₁·D^a₂, and for a learning rate with n selected points,
+1 − exp(a₀·n^a₁/D^a₂).
+"""
 
 import math
 from collections.abc import Callable
@@ -10,6 +15,9 @@ from scipy.linalg import blas, lapack
 from optkit._numerics.arrays import Array
 from optkit._strategies.eda.network import regressions
 
+#: Added to each standard deviation, so that one of 0 can be divided by, and its square is not 0.
+MIN_STD = 1e-150
+
 
 class Diagonal:
     """The factor L of a covariance L·Lᵀ in which the variables are independent."""
@@ -18,7 +26,7 @@ class Diagonal:
 
     def __init__(self, covariance: Array, n_selected: int) -> None:
         variances = covariance.diagonal() if covariance.ndim == 2 else covariance
-        self.stds = np.sqrt(variances) + 1e-150  # One that is 0 may still be divided by.
+        self.stds = np.sqrt(variances) + MIN_STD
 
     def colour(self, normals: Array) -> Array:
         """L·z for each row z."""
@@ -74,8 +82,8 @@ class Law:
 
 
 @dataclass(frozen=True)
-class Model:
-    """A kind of covariance."""
+class CovarianceModel:
+    """A kind of covariance, with its population sizes and learning rates."""
 
     factorize: Callable[[Array, int], Diagonal]
     size: Law
@@ -89,21 +97,21 @@ class Model:
 
 
 MODELS = {
-    "full": Model(
+    "full": CovarianceModel(
         Cholesky,
         size=Law(17, 3, 1.5),
         incremental_size=Law(0, 10, 0.5),
         covariance_rate=Law(-1.1, 1.2, 1.6),
         shift_rate=Law(-1.2, 0.31, 0.5),
     ),
-    "bayesian": Model(
+    "bayesian": CovarianceModel(
         Bayesian,
         size=Law(12, 8, 0.7),
         incremental_size=Law(0, 7, 0.5),
         covariance_rate=Law(-0.33, 1.5, 1.1),
         shift_rate=Law(-0.52, 0.70, 0.65),
     ),
-    "diagonal": Model(
+    "diagonal": CovarianceModel(
         Diagonal,
         size=Law(0, 10, 0.5),
         incremental_size=Law(0, 4, 0.5),

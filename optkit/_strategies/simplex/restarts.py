@@ -1,4 +1,7 @@
-"""Which simplex search to run next."""
+"""The restarts of Nelder-Mead (Doerr et al. 2009).
+
+A *halfrun* is a new search that is paused after a few steps. Only some halfruns are completed.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

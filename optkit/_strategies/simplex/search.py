@@ -1,4 +1,9 @@
-"""One simplex search, with the steps of GSL 1.12."""
+"""One simplex search, with the steps of GSL 1.12.
+
+A step tries c + t·(c − w), where w is the worst vertex and c the centroid of the others. δ is the
+edge of the first simplex along each variable. *Reshaping* replaces the simplex by one of that first
+shape and the present size.
+"""
 
 import math
 from bisect import bisect_left
@@ -12,12 +17,26 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Context, Sequential
+from optkit._strategies.cma.estimate import estimate
 from optkit._strategies.stops import Stop
 
-#: How far beyond the centroid each move goes, in distances of the worst vertex from it.
+#: The values of t.
 REFLECTION, EXPANSION, CONTRACTION = 1.0, 2.0, -0.5
-#: The size takes as long to compute as several steps, so it is looked at only this often.
-STEPS_PER_LOOK = 20
+#: The size takes as long to compute as several steps, so it is checked only this often.
+CHECK_INTERVAL = 20
+#: However small δ is, the simplex may shrink to this share of it.
+MIN_SHRINKAGE = 1e-6
+#: An injected point replaces a vertex only if that changes the volume by less than this factor,
+#: and lies within so many edges of the best vertex. Otherwise the simplex would degenerate.
+MAX_VOLUME_CHANGE = 10
+#: Edges count as dependent from this ratio of their singular values.
+DEPENDENCE = 1e-12
+#: A simplex that moves to an injected point is at least this share of the distance wide, since
+#: that distance is the scale on which the function was last seen to fall.
+MOVED_SIZE = 0.25
+#: The edges of a restored simplex, in standard deviations of the best stored points. A
+#: simplex shrinks more readily than it grows, so it begins large.
+RESTORED_EDGE = 5.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +52,8 @@ class SimplexSettings:
 class Simplex(Sequential):
     """Moves the worst of D + 1 vertices along its line through the centroid of the others.
 
-    The vertices ignore the bounds and are folded into them, so no bound flattens the simplex.
+    The vertices ignore the bounds, and are evaluated through the bound transform, so that no bound
+    flattens the simplex.
     With no `start` it takes the best point adopted before the first `ask`, or else a random one.
     """
 
@@ -46,16 +66,16 @@ class Simplex(Sequential):
         dim = self.domain.dim
         self.settings = settings
         self.first_step = np.maximum(step, self.domain.grid)  # δ
-        self.min_size = min(settings.min_size, 1e-6 * float(step.max()))
-        self.fold = self.domain.bound_transform() if self.domain.bounded else None
+        self.min_size = min(settings.min_size, MIN_SHRINKAGE * float(step.max()))
+        self.transform = self.domain.bound_transform() if self.domain.bounded else None
         self.steps = 0
         self.vertices = np.tile(self.domain.centre if start is None else start, (dim + 1, 1))
         self.values = [math.inf] * (dim + 1)  #: In rising order.
         self.rows = list(range(dim + 1))  #: The vertex that each of `values` belongs to.
         self._has_start = start is not None
-        self._clear = [side.tolist() for side in self.fold.inner] if self.fold else []
-        self._has_folded = False
-        self._next_look = 0
+        self._inner_box = [side.tolist() for side in self.transform.inner] if self.transform else []
+        self._was_transformed = False
+        self._next_check = 0
         self._reflected = self.vertices[:1], math.inf
         self._trial: Array | None = None  #: The vertices to evaluate; None between two steps.
         self._then: Callable[[list[float]], None] | None = None  #: What their values decide.
@@ -64,7 +84,7 @@ class Simplex(Sequential):
     def points(self) -> Array:
         """The vertices inside the bounds, from the best to the worst."""
         vertices = self.vertices[self.rows]
-        return self.fold(vertices) if self.fold else vertices
+        return self.transform(vertices) if self.transform else vertices
 
     @property
     def location(self) -> Array:
@@ -84,16 +104,31 @@ class Simplex(Sequential):
         offsets = (self.vertices - self.vertices.sum(axis=0) / count) / unit
         return float(np.sqrt((offsets * offsets).sum(axis=1)).sum()) / count
 
+    def restore(self, points: Array, values: Array) -> None:
+        """Begin at the best point, with edges along the principal axes of the best ones."""
+        best = [values.argmin()]
+        samples = self.transform.invert(points, self.domain.centre) if self.transform else points
+        found = estimate(self.domain, samples, values, full=True, noisy=self.context.noisy)
+        if found is None or found.stds is None:
+            self.adopt(points[best], values[best])
+            return
+        edges = np.diag(RESTORED_EDGE * found.stds)
+        if found.correlation is not None:
+            variances, axes = np.linalg.eigh(found.correlation)
+            edges = (axes * np.sqrt(np.maximum(variances, 0))).T @ edges
+        self.vertices[:], self.values[0] = samples[best], values[best].item()
+        self._trial, self._then = samples[best] + edges, self._after_renewal
+
     def propose(self) -> Array:
         if self._then is None:
             return self._begin()
         if self.injected and self._trial is None:
-            self._welcome_guests()
+            self._insert_injected()
         if (trial := self._trial) is None:
             trial = self._move(REFLECTION, self._after_reflection)
-        if self.fold and (len(trial) > 1 or not self._is_clear_of_bounds(trial)):
-            self._has_folded = True
-            return self.fold(trial)
+        if self.transform and (len(trial) > 1 or not self._is_clear_of_bounds(trial)):
+            self._was_transformed = True
+            return self.transform(trial)
         return trial
 
     def update(self, points: Array, values: Array) -> None:
@@ -101,18 +136,18 @@ class Simplex(Sequential):
         self._then(values.tolist())
 
     def _is_clear_of_bounds(self, trial: Array) -> bool:
-        """Whether the fold leaves one point as it is. Plain Python tells that sooner than NumPy."""
-        (low, high), point = self._clear, trial.tolist()[0]
+        """Whether the transform leaves one point as it is. Here Python is faster than NumPy."""
+        (low, high), point = self._inner_box, trial.tolist()[0]
         return all(map(le, low, point)) and all(map(le, point, high))
 
     def _leave_mirror_image(self) -> None:
-        """Swap a simplex that has strayed beyond a bound for its twin, which needs no folding."""
-        assert self.fold is not None
+        """Replace a simplex beyond a bound by its mirror image inside, which is faster to use."""
+        assert self.transform is not None
         best = self.vertices[self.rows[0]]
-        if (is_mirrored := self.fold.is_mirrored(best)).any():
-            twin = self.fold.mirror()(best) - (self.vertices - best)
-            self.vertices = np.where(is_mirrored, twin, self.vertices)
-        self._has_folded = False
+        if (is_mirrored := self.transform.is_mirrored(best)).any():
+            image = self.transform.mirror()(best) - (self.vertices - best)
+            self.vertices = np.where(is_mirrored, image, self.vertices)
+        self._was_transformed = False
 
     def _begin(self) -> Array:
         """The start, and a step from it along each axis, backwards where there is more room."""
@@ -125,7 +160,7 @@ class Simplex(Sequential):
         forwards = above >= np.minimum(self.first_step, below)
         steps = np.minimum(self.first_step, np.maximum(above, below)) * np.where(forwards, 1, -1)
         points = start + np.eye(domain.dim + 1, domain.dim, -1) * steps
-        self.vertices = self.fold.invert(points, start) if self.fold else points.copy()
+        self.vertices = self.transform.invert(points, start) if self.transform else points.copy()
         if self.values[0] < math.inf:
             self._trial, self._then = self.vertices[1:], self._after_renewal
             return points[1:]
@@ -145,7 +180,7 @@ class Simplex(Sequential):
             assert self._trial is not None
             self._reflected = self._trial, value
             self._move(EXPANSION, self._after_expansion)
-        elif value > ranked[-2] or value == ranked[-1]:  # A tie would flip to and fro for ever.
+        elif value > ranked[-2] or value == ranked[-1]:  # A tie would be reflected back and forth.
             if value <= ranked[-1] and value < math.inf:
                 self.vertices[self.rows[-1]], ranked[-1] = self._trial, value
             self._move(CONTRACTION, self._after_contraction)
@@ -203,18 +238,18 @@ class Simplex(Sequential):
         best, worst = self.values[0], self.values[-1]
         if best == math.inf or worst - best <= self.settings.min_difference * abs(best):
             self.stop = Stop.FLAT
-        elif self.steps >= self._next_look:
-            self._look()
+        elif self.steps >= self._next_check:
+            self._check()
 
-    def _look(self) -> None:
-        """The slower stops, and the reshaping."""
-        if self._has_folded:
+    def _check(self) -> None:
+        """Check the stops that take long to compute, and reshape when that is due."""
+        if self._was_transformed:
             self._leave_mirror_image()
         settings, size = self.settings, self.size()
         steps_left = settings.max_steps * self.domain.dim - self.steps
         since_reshaping = self.steps % settings.reshape_every
-        pause = min(STEPS_PER_LOOK, steps_left, settings.reshape_every - since_reshaping)
-        self._next_look = self.steps + int(pause)
+        pause = min(CHECK_INTERVAL, steps_left, settings.reshape_every - since_reshaping)
+        self._next_check = self.steps + int(pause)
         if size < self.min_size:
             self.stop = Stop.SHRUNK
         elif size > FAR:
@@ -224,26 +259,26 @@ class Simplex(Sequential):
         elif not since_reshaping:
             self._reshape(self.size(self.first_step))
 
-    def _welcome_guests(self) -> None:
+    def _insert_injected(self) -> None:
         """Let adopted points take the places of worse vertices, where the simplex keeps its shape.
 
-        A point far outside would make it a needle. If that point is the best, the simplex moves.
+        A point far outside would make it degenerate. If that point is the best, the simplex moves.
         """
         injected, self.injected = sorted(self.injected, key=_value)[: len(self.rows)], []
         for point, value in injected:
             if not value < self.values[-1]:
                 return
             best = self.vertices[self.rows[0]]
-            vertex = self.fold.invert(point[None], best)[0] if self.fold else point
+            vertex = self.transform.invert(point[None], best)[0] if self.transform else point
             edges = self.vertices[self.rows[1:]] - best
             # Putting the point in place of a vertex multiplies the volume by that vertex's share.
-            shares = np.linalg.lstsq(edges.T, vertex - best, rcond=1e-12)[0]
-            fits = (np.abs(shares) > 0.1) & (np.array(self.values[1:]) > value)
-            if fits.any() and np.abs(shares).max() < 10:
+            shares = np.linalg.lstsq(edges.T, vertex - best, rcond=DEPENDENCE)[0]
+            fits = (np.abs(shares) > 1 / MAX_VOLUME_CHANGE) & (np.array(self.values[1:]) > value)
+            if fits.any() and np.abs(shares).max() < MAX_VOLUME_CHANGE:
                 self._replace(1 + int(np.flatnonzero(fits)[-1]), vertex, value)
             elif value < self.values[0]:
                 distance = float(np.abs((vertex - best) / self.first_step).max())
-                scale = min(1.0, max(self.size(self.first_step), distance / 4))
+                scale = min(1.0, max(self.size(self.first_step), MOVED_SIZE * distance))
                 self._replace(0, vertex, value)
                 self._reshape(scale)
                 return

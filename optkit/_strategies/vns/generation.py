@@ -15,6 +15,17 @@ from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.stops import Stop
 
+#: The C program stops when a step has grown by this factor.
+MAX_GROWTH = 1000
+#: In ranges. A first step that was far shorter than this must be free to grow further.
+MIN_REFERENCE_STEP = 0.1
+#: The distribution is checked once in so many generations, since it changes slowly.
+CHECK_INTERVAL = 5
+#: The C program's limit on evaluations is this times (D + 3)².
+MAX_EVALS_FACTOR = 900
+#: Its increase of ln σ on a plateau, beyond c_σ/d_σ.
+PLATEAU_GROWTH = 0.2
+
 
 @lru_cache(maxsize=16)
 def constants_of_2009(dim: int, size: int, active: bool, full: bool) -> Constants:
@@ -39,11 +50,10 @@ class StoppingOf2009(Stopping):
 
     def __init__(self, domain: Domain, size: int, stds: Array) -> None:
         super().__init__(domain, size, stds)
-        self.max_generations = 900 * (domain.dim + 3) ** 2 // size
-        # A first step that was far too short must be free to grow. Between two bounds CMA caps
-        # the step at a third of their distance, so only a variable with an open side is tested.
+        self.max_generations = MAX_EVALS_FACTOR * (domain.dim + 3) ** 2 // size
+        # Between two bounds CMA-ES caps the step, so only a variable with an open side is tested.
         is_open = np.isinf(domain.upper - domain.lower)
-        self.max_stds = np.where(is_open, 1000 * np.maximum(stds, 0.1), np.inf)
+        self.max_stds = np.where(is_open, MAX_GROWTH * np.maximum(stds, MIN_REFERENCE_STEP), np.inf)
 
     def __call__(
         self, generation: int, ranked: list[float], mean: Array, stds: Array
@@ -54,7 +64,7 @@ class StoppingOf2009(Stopping):
             return Stop.FLAT
         if generation >= self.max_generations:
             return Stop.OUT_OF_STEPS
-        if generation % 5:
+        if generation % CHECK_INTERVAL:
             return None
         if np.count_nonzero(stds > self.max_stds):
             return Stop.DIVERGED
@@ -80,5 +90,5 @@ class CMAOf2009(CMA):
         super().update(samples, values, n_injected)
         ranked, constants = sorted(values.tolist()), self.constants
         if ranked[0] == ranked[len(ranked) // 2]:
-            self.stds *= math.exp(0.2 + constants.step_rate / constants.step_damping)
+            self.stds *= math.exp(PLATEAU_GROWTH + constants.step_rate / constants.step_damping)
             self._limit(constants)

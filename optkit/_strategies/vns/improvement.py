@@ -1,4 +1,8 @@
-"""The continuous local EA, which improves a solution (section 2.2)."""
+"""The continuous local EA, which improves a solution (section 2.2).
+
+Each step is a PBX-α crossover of the current solution s^c with a *mate* from the archive: uniform
+within α·I of the solution, where I is their distance along each variable.
+"""
 
 import math
 
@@ -79,7 +83,7 @@ class LocalEA(Sequential):
         self.patience = patience
         self.point, self.value = start  # s^c
         self.best_value = self.bound = self.value
-        self.idle = 0
+        self.n_unimproved = 0
         self._reach = self._reach_of_crossover()
 
     def propose(self) -> Array:
@@ -95,9 +99,9 @@ class LocalEA(Sequential):
 
     def update(self, points: Array, values: Array) -> None:
         self.context.iterations += 1
-        self.idle += 1
+        self.n_unimproved += 1
         self._consider(points[0], values.item())
-        if self.idle >= self.patience:
+        if self.n_unimproved >= self.patience:
             self.stop = Stop.STAGNATED
 
     def _consider(self, point: Array, value: float) -> None:
@@ -106,7 +110,7 @@ class LocalEA(Sequential):
             return
         if value < self.best_value:
             self.bound = value / 2 + self.bound / 2 if self.bound < math.inf else value
-            self.best_value, self.idle = value, 0
+            self.best_value, self.n_unimproved = value, 0
         self.point, self.value = point, value
         self.archive.insert(point, value)
         self._reach = self._reach_of_crossover()

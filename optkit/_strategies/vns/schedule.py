@@ -1,4 +1,8 @@
-"""The order in which VNS generates, improves and shakes (section 2)."""
+"""The order in which VNS generates, improves and shakes (section 2).
+
+k is the number of the neighbourhood: it grows by one after each shake and improvement that gain
+nothing, and goes back to 1 after one that does.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +22,7 @@ Solution = tuple[Array, float]
 
 #: The first step of CMA-ES, in ranges. The paper gives none; this one fits its runtimes best.
 FIRST_STEP = 0.15
-#: So many fruitless shakes are reported as a restart, or a run with no budget would never settle.
+#: So many unsuccessful shakes are reported as a restart, or a run with no budget would never end.
 SHAKES_PER_REPORT = 5
 
 
@@ -52,8 +56,8 @@ class NeighbourhoodSearch(Independent):
         self.restarts = 0
         self.k = 0  #: The neighbourhood last shaken in; 0 before the first improvement.
         self.current: Solution = self.domain.centre, math.inf  #: The best since the restart.
-        self.found = self.current  #: The best of the part at work.
-        self.spent = 0  #: By that part.
+        self.found = self.current  #: The best of the running part.
+        self.spent = 0  #: The evaluations of that part.
         self._has_generated = False
         if context.start is not None or context.step is not None:
             self.part = self._latest = self._generate()
@@ -76,6 +80,17 @@ class NeighbourhoodSearch(Independent):
         self._note(points, values)
         super().adopt(points, values)
 
+    def restore(self, points: Array, values: Array) -> None:
+        """CMA-ES goes on from the best points. The earliest, being spread out, seed the archive."""
+        best = values.argmin()
+        if values[best] == math.inf:
+            return
+        if len(values) >= (size := self.settings.archive_size):
+            self.seeding.update(points[:size], values[:size], size)
+        self.part = self._generate(points[best])
+        self._note(points, values)
+        super().restore(points, values)
+
     def successor(self) -> Strategy:
         if not self._has_generated:
             return self._generate()
@@ -87,14 +102,14 @@ class NeighbourhoodSearch(Independent):
         if not isinstance(self.part.leaf, LocalEA):
             return self._improve()
         gain = self.current[1] - self.found[1]
-        has_paid = gain > self.settings.min_improvement * abs(self.found[1])
-        self.k = 1 if has_paid else self.k + 1
+        has_improved = gain > self.settings.min_improvement * abs(self.found[1])
+        self.k = 1 if has_improved else self.k + 1
         if gain > 0 or self.k == 1:
             self.current = self.found
-        fruitless, last = self.k - 1, self.settings.shake.neighbourhoods
-        if fruitless == last or (fruitless and fruitless % SHAKES_PER_REPORT == 0):
-            self.context.restart(self.part, f"{fruitless} neighbourhoods hold nothing better")
-        if fruitless < last:
+        n_failed, last = self.k - 1, self.settings.shake.neighbourhoods
+        if n_failed == last or (n_failed and n_failed % SHAKES_PER_REPORT == 0):
+            self.context.restart(self.part, f"{n_failed} neighbourhoods hold nothing better")
+        if n_failed < last:
             return self._shake()
         self.restarts += 1
         self.k, self.current = 0, (self.domain.centre, math.inf)

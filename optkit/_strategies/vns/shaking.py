@@ -1,4 +1,8 @@
-"""μCHC, which shakes a solution out of its valley (section 2.3)."""
+"""μCHC, which moves a solution out of its basin (section 2.3).
+
+Two points mate only if the Hamming distance of their Gray codes, of length L, exceeds a
+threshold d. When that has fallen to 1, a *cataclysm* draws the population anew.
+"""
 
 import math
 from dataclasses import dataclass

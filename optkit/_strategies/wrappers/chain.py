@@ -1,4 +1,4 @@
-"""The composition that runs one search after another."""
+"""A wrapper that runs one search after another."""
 
 from abc import abstractmethod
 
@@ -18,7 +18,7 @@ class Chain(Strategy):
         """The part to follow `self.part`. If that is a restart, call `context.restart` first."""
 
     def turn_is_over(self) -> bool:
-        """Whether `self.part` gives way. A part that has not ended may be named again later."""
+        """Whether another part is to run. One that has not ended may be named again later."""
         return self.part.stop is not None
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:

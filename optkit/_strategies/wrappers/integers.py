@@ -1,4 +1,4 @@
-"""The treatment of integers for searches that know none."""
+"""Integer probing, for searches that treat all variables as real."""
 
 import math
 
@@ -7,8 +7,11 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Rows, Strategy
 
-#: Evaluations per variable for which a search may neglect a neighbouring integer.
+#: A neighbouring integer is probed once no point has lain that way for so many evaluations per
+#: variable. Then the first probes, two for each integer, take at most a third of the evaluations.
 PATIENCE = 4
+#: The factor on that wait after a probe, so that the share of useless probes vanishes.
+PATIENCE_GROWTH = 2
 #: The most numbers in a batch of probes, or in the unread points. Either would grow as D².
 MAX_ENTRIES = 2**21
 
@@ -38,7 +41,7 @@ class Probing(Strategy):
         self._max_points = max(1, MAX_ENTRIES // self.domain.dim)
         self._first_patience = PATIENCE * self.domain.dim
         self._patience = np.full(len(self._axes), float(self._first_patience))
-        self._neglect = np.zeros(len(self._axes))  #: Evaluations since a point lay that way.
+        self._n_since_tried = np.zeros(len(self._axes))  #: Evaluations since a point lay that way.
         self._is_new = np.ones(len(self._axes), dtype=bool)  #: Not probed from this plateau.
         self._unread: list[tuple[Array, Array]] = []  #: The search's newest points and values.
         self._n_unread = self._n_out = 0
@@ -53,8 +56,8 @@ class Probing(Strategy):
             return None
         chosen = self._due[: n or self._max_points]
         del self._due[: len(chosen)]
-        self._neglect[chosen], self._is_new[chosen] = 0, False
-        self._patience[chosen] *= 2
+        self._n_since_tried[chosen], self._is_new[chosen] = 0, False
+        self._patience[chosen] *= PATIENCE_GROWTH
         self._n_out += len(chosen)
         probes = np.tile(self.best, (len(chosen), 1))
         probes[np.arange(len(chosen)), self._axes[chosen]] += self._steps[chosen]
@@ -82,7 +85,7 @@ class Probing(Strategy):
     def _take_probes(self, points: Array, values: Array) -> None:
         self._n_out -= len(values)
         if self._keep_best(points, values):
-            self._neglect[:] = math.inf
+            self._n_since_tried[:] = math.inf
             if not self.search.stop:
                 self.search.adopt(self.best[None], np.array([self.best_value]))
         self._review()
@@ -103,9 +106,9 @@ class Probing(Strategy):
             points = self.domain.snap(points)
             self._keep_best(points, values)
             was_tried = ((points - self.best)[:, self._axes] * self._steps > 0).any(axis=0)
-            self._neglect = np.where(was_tried, 0, self._neglect + len(values))
+            self._n_since_tried = np.where(was_tried, 0, self._n_since_tried + len(values))
             self._unread, self._n_unread = [], 0
-        is_due = self._is_new if self.search.stop else self._neglect >= self._patience
+        is_due = self._is_new if self.search.stop else self._n_since_tried >= self._patience
         axes = self._axes
         moved = self.best[axes] + self._steps
         is_inside = (self.domain.lower[axes] <= moved) & (moved <= self.domain.upper[axes])

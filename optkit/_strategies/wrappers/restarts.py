@@ -1,4 +1,4 @@
-"""Restarts that owe nothing to the search before."""
+"""Restarts that are independent of the search before."""
 
 from collections.abc import Callable
 
