@@ -119,7 +119,9 @@ def test_a_simplex_beyond_a_bound_is_swapped_for_its_twin(make_context, answer):
     assert_allclose(search.vertices, [[0, 0], [0.1, 0], [0.1, -0.1]], atol=1e-15)
 
 
-def test_with_no_start_it_builds_on_the_best_told_point_and_does_not_pay_for_it(make_context, answer):
+def test_with_no_start_it_builds_on_the_best_told_point_and_does_not_pay_for_it(
+    make_context, answer
+):
     search = Simplex(make_context(2), SimplexSettings(), None, np.ones(2))
     search.adopt(np.array([[9.0, 9], [4, 5]]), np.array([8.0, 1]))
     assert answer(search, [2, 3]).tolist() == [[5, 5], [4, 6]]
