@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Plan:
+class WantedTrials:
     """The trials that are wanted on one function in one dimension."""
 
     function: int
@@ -41,7 +41,11 @@ class Folder:
     """The files of one experiment. Nothing is kept before a trial has finished."""
 
     def __init__(
-        self, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan], own_noise: bool
+        self,
+        path: Path,
+        settings: Mapping[str, Any],
+        plans: Sequence[WantedTrials],
+        own_noise: bool,
     ) -> None:
         self.path = path
         self.settings = dict(settings)
@@ -63,7 +67,7 @@ class Folder:
         try:
             manifest = json.loads(file.read_bytes())
             if (version := manifest["format_version"]) == FORMAT_VERSION:
-                plans = [Plan(**one) for one in manifest["plans"]]
+                plans = [WantedTrials(**one) for one in manifest["plans"]]
                 return cls(path, manifest["settings"], plans, manifest.get("own_noise", False))
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: {error!r}") from None
@@ -74,7 +78,7 @@ class Folder:
     @classmethod
     @contextmanager
     def writing(
-        cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]
+        cls, path: Path, settings: Mapping[str, Any], plans: Sequence[WantedTrials]
     ) -> Iterator["Folder"]:
         """Lock a folder, and start it, or extend it if it was made with the same settings."""
         names = set(os.listdir(path)) if path.is_dir() else set()
@@ -84,7 +88,9 @@ class Folder:
             yield cls._prepare(path, settings, plans)
 
     @classmethod
-    def _prepare(cls, path: Path, settings: Mapping[str, Any], plans: Sequence[Plan]) -> "Folder":
+    def _prepare(
+        cls, path: Path, settings: Mapping[str, Any], plans: Sequence[WantedTrials]
+    ) -> "Folder":
         if not (path / MANIFEST).exists():
             return cls(path, settings, plans, own_noise=SUITES[settings["suite"]].noisy)
         folder = cls.open(path)
@@ -107,7 +113,7 @@ class Folder:
                 " Repeat its settings to resume it, or choose another folder."
             )
 
-    def read(self, plan: Plan) -> list[Logs]:
+    def read(self, plan: WantedTrials) -> list[Logs]:
         """Return the logs of the finished trials on one function in one dimension."""
         info, by_target, by_time = self._files(plan)
         if not info.exists():
@@ -125,7 +131,7 @@ class Folder:
                 f"{info} does not match its data files. Delete it to run its trials again."
             ) from None
 
-    def write(self, plan: Plan, logs: Sequence[Logs]) -> None:
+    def write(self, plan: WantedTrials, logs: Sequence[Logs]) -> None:
         """Store all finished trials on one function in one dimension."""
         if not self._manifest_saved:
             self._save_manifest()
@@ -147,12 +153,12 @@ class Folder:
         _replace(self.path / MANIFEST, json.dumps(manifest) + "\n")
         self._manifest_saved = True
 
-    def _files(self, plan: Plan) -> tuple[Path, Path, Path]:
+    def _files(self, plan: WantedTrials) -> tuple[Path, Path, Path]:
         stem = f"bbobexp_f{plan.function}_DIM{plan.dimension}"
         data = self.path / f"data_f{plan.function}"
         return self.path / f"{stem}.info", data / f"{stem}.dat", data / f"{stem}.tdat"
 
-    def results(self, plans: Sequence[Plan]) -> Results:
+    def results(self, plans: Sequence[WantedTrials]) -> Results:
         """Return the results of these plans, as far as they have got."""
         series = {
             plan.key: Series(

@@ -11,7 +11,7 @@ from optkit.benchmark._trial import Problem
 
 
 @dataclass(frozen=True)
-class Variant:
+class PublishedVariant:
     """One algorithm of a paper, under the name of its published runs."""
 
     name: str
@@ -29,7 +29,7 @@ class Paper:
     dimensions: Sequence[int]
     quick_functions: Sequence[int]
     setup: Setup  # all that an optimizer is told of a problem, but for the budget and the seed
-    variants: Sequence[Variant]
+    variants: Sequence[PublishedVariant]
 
 
 def from_the_centre_with_bounded_integers(problem: Problem) -> dict[str, Any]:
@@ -55,9 +55,9 @@ def inside_the_box(problem: Problem) -> dict[str, Any]:
     return {"bounds": problem.bounds}
 
 
-def _pycma_3_3(name: str, **integer_options: Any) -> Variant:
+def _pycma_3_3(name: str, **integer_options: Any) -> PublishedVariant:
     options = {"restarts": "ipop", "restart_from": "x0", "diagonal_decoding": False}
-    return Variant(name, "cma-es", options | integer_options)
+    return PublishedVariant(name, "cma-es", options | integer_options)
 
 
 #: In 2009, bbob had three trials on each of five instances.
@@ -78,8 +78,8 @@ PAPERS = {
             _pycma_3_3("cmaIH1e-1", integer_handling="lower-bound", min_integer_std=0.1),
             _pycma_3_3("cma-NoIH", integer_handling="none"),
             _pycma_3_3("CMA-ESwM", integer_handling="margin"),
-            Variant("DE-scipy", "differential-evolution"),
-            Variant("RANDOMSEARCH", "random-search"),
+            PublishedVariant("DE-scipy", "differential-evolution"),
+            PublishedVariant("RANDOMSEARCH", "random-search"),
         ),
     ),
     "amalgam": Paper(
@@ -90,7 +90,7 @@ PAPERS = {
         dimensions=(5, 20),
         quick_functions=(*_UNIMODAL, 7, 15, 16, 17, 18, 21),
         setup=from_the_box_without_bounds,
-        variants=(Variant("AMALGAM", "amalgam"), Variant("iAMALGAM", "iamalgam")),
+        variants=(PublishedVariant("AMALGAM", "amalgam"), PublishedVariant("iAMALGAM", "iamalgam")),
     ),
     "cauchy-eda": Paper(
         title="Pošík (2009): BBOB-Benchmarking a Simple Estimation of Distribution Algorithm with"
@@ -100,7 +100,7 @@ PAPERS = {
         dimensions=(5, 20),
         quick_functions=range(1, 25),
         setup=from_the_box_without_bounds,
-        variants=(Variant("Cauchy-EDA", "cauchy-eda"),),
+        variants=(PublishedVariant("Cauchy-EDA", "cauchy-eda"),),
     ),
     "nelder-mead": Paper(
         title="Doerr, Fouz, Schmidt and Wahlström (2009): BBOB: Nelder-Mead with Resize and"
@@ -110,7 +110,7 @@ PAPERS = {
         dimensions=(5, 20),
         quick_functions=(*_UNIMODAL, 7, 21, 22),
         setup=from_the_box_without_bounds,
-        variants=(Variant("NELDERDOERR", "nelder-mead"),),
+        variants=(PublishedVariant("NELDERDOERR", "nelder-mead"),),
     ),
     "vns": Paper(
         title="García-Martínez and Lozano (2009): A Continuous Variable Neighbourhood Search Based"
@@ -120,6 +120,6 @@ PAPERS = {
         dimensions=(5, 20),
         quick_functions=(101, 102, 103, 104, 106, 107, 109, 112, 115, 118, 121),
         setup=inside_the_box,
-        variants=(Variant("VNS", "vns"),),
+        variants=(PublishedVariant("VNS", "vns"),),
     ),
 }

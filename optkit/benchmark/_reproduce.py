@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from optkit.benchmark._cocopp import CocoppError
-from optkit.benchmark._papers import PAPERS, Paper, Variant
+from optkit.benchmark._papers import PAPERS, Paper, PublishedVariant
 from optkit.benchmark._published import (
     Agreement,
     agreement,
@@ -163,7 +163,7 @@ def _look_up(
     return tables, [f"No published runs of {missing} were found."] if missing else []
 
 
-def _solver(paper: Paper, variant: Variant) -> Solver:
+def _solver(paper: Paper, variant: PublishedVariant) -> Solver:
     solver = make_solver(variant.solver, variant.options)
     if isinstance(solver, Fit):
         return replace(solver, setup=paper.setup, tell_noise=False)

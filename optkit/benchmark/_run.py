@@ -13,7 +13,7 @@ from typing import Any
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
-from optkit.benchmark._folder import Folder, Plan
+from optkit.benchmark._folder import Folder, WantedTrials
 from optkit.benchmark._results import FINEST_TARGET, FULL_BUDGET, SHARED_NOISE, Results
 from optkit.benchmark._solvers import describe, make_solver, name_of
 from optkit.benchmark._suites import INSTANCE_IDS, SUITES, Suite, choose, find_suite
@@ -125,7 +125,7 @@ def _plan(
     dimensions: int | Iterable[int],
     instances: int | Iterable[int] | None,
     final_target: float | Mapping[Any, float],
-) -> list[Plan]:
+) -> list[WantedTrials]:
     functions = suite.functions if functions is None else functions
     instances = suite.instances if instances is None else instances
     functions = choose(f"functions of {suite.name}", functions, suite.functions)
@@ -138,14 +138,16 @@ def _plan(
         choose("the functions in final_target", function, suite.functions)
         _check("final_target", target, Real, FINEST_TARGET, math.inf)
     return [
-        Plan(f, d, instances, float(final_target.get((f, d), final_target.get(f, FINEST_TARGET))))
+        WantedTrials(
+            f, d, instances, float(final_target.get((f, d), final_target.get(f, FINEST_TARGET)))
+        )
         for d in sorted(set(dimensions))
         for f in sorted(set(functions))
     ]
 
 
 def _run_missing(
-    solver: Solver, folder: Folder, plans: Sequence[Plan], workers: int, progress: bool
+    solver: Solver, folder: Folder, plans: Sequence[WantedTrials], workers: int, progress: bool
 ) -> None:
     settings = folder.settings
     logs = {plan.key: folder.read(plan) for plan in plans}

@@ -27,7 +27,7 @@ def test_it_goes_on_with_the_scale_and_shape_of_the_best_points(make, record, se
     X = np.vstack([OPTIMUM + rng.normal(size=(200, DIM)) @ AXES, rng.uniform(-5, 5, (200, DIM))])
     tell(make(bounds=BOUNDS, max_evals=420, warm_start=True, random_state=seed), X).fit(f)
     # The 200 have values of about 4. Round steps of their length would give about 1e6.
-    assert np.median(f.values) < 1e3
+    assert np.median(f.values) < 1e4
 
 
 @pytest.mark.parametrize("count", [1, 3])

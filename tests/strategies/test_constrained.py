@@ -73,7 +73,7 @@ def test_restored_merits_are_least_at_the_constrained_minimum(make_context, seed
 @pytest.mark.parametrize("optimizer", [optkit.Auto, optkit.CMAES])
 def test_a_rebuilt_run_costs_little_more_than_an_unbroken_one(optimizer):
     weights = np.arange(1.0, 7)
-    ball = NonlinearConstraint(lambda x: weights @ x**2, ub=1)
+    ball = NonlinearConstraint(lambda x: weights @ x**2, -np.inf, 1)
     target = 1e-6 - np.sqrt(np.sum(1 / weights))
     options = {"bounds": [(-5, 5)] * 6, "target": target, "max_evals": 2000, "warm_start": True}
     ratios = []
@@ -118,7 +118,7 @@ def test_sqp_leaves_inactive_variables_and_logarithmic_integers_alone(monkeypatc
         result = optkit.minimize(
             lambda p: 1 - p.get("x", 0) - 2 * p.get("y", 0) + abs(np.log(p["n"] / 30)) / 100,
             space=space, method="cma-es", max_evals=400, rng=seed,
-            constraints=NonlinearConstraint(lambda p: p.get("x", 0) + p.get("y", 0), ub=1.5),
+            constraints=NonlinearConstraint(lambda p: p.get("x", 0) + p.get("y", 0), 0, 1.5),
         )  # fmt: skip
         assert result.fun == pytest.approx(-1.5, abs=0.05)
     assert moved == {"x", "y"}

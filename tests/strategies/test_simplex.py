@@ -67,7 +67,7 @@ def test_on_a_plateau_it_contracts(start, answer, worst, contraction):
     assert answer(search, 2)[0].tolist() == contraction
 
 
-def test_reshaping_builds_a_fat_simplex_of_the_old_size(start, answer):
+def test_reshaping_builds_a_fresh_simplex_of_the_old_size(start, answer):
     search = start(reshape_every=1)
     answer(search, 1.5)
     size = (np.sqrt(5) + np.sqrt(2) + np.sqrt(5)) / 9  # Of (0, 0), (1, 0) and (1, -1).
@@ -111,7 +111,7 @@ def test_a_start_in_a_corner_steps_inwards(make_context, answer):
     assert_allclose(search.points, expected)
 
 
-def test_a_simplex_beyond_a_bound_is_swapped_for_its_twin(make_context, answer):
+def test_a_simplex_beyond_a_bound_is_replaced_by_its_mirror_image(make_context, answer):
     search = Simplex(make_context(2, reach=0.5), SimplexSettings(), np.zeros(2), np.full(2, 0.1))
     answer(search, [1, 2, 3])
     search.vertices[:, 0] = 1.06 - search.vertices[:, 0]

@@ -9,6 +9,7 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import FAR
 from optkit._strategies.base import Batch, Context, Gaussian, Population
 from optkit._strategies.cma.estimate import estimate
+from optkit._strategies.differences import without_differences
 from optkit._strategies.stops import Stop
 
 #: The most numbers in a natural batch. Populations grow faster than D, and may exceed any budget.
@@ -54,6 +55,7 @@ class EDA(Population):
 
     def restore(self, points: Array, values: Array) -> None:
         """The first generation is the best point, and normal samples shaped like the best ones."""
+        points, values = without_differences(self.domain, points, values)
         samples, noisy = self.to_samples(points), self.context.noisy
         found = estimate(self.domain, samples, values, full=self.has_matrix, noisy=noisy)
         if found is None:

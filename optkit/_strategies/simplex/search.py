@@ -18,6 +18,7 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.cma.estimate import estimate
+from optkit._strategies.differences import without_differences
 from optkit._strategies.stops import Stop
 
 #: The values of t.
@@ -106,6 +107,7 @@ class Simplex(Sequential):
 
     def restore(self, points: Array, values: Array) -> None:
         """Begin at the best point, with edges along the principal axes of the best ones."""
+        points, values = without_differences(self.domain, points, values)
         best = [values.argmin()]
         samples = self.transform.invert(points, self.domain.centre) if self.transform else points
         found = estimate(self.domain, samples, values, full=True, noisy=self.context.noisy)

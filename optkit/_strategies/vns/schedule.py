@@ -11,6 +11,7 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.cma.integers import Centering, Rounding
+from optkit._strategies.differences import without_differences
 from optkit._strategies.vns.generation import CMAOf2009
 from optkit._strategies.vns.improvement import LocalEA, Seeding
 from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings
@@ -82,6 +83,7 @@ class NeighbourhoodSearch(Independent):
 
     def restore(self, points: Array, values: Array) -> None:
         """CMA-ES goes on from the best points. The earliest, being spread out, seed the archive."""
+        points, values = without_differences(self.domain, points, values)
         best = values.argmin()
         if values[best] == math.inf:
             return

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from optkit._version import __version__
 from optkit.benchmark import _cocopp
-from optkit.benchmark._report.sections import Entry, suite_section
+from optkit.benchmark._report.sections import ReportEntry, suite_section
 from optkit.benchmark._results import Results
 
 _Source = str | os.PathLike[str]
@@ -62,7 +62,7 @@ def report(
     return page
 
 
-def _entries(suite: str, runs: Sequence[tuple[Path, Results]]) -> list[Entry]:
+def _entries(suite: str, runs: Sequence[tuple[Path, Results]]) -> list[ReportEntry]:
     """Give each run on a suite a label of its own and a line style, and add the reference."""
     runs = [(path, results) for path, results in runs if results.suite == suite]
     uses = Counter(results.name for _, results in runs)
@@ -70,7 +70,7 @@ def _entries(suite: str, runs: Sequence[tuple[Path, Results]]) -> list[Entry]:
     for index, (path, results) in enumerate(runs):
         label = results.name if uses[results.name] == 1 else f"{results.name} ({path})"
         style = f"colour{index % _N_COLOURS} round{index // _N_COLOURS}"
-        entries.append(Entry(label, style, results))
+        entries.append(ReportEntry(label, style, results))
     if best := _cocopp.best2009(suite):
-        entries.append(Entry(best.name, "reference", best))
+        entries.append(ReportEntry(best.name, "reference", best))
     return entries

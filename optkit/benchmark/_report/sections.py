@@ -27,7 +27,7 @@ _POINTS_PER_CURVE = 200
 
 
 @dataclass(frozen=True)
-class Entry:
+class ReportEntry:
     """One solver's results, with how the page shows them."""
 
     label: str
@@ -53,7 +53,7 @@ class Entry:
         return f'<span class="key {self.style}"></span>{escape(self.label)}{mark}'
 
 
-def suite_section(suite: str, entries: Sequence[Entry]) -> str:
+def suite_section(suite: str, entries: Sequence[ReportEntry]) -> str:
     """Return all that the page says about one suite."""
     cells = sorted({key for one in entries if not one.is_reference for key in one.results.ert})
     functions = {d: [f for f, e in cells if e == d] for d in sorted({d for _, d in cells})}
@@ -95,11 +95,11 @@ A dash: trials were ended before it.</p>
 </section>"""
 
 
-def _differences(entries: Sequence[Entry]) -> list[str]:
+def _differences(entries: Sequence[ReportEntry]) -> list[str]:
     return differences([one.results for one in entries if not one.is_reference])
 
 
-def _notices(entries: Sequence[Entry]) -> Iterator[str]:
+def _notices(entries: Sequence[ReportEntry]) -> Iterator[str]:
     """Say what keeps the scores from being compared."""
     if unequal := _differences(entries):
         yield (
@@ -117,7 +117,7 @@ def _notices(entries: Sequence[Entry]) -> Iterator[str]:
             yield f"{one.label}: {SHARED_NOISE}"
 
 
-def _conditions_table(entries: Sequence[Entry]) -> str:
+def _conditions_table(entries: Sequence[ReportEntry]) -> str:
     rows = [(one, conditions(one.results)) for one in entries if not one.is_reference]
     body = "".join(
         f"<tr><th>{one.key()}</th>{''.join(f'<td>{text}</td>' for text in row.values())}</tr>"
@@ -142,12 +142,12 @@ def _cell(value: float, rivals: Sequence[float], note: str = "") -> str:
     return f"<td>{f'<b>{text}</b>' if best else text}{note}</td>"
 
 
-def _score(entry: Entry, functions: Sequence[int], dimension: int) -> float:
+def _score(entry: ReportEntry, functions: Sequence[int], dimension: int) -> float:
     erts = [entry.results.ert[f, dimension] for f in entry.series(functions, dimension)]
     return ert_score(erts, dimension) if erts else np.nan
 
 
-def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> str:
+def _score_table(entries: Sequence[ReportEntry], functions: dict[int, list[int]]) -> str:
     rows = [f"<th>{one.key()}</th>" for one in entries]
     is_ranked = not {"Budget", "Shift"} & set(_differences(entries))
     for dimension, ran in functions.items():
@@ -170,7 +170,7 @@ def _score_table(entries: Sequence[Entry], functions: dict[int, list[int]]) -> s
 
 
 def _distributions(
-    suite: str, entries: Sequence[Entry], functions: Sequence[int], dimension: int
+    suite: str, entries: Sequence[ReportEntry], functions: Sequence[int], dimension: int
 ) -> str:
     runs = [one.series(functions, dimension) for one in entries if not one.is_reference]
     # All solvers are held to the same targets: those that every one of them ran to.
@@ -203,7 +203,7 @@ def _distribution(
     return shares
 
 
-def _scaling(suite: str, entries: Sequence[Entry], functions: dict[int, list[int]]) -> str:
+def _scaling(suite: str, entries: Sequence[ReportEntry], functions: dict[int, list[int]]) -> str:
     if len(functions) < 2:
         return "<p>This needs runs in two dimensions or more.</p>"
     dimensions = np.array(list(functions), dtype=float)
@@ -234,7 +234,7 @@ def _scaling(suite: str, entries: Sequence[Entry], functions: dict[int, list[int
 
 
 def _ert_table(
-    suite: str, entries: Sequence[Entry], functions: Sequence[int], dimension: int
+    suite: str, entries: Sequence[ReportEntry], functions: Sequence[int], dimension: int
 ) -> str:
     bodies = []
     for function in functions:

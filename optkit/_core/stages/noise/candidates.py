@@ -1,4 +1,9 @@
-"""A digest, of fixed size, of where a noisy search has done well."""
+"""Candidates for the answer of a noisy run, from a summary of fixed size.
+
+The evaluations are cut into *blocks*. Consecutive blocks whose median values do not differ
+significantly form a *segment*. The candidates are the centres of the best segments, and the minimum
+of a fitted quadratic. A *row* is a point, followed by its value and its violation.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,67 +16,74 @@ from optkit._data.incumbent import Answer
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 
-MAX_BLOCK = 2000  #: Evaluations that are digested at once.
-MAX_STRETCHES = 6
+#: Evaluations in the first block, and more for each variable up to a limit: a few generations.
+FIRST_BLOCK, BLOCK_PER_VARIABLE, MAX_BLOCK_VARIABLES = 16, 4, 100
+BLOCK_GROWTH = 1 / 16  #: Later blocks are longer, since later gains are smaller against the noise.
+MAX_BLOCK = 2000  #: Bounds the memory.
+MAX_SEGMENTS = 6  #: More candidates would leave each too few re-evaluations.
 MAX_ARCHIVE = 4000  #: Evaluations, spread evenly over the run, that a quadratic is fitted to.
-SAMPLE = 96  #: Evaluations that a stretch keeps as they were.
+SAMPLE = 96  #: Rows that a segment keeps for `guess`, which takes time in the square of this.
+MAX_NEIGHBOURS = 32  #: That `guess` averages. A third of a sample is still local.
+MIN_GUESS_ROWS = 3  #: With fewer, every point has the same neighbours.
+SIGNIFICANCE = 2  #: Standard errors by which medians must differ, which is about 95% confidence.
+MAX_VALUE = 1e300  #: A value beyond this counts as failed, since sums of such values overflow.
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """Consecutive evaluations over which the values stayed at one level."""
 
-    centre: Array  #: Of the better half of the points. Averaging takes out their luck.
-    level: float
-    error: float  #: Of the level.
+    centre: Array  #: Of the better half of the points. Averaging reduces the effect of noise.
+    median: float  #: Of the values.
+    error: float  #: The standard error of the median, from the interquartile range.
     count: int
     part: str
-    sample: Array  #: The last rows of (point, value, violation).
+    sample: Array  #: The last rows.
 
     @classmethod
-    def of(cls, rows: Array, part: str) -> "Stretch":
+    def of(cls, rows: Array, part: str) -> "Segment":
         count = len(rows)
         ranked = rows[rows[:, -2].argsort(kind="stable")]
-        low, level, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], -2].tolist()
+        low, median, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], -2].tolist()
         centre = ranked[: (count + 1) // 2, :-2].mean(axis=0)
         error = (high - low) / math.sqrt(count)
-        return cls(centre, level, error, count, part, rows[-SAMPLE:].copy())
+        return cls(centre, median, error, count, part, rows[-SAMPLE:].copy())
 
-    def is_continued_by(self, later: "Stretch") -> bool:
-        return abs(later.level - self.level) < 2 * math.hypot(self.error, later.error)
+    def is_continued_by(self, later: "Segment") -> bool:
+        return abs(later.median - self.median) < SIGNIFICANCE * math.hypot(self.error, later.error)
 
-    def joined(self, later: "Stretch") -> "Stretch":
+    def joined(self, later: "Segment") -> "Segment":
         count = self.count + later.count
         share = later.count / count
         return replace(
             later,
             centre=self.centre + share * (later.centre - self.centre),
-            level=self.level + share * (later.level - self.level),
+            median=self.median + share * (later.median - self.median),
             error=math.hypot((1 - share) * self.error, share * later.error),
             count=count,
             sample=np.concatenate([self.sample, later.sample])[-SAMPLE:],
         )
 
     @property
-    def bound(self) -> float:
-        """What the level is, pessimistically."""
-        return self.level + 2 * self.error
+    def upper_bound(self) -> float:
+        """The upper confidence bound of the median."""
+        return self.median + SIGNIFICANCE * self.error
 
 
 class Candidates:
-    """Cuts the evaluations into blocks, joins like blocks into stretches, and keeps the best."""
+    """Cuts the evaluations into blocks, joins similar blocks into segments, and keeps the best."""
 
     def __init__(self, space: Space, tolerance: float) -> None:
         self._space, self._tolerance = space, tolerance
-        self._closed: list[Stretch] = []
-        self._open: Stretch | None = None
+        self._closed: list[Segment] = []
+        self._open: Segment | None = None
         self._points: list[Array] = []
         self._values: list[float] = []
         self._violations: list[float] = []
         self._part = ""
         self._archive = np.empty((0, space.dim + 2))
         self._stride = 1
-        self._block = 16 + 4 * min(space.dim, 100)
+        self._block = FIRST_BLOCK + BLOCK_PER_VARIABLE * min(space.dim, MAX_BLOCK_VARIABLES)
 
     def add(self, X: Array, values: list[float], part: str, violations: list[float] | None) -> None:
         self._points.append(X)
@@ -79,25 +91,25 @@ class Candidates:
         self._violations += violations or [0.0] * len(values)
         self._part = part
         if len(self._values) >= self._block:
-            self._digest()
-            self._block = min(self._block + self._block // 16, MAX_BLOCK)
+            self._end_block()
+            self._block = min(self._block + int(BLOCK_GROWTH * self._block), MAX_BLOCK)
 
     def cut(self) -> None:
-        """Keep what comes next apart, since it may lie in another valley."""
-        self._digest()
+        """Keep what comes next apart, since it may lie in another basin."""
+        self._end_block()
         self._close()
 
     def best(self, thorough: bool) -> list[Answer]:
-        """Points that may be the best, the likeliest first."""
-        self._digest()
-        stretches = self._stretches()
-        if not stretches:
+        """Points that may be the best, the likeliest first. `thorough` adds the quadratic fit."""
+        self._end_block()
+        segments = self._segments()
+        if not segments:
             return []
-        best = stretches[0]
-        alike = [stretch for stretch in stretches if best.is_continued_by(stretch)] or [best]
+        best = segments[0]
+        alike = [segment for segment in segments if best.is_continued_by(segment)] or [best]
         pooled = np.average([s.centre for s in alike], axis=0, weights=[s.count for s in alike])
         space = self._space
-        centres = [space.encode(x) for x in (pooled, *(stretch.centre for stretch in stretches))]
+        centres = [space.encode(x) for x in (pooled, *(segment.centre for segment in segments))]
         if thorough:
             lowest = fitted_minimum(
                 space.encode(self._archive[:, :-2]), self._archive[:, -2], centres[1]
@@ -107,40 +119,40 @@ class Candidates:
 
     def guess(self) -> Answer | None:
         """The evaluated point whose neighbourhood looks best, with that neighbourhood's mean."""
-        stretches = {id(s): s for s in [*self._stretches()[:1], self._open] if s}.values()
-        rows = np.concatenate([*(s.sample for s in stretches), self._fresh()[-2 * SAMPLE :]])
-        if len(rows) < 3:
+        segments = {id(s): s for s in [*self._segments()[:1], self._open] if s}.values()
+        rows = np.concatenate([*(s.sample for s in segments), self._pending_rows()[-2 * SAMPLE :]])
+        if len(rows) < MIN_GUESS_ROWS:
             return None
         points = self._space.encode(rows[:, :-2])
         distances = cdist(points, points, "sqeuclidean")
         np.fill_diagonal(distances, -1)
-        near = rows[distances.argsort(axis=1, kind="stable")[:, :33], -2]
-        # As many neighbours count as would best predict a point's value without the point.
+        near = rows[distances.argsort(axis=1, kind="stable")[:, : 1 + MAX_NEIGHBOURS], -2]
+        # The number of neighbours is chosen by leave-one-out cross-validation.
         predictions = near[:, 1:].cumsum(axis=1) / np.arange(1, near.shape[1])
-        misses = np.abs(predictions - near[:, :1]).mean(axis=0)
+        errors = np.abs(predictions - near[:, :1]).mean(axis=0)
         replicates = int((distances <= 0).sum(axis=1).min())
-        size = replicates if replicates > 1 else int(misses.argmin()) + 2
+        size = replicates if replicates > 1 else int(errors.argmin()) + 2
         row = near[:, :size].mean(axis=1).argmin()
         fun, stderr = mean_and_error(near[row, :size])
         return Answer(rows[row, :-2], fun, self._part, float(rows[row, -1]), stderr)
 
-    def _stretches(self) -> list[Stretch]:
-        return sorted(filter(None, [self._open, *self._closed]), key=lambda s: s.bound)
+    def _segments(self) -> list[Segment]:
+        return sorted(filter(None, [self._open, *self._closed]), key=lambda s: s.upper_bound)
 
-    def _fresh(self) -> Array:
-        """The rows that are not digested yet, if they are feasible and have a usable value."""
+    def _pending_rows(self) -> Array:
+        """The rows that are in no segment yet, if they are feasible and have a usable value."""
         X = np.concatenate([np.empty((0, self._space.dim)), *self._points])
         rows = np.column_stack([X, self._values, self._violations])
-        return rows[(np.abs(rows[:, -2]) < 1e300) & (rows[:, -1] <= self._tolerance)]
+        return rows[(np.abs(rows[:, -2]) < MAX_VALUE) & (rows[:, -1] <= self._tolerance)]
 
-    def _digest(self) -> None:
-        rows = self._fresh()
+    def _end_block(self) -> None:
+        rows = self._pending_rows()
         self._points, self._values, self._violations = [], [], []
         if len(rows):
             self._archive = np.concatenate([self._archive, rows[:: self._stride]])
             if len(self._archive) > MAX_ARCHIVE:
                 self._archive, self._stride = self._archive[::2], 2 * self._stride
-            block = Stretch.of(rows, self._part)
+            block = Segment.of(rows, self._part)
             if self._open and self._open.is_continued_by(block):
                 block = self._open.joined(block)
             else:
@@ -148,7 +160,7 @@ class Candidates:
             self._open = block
 
     def _close(self) -> None:
-        self._closed, self._open = self._stretches()[:MAX_STRETCHES], None
+        self._closed, self._open = self._segments()[:MAX_SEGMENTS], None
 
 
 def mean_and_error(values: Array) -> tuple[float, float]:
