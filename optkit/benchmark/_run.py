@@ -17,7 +17,7 @@ from optkit.benchmark._folder import Folder, WantedTrials
 from optkit.benchmark._results import FINEST_TARGET, FULL_BUDGET, SHARED_NOISE, Results
 from optkit.benchmark._solvers import describe, make_solver, name_of
 from optkit.benchmark._suites import INSTANCE_IDS, SUITES, Suite, choose, find_suite
-from optkit.benchmark._trial import LARGEST_SHIFT, Solver, Task, run_trial
+from optkit.benchmark._trial import LARGEST_SHIFT, Solver, TrialTask, run_trial
 
 
 def run(
@@ -152,7 +152,7 @@ def _run_missing(
     settings = folder.settings
     logs = {plan.key: folder.read(plan) for plan in plans}
     tasks = [
-        Task(
+        TrialTask(
             suite=SUITES[settings["suite"]],
             function=plan.function,
             dimension=plan.dimension,

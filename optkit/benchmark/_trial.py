@@ -69,7 +69,7 @@ Solver: TypeAlias = Callable[[Objective, Problem, int, int], object]
 
 
 @dataclass(frozen=True)
-class Task:
+class TrialTask:
     """Everything but the solver that decides how a trial goes."""
 
     suite: Suite
@@ -95,7 +95,7 @@ class _TrialOver(BaseException):
     """Ends a trial from inside the function, past a solver's ``except Exception``."""
 
 
-def run_trial(solver: Solver, task: Task) -> Logs:
+def run_trial(solver: Solver, task: TrialTask) -> Logs:
     """Run one trial under COCO's observer, in a scratch folder, and return the logs."""
     rng = np.random.default_rng(
         [task.seed, task.function, task.dimension, task.instance, task.position]
@@ -137,7 +137,7 @@ def _observer(scratch: str) -> Any:
     return cocoex.Observer("bbob", encoded)
 
 
-def _describe(coco: Any, task: Task, rng: np.random.Generator) -> Problem:
+def _describe(coco: Any, task: TrialTask, rng: np.random.Generator) -> Problem:
     """Return the solver's view of the problem, with the box shifted along the real variables."""
     lower, upper = coco.lower_bounds, coco.upper_bounds
     offset = task.shift * (upper - lower) * rng.uniform(-1, 1, task.dimension)
@@ -154,7 +154,7 @@ def _describe(coco: Any, task: Task, rng: np.random.Generator) -> Problem:
     return Problem(lower + offset, upper + offset, start, integers, task.suite.noisy)
 
 
-def _referee(coco: Any, task: Task, log: Path, noise: NoiseStream | None) -> Objective:
+def _referee(coco: Any, task: TrialTask, log: Path, noise: NoiseStream | None) -> Objective:
     """Wrap COCO's function so that it raises once the target is hit or the budget is spent.
 
     The wrapper runs at every evaluation, so it only counts and compares. Under noise or constraints
