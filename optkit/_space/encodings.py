@@ -132,7 +132,10 @@ class Interval(Encoding):
 
     def number(self, value: Any) -> float:
         number = _finite_number(value)
-        if self.step is not None:
+        if self.kind is int and self.step == 1 and number.is_integer():  # Common, and quick.
+            if self.low <= number <= self.high:
+                return number
+        elif self.step is not None:
             nearest = self._at_steps(self._steps_to(np.array([number]))).item()
             if abs(nearest - number) <= max(STEP_TOLERANCE * self.step, 2 * math.ulp(number)):
                 return nearest
@@ -304,7 +307,7 @@ class Levels(Encoding):
 
 
 def _finite_number(value: Any) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, (float, numbers.Real)) or not math.isfinite(value):
         raise ValueError("is not a finite number")
     return float(value) + 0.0
 

@@ -157,7 +157,7 @@ class NamedSpace(Space):
         row = self._placeholders.tolist()
         for index in self._graph.order:
             name = self.names[index]
-            if self._graph.is_active(index, row):
+            if not self._graph.when[index] or self._graph.is_active(index, row):
                 if name not in params:
                     raise ValueError(f"{label} has no value for the variable {name!r}")
                 row[index] = _number(f"{label}[{name!r}]", self.encodings[index], params[name])

@@ -79,7 +79,7 @@ class ParameterRange:
     def canonical(self, value: float) -> float:
         """One form for the floats that mean the same step, such as 0.3 and 3 * 0.1."""
         if self.kind is float and self.step and value in self:
-            return self.value(self.encoding.number(self.number(value)))
+            return _on_step(self, value)
         return value
 
     def nth(self, index: int) -> float:
@@ -131,6 +131,11 @@ class ParameterRange:
 
 #: A study asks for the same few ranges in every trial, and each computes its encoding once.
 _shared_range = lru_cache(maxsize=4096)(ParameterRange)
+
+
+@lru_cache(maxsize=4096)
+def _on_step(range_: ParameterRange, value: float) -> float:
+    return range_.value(range_.encoding.number(range_.number(value)))
 
 
 def range_of(distribution: BaseDistribution) -> ParameterRange:

@@ -11,10 +11,12 @@ OLDEST = "3.6"
 
 require_version("optuna", optuna.__version__, OLDEST, needed_by="optkit.optuna")
 
+_HAS_CONSTRAINTS = hasattr(optuna.trial.FrozenTrial, "constraints")
+
 
 def constraints_of(trial: optuna.trial.FrozenTrial) -> Mapping[str, float]:
     """Return a trial's constraints. Before Optuna 5, only a `constraints_func` stores any."""
-    if hasattr(trial, "constraints"):
+    if _HAS_CONSTRAINTS:
         return trial.constraints
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
 

@@ -62,7 +62,7 @@ class DiscoveredSpace:
     constraint_names: tuple[str, ...]
 
     def declaration(self) -> dict[str, Conditional]:
-        """The `space` for an optimizer."""
+        """The `space` for an optimizer. Its names are strings, which Optuna's need not be."""
         space = {}
         for name, range_ in self.variables.items():
             when = {}
@@ -70,8 +70,8 @@ class DiscoveredSpace:
                 parent, excluded = self.conditions[name]
                 of_parent = self.variables[parent]
                 values = map(of_parent.nth, range(of_parent.size or 0))
-                when[parent] = [of_parent.number(v) for v in values if v not in excluded]
-            space[name] = Conditional(range_.encoding, when)
+                when[str(parent)] = [of_parent.number(v) for v in values if v not in excluded]
+            space[str(name)] = Conditional(range_.encoding, when)
         return space
 
     def holds(self, trial: TrialOutcome) -> bool:
@@ -116,7 +116,7 @@ class DiscoveredSpace:
     def numbers_of(self, trial: TrialOutcome) -> dict[str, float]:
         """The part of a point that a trial inside the space gives."""
         return {
-            name: trial.ranges[name].share(value)
+            str(name): trial.ranges[name].share(value)
             if name in self.relative
             else self.variables[name].number(value)
             for name, value in trial.values.items()
@@ -125,8 +125,8 @@ class DiscoveredSpace:
 
     def values_of(self, point: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
         """The values, and the shares of ranges, that an optimizer's point stands for."""
-        values = {name: self.variables[name].value(number) for name, number in point.items()}
-        shares = {name: values.pop(name) for name in point if name in self.relative}
+        values = {n: r.value(point[str(n)]) for n, r in self.variables.items() if str(n) in point}
+        shares = {name: values.pop(name) for name in self.relative & values.keys()}
         return values, shares
 
     def _is_active(self, name: str, trial: TrialOutcome) -> bool:
@@ -160,9 +160,10 @@ def discover(trials: Sequence[TrialOutcome]) -> tuple[DiscoveredSpace, list[Tria
 def _ranges(trials: Sequence[TrialOutcome]) -> tuple[dict[str, ParameterRange], frozenset[str]]:
     """The latest range of each parameter, and the parameters whose range keeps changing."""
     series: dict[str, list[ParameterRange]] = defaultdict(list)
-    for trial in trials:
-        for name, range_ in trial.ranges.items():
-            series[name].append(range_)
+    for ranges, alike in itertools.groupby(trial.ranges for trial in trials):
+        count = min(len(list(alike)), STEADY)  # More of the same would change nothing.
+        for name, range_ in ranges.items():
+            series[name] += [range_] * count
     relative = frozenset(name for name, ranges in series.items() if _keeps_changing(ranges))
     return {name: ranges[-1] for name, ranges in series.items()}, relative
 

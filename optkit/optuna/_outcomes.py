@@ -62,6 +62,8 @@ class OutcomeReader:
         self._orders: dict[frozenset[str], list[str]] = {}  # the latest for each set of names
         self._curves: deque[tuple[dict[int, float], float]] = deque(maxlen=_N_CURVES)
         self._any_complete = False
+        self._declared: list[tuple[str, dict[str, object]]] = []
+        self._latest_ranges: dict[str, ParameterRange] = {}
 
     def read(self, trial: FrozenTrial, plan: TrialPlan | None = None) -> TrialOutcome:
         loss = math.nan
@@ -72,8 +74,18 @@ class OutcomeReader:
                 self._curves.append((trial.intermediate_values, loss))
         elif trial.state == TrialState.PRUNED and trial.last_step is not None:
             loss = self._extrapolate(trial.last_step, trial.intermediate_values[trial.last_step])
-        ranges, values = requests_of(trial, self._order(trial), plan)
+        ranges = self._ranges(trial)
+        values = _values_of(trial, ranges, plan)
         return TrialOutcome(ranges, values, loss, constraints_of(trial), overridden_in(trial))
+
+    def _ranges(self, trial: FrozenTrial) -> dict[str, ParameterRange]:
+        """Return a trial's ranges. They are nearly always the last one's, and are then shared."""
+        order, distributions = self._order(trial), trial.distributions
+        declared = [(name, vars(distributions[name])) for name in order]
+        if declared != self._declared:
+            self._declared = declared
+            self._latest_ranges = {name: range_of(distributions[name]) for name in order}
+        return self._latest_ranges
 
     def _order(self, trial: FrozenTrial) -> list[str]:
         """Return the order of a trial's requests, or a guess on which all processes agree."""

@@ -11,7 +11,7 @@ import numpy as np
 from optkit import Optimizer
 from optkit._optimizers.template import configured
 from optkit.optuna._discovery import DiscoveredSpace, discover
-from optkit.optuna._tree import Params, TrialTree
+from optkit.optuna._tree import Key, TrialTree
 from optkit.optuna._trials import TrialOutcome, TrialPlan, perturbed
 
 Point = dict[str, float]
@@ -39,9 +39,9 @@ class _Asked(NamedTuple):
 
 @dataclass(slots=True)
 class _Running:
-    """The parameters that a running trial is expected to have, and the points that it answers."""
+    """The values that a running trial is expected to have, and the points that it answers."""
 
-    params: Params
+    key: Key
     asked: list[_Asked] = field(default_factory=list)
 
 
@@ -82,19 +82,19 @@ class StudySearch:
         self._n_draws = max(self._n_draws, number)
         if len(self._trials) >= self._discovery_due:
             self._rediscover()
-        taken = {running.params: running for running in self._running.values() if running.params}
+        taken = {running.key: running for running in self._running.values() if running.key}
         for plan, asked in self._offers():
-            params, known = self._tree.predict(plan, self._space.added)
-            if (known is None and params not in taken) or (asked and self._template.noisy):
+            key, known = self._tree.predict(plan, self._space.added)
+            if (known is None and key not in taken) or (asked and self._template.noisy):
                 break
-            if asked and params in taken:
-                taken[params].asked.append(asked)
+            if asked and key in taken:
+                taken[key].asked.append(asked)
             elif asked and known and not any(plan.misfits(*each) for each in known.ranges.items()):
                 self._tell(asked.optimizer, [asked.point], [known])
         else:
             self._is_exhausted = True
-            plan, asked, params = self._draw(), None, frozenset()
-        self._running[plan] = _Running(params, [asked] if asked else [])
+            plan, asked, key = self._draw(), None, None
+        self._running[plan] = _Running(key, [asked] if asked else [])
         return plan
 
     def tell(self, trial: TrialOutcome, plan: TrialPlan | None = None) -> None:
@@ -109,7 +109,7 @@ class StudySearch:
         self._is_exhausted &= not self._tree.add(trial)
         if len(self._trials) == 1:  # Until now, nothing showed what the running trials will become.
             for other, running in self._running.items():
-                running.params, _ = self._tree.predict(other, frozenset())
+                running.key, _ = self._tree.predict(other, frozenset())
         if not self._n_discovered:
             return
 
@@ -200,14 +200,11 @@ class StudySearch:
     ) -> None:
         # Minus infinity would end the optimizer's run, whereas the study goes on.
         losses = np.maximum([trial.loss for trial in trials], -sys.float_info.max)
-        table = [
-            [
-                trial.constraints.get(name, math.nan if trial.has_failed else 0.0)
-                for name in self._space.constraint_names
-            ]
-            for trial in trials
+        columns = [
+            [trial.constraints.get(name, math.nan if trial.has_failed else 0.0) for trial in trials]
+            for name in self._space.constraint_names
         ]
-        optimizer.tell(points, losses, table if self._space.constraint_names else None)
+        optimizer.tell(points, losses, np.transpose(columns) if columns else None)
 
     def _is_far(self, trial: TrialOutcome) -> bool:
         """Whether a trial is in another region than the best one."""

@@ -141,6 +141,11 @@ def test_an_endless_range_is_refused_before_the_objective_gets_a_value():
         join().ask().suggest_int("n", 0, 10**300)
 
 
+def test_names_need_not_be_strings():
+    study = run(lambda trial: sum((trial.suggest_float(i, -5, 5) - 1) ** 2 for i in (0, 1)), 40)
+    assert study.best_value < 0.1
+
+
 def test_choices_that_compare_equal_are_told_apart():
     seen = []
 
