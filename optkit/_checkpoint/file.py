@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import logging
 import os
 import stat
 import time
@@ -11,6 +12,8 @@ from typing import Any
 
 from optkit._checkpoint.format import Contents, parse
 from optkit._checkpoint.lock import lock
+
+logger = logging.getLogger("optkit")
 
 #: Least seconds between two waits for the disk. Slower evaluations are each synced.
 SYNC_INTERVAL = 1.0
@@ -50,6 +53,8 @@ class CheckpointFile:
 
     def clear(self) -> None:
         """Begin again, with nothing stored. `mend` empties the file."""
+        if self.contents.points:
+            logger.warning("Every evaluation in %s had an error, so it begins again", self.path)
         self.contents, self._is_torn = Contents(), True
 
     def append(self, line: bytes) -> None:

@@ -17,7 +17,16 @@ from optkit._numerics.arrays import Array
 FORMAT, VERSION = "optkit-checkpoint", 2
 
 #: Fields that a line has only if a later call began with it, and changed the run there.
-NOTES = ("resumed", "warm_start", "max_evals", "batch_size", "asynchronous", "bounds", "variables")
+NOTES = (
+    "resumed",
+    "warm_start",
+    "max_evals",
+    "limits",
+    "batch_size",
+    "asynchronous",
+    "bounds",
+    "variables",
+)
 #: The part of the evaluations of format 1, which does not name the one that proposed them.
 UNKNOWN_PART = "checkpoint"
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
@@ -46,8 +55,8 @@ class Contents:
 
     @property
     def has_only_errors(self) -> bool:
-        """Whether there are evaluations, and the function returned from none of them."""
-        return bool(self.points) and all(
+        """Whether the function returned from none of the evaluations, if there are any."""
+        return all(
             math.isnan(evaluation.value) and not (evaluation.failure or "").startswith(RETURNED)
             for evaluation in self.evaluations
         )
@@ -145,9 +154,15 @@ def _header(record: Any) -> dict[str, Any]:
     checks.flag("asynchronous", record["asynchronous"])
     if record["budget"] is not None:
         record["budget"] = checks.whole("budget", record["budget"])
+    _check_limits(record.get("limits", {}))
     for name in ("variables",) if "variables" in record else ("bounds", "integrality"):
         _check_length(name, record[name], record["dimension"])
     return record
+
+
+def _check_limits(limits: Any) -> None:
+    if not (isinstance(limits, dict) and all(map(checks.is_real, limits.values()))):
+        raise TypeError("limits is not an object of numbers")
 
 
 def _check_length(name: str, entries: Any, dim: int) -> None:
@@ -174,6 +189,7 @@ def _add(contents: Contents, record: Any) -> None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])
         if "batch_size" in notes:
             notes["batch_size"] = checks.whole("batch_size", notes["batch_size"])
+        _check_limits(notes.get("limits", {}))
         for name in notes.keys() & {"bounds", "variables"}:
             _check_length(name, notes[name], dim)
         contents.notes[len(contents.points)] = notes

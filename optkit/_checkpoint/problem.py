@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 
 from optkit._checkpoint.file import CheckpointFile
+from optkit._input import checks
 from optkit._space.space import Space
 
 
-def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any]) -> None:
+def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any], noisy: bool) -> None:
     """Refuse a checkpoint of another problem. Bounds may have widened, and choices been added.
 
     `problem` has the fields of a header that describe it. The stored points are brought into the
     form that `space` gives them.
     """
     contents = file.contents
-    if contents.header is None:
-        return
+    assert contents.header is not None
+    if contents.header.get("noisy") and not noisy:
+        raise ValueError(
+            f"checkpoint {file.path} has noisy=True, and this call does not: its answer would be "
+            "the luckiest of the stored values"
+        )
     if ("variables" in contents.header) != ("variables" in problem):
         stored, given = ("bounds", "space") if "variables" in problem else ("space", "bounds")
         raise ValueError(
@@ -33,7 +38,16 @@ def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any]) -
     try:
         contents.points[:] = space.check_rows(np.array(contents.points))
     except ValueError as error:
-        raise ValueError(f"checkpoint {file.path} is damaged: of its points, {error}") from None
+        is_same = all(contents.latest(name) == here for name, here in problem.items())
+        fault = "is damaged" if is_same else "does not fit the new space"
+        raise ValueError(f"checkpoint {file.path} {fault}: of its points, {error}") from None
+    for variable in problem.get("variables", ()):
+        if len(labels := variable.get("choices", ())) > len(set(map(repr, labels))):
+            checks.warn(
+                f"checkpoint {file.path} cannot tell the choices of {variable['name']!r} apart, "
+                "and takes them to be in the same order as before",
+                UserWarning,
+            )
 
 
 def _difference(name: str, stored: Any, given: Any) -> tuple[str, Any, Any] | None:
@@ -43,6 +57,8 @@ def _difference(name: str, stored: Any, given: Any) -> tuple[str, Any, Any] | No
     for index, (old, new) in enumerate(zip(stored, given, strict=True)):
         if name == "variables":
             if key := next((key for key in new if not _fits(key, old.get(key), new[key])), None):
+                if key == "name":
+                    return f"variable number {index + 1}", old.get(key), new[key]
                 return f"space[{old.get('name')!r}].{key}", old.get(key), new[key]
         elif not _fits(name, old, new):
             return f"{name}[{index}]", old, new

@@ -39,10 +39,10 @@ def stored_conclusion(contents: Contents, run: Run, n_evals: int) -> Conclusion 
     ending = Ending.__members__.get(str(end.get("reason")).upper())
     if ending is None or ending is Ending.EXHAUSTED:  # The record shows that, for any bounds.
         return None
-    if n_evals >= run.limits.max_evals and ending is not Ending.TOL:
-        ending = ending if end.get("limit") == _limit(run, ending) else Ending.MAX_EVALS
-    elif end.get("limit") != _limit(run, ending):
-        return None
+    if end.get("limit") != _limit(run, ending):
+        if n_evals < run.limits.max_evals:
+            return None
+        ending = Ending.MAX_EVALS  # It would go on, but has no budget left. Its answer stands.
     answer = None
     if run.setup.noisy and (stored := end.get("answer")):
         fun, stderr, maxcv = (float(stored[key]) for key in ("fun", "fun_stderr", "maxcv"))

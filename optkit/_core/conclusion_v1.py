@@ -16,11 +16,12 @@ from optkit._data.incumbent import Answer
 from optkit._data.results import Results, violation
 from optkit._numerics.arrays import Array
 
-#: A search had shrunk to `tol` if its last points lie within so many times that of the best one.
-NEAR = 8
-#: In `Auto`, another search took turns with it. So as many points within `tol` itself will do too,
-#: among this multiple of them.
-TURNS = 5
+#: A search had shrunk to `tol` if so many times D + 1 last points, which is more than two sets of
+#: finite differences, scatter around the best one by at most so many times `tol`.
+LAST_POINTS, NEAR = 3, 2.5
+#: In `Auto`, another search took turns with it. So it will do if as many points, among this
+#: multiple of them, lie within `tol`.
+TURNS = 4
 #: A test of the target began with so many evaluations. It was passed at this confidence, and
 #: with at least so many repeats.
 TEST_SIZE, CONFIDENCE, MIN_MEASURED = 12, 0.999, 5
@@ -40,14 +41,16 @@ def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | No
 
 
 def _has_shrunk(X: Array, results: Results, run: Run) -> bool:
-    """It looks at more points than one set of finite differences has, which always lie close."""
-    best, count = run.record.incumbent.best, 2 * run.space.domain.dim + 2
+    """In doubt it says no, since a run that goes on only costs a few evaluations."""
+    best, tol = run.record.incumbent.best, max(run.limits.tol or 0, 1e-12)
+    count = LAST_POINTS * (run.space.domain.dim + 1)
     if len(X) <= 2 * count or not run.record.has_two_values:
         return False
-    latest, tol = slice(-TURNS * count, None), max(run.limits.tol or 0, 1e-12)
-    distances = np.abs(run.space.encode(X[latest]) - run.space.encode(best.x)).max(axis=1)
-    distances[np.abs(np.array(results.values[latest]) - best.fun) <= 1e-13 * abs(best.fun)] = 0
-    return bool(distances[-count:].max() <= NEAR * tol or np.sum(distances <= tol) >= count)
+    latest = slice(-TURNS * count, None)
+    offsets = run.space.encode(X[latest]) - run.space.encode(best.x)
+    offsets[np.abs(np.array(results.values[latest]) - best.fun) <= 1e-13 * abs(best.fun)] = 0
+    is_narrow = np.sqrt(np.mean(offsets[-count:] ** 2, axis=0)).max() <= NEAR * tol
+    return bool(is_narrow or np.sum(np.abs(offsets).max(axis=1) <= tol) >= count)
 
 
 def _has_settled(run: Run) -> bool:

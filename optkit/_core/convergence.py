@@ -1,5 +1,7 @@
 """Whether a run has converged, in the sense of `tol`."""
 
+import math
+
 import numpy as np
 
 from optkit._data.record import Record
@@ -22,6 +24,9 @@ NEAR, MIN_NEAR = 10, 1e-5
 SAME_VALUE, NEGLIGIBLE_GAIN = 1e-9, 1e-18
 #: Evaluations per variable between two polls, so that polls take at most a fifth of all.
 POLL_PAUSE = 8
+#: A pattern move leads away from the last best point that lies at least so many of the poll's
+#: steps back, among so many. A short way follows a bend, and a long one a narrow valley.
+PATTERN_LENGTHS, PATTERN_HISTORY = (1, 4, 100), 200
 
 
 class Convergence:
@@ -38,6 +43,7 @@ class Convergence:
     def __init__(self, context: Context, space: Space, record: Record) -> None:
         self._context, self._space, self._record = context, space, record
         self._next_poll = 0  #: The count of evaluations from which a running search gets one.
+        self._poll_tol = math.nan  #: What `tol` was when the last one began.
         self._polled: Strategy | None = None  #: The last search that got one after it had ended.
 
     def is_reached(self, searches: ParallelSearches, tol: float, latest: Results) -> bool:
@@ -47,7 +53,11 @@ class Convergence:
             if not poll.stop:
                 return False
             searches.poll, self._next_poll = None, record.n_evals + POLL_PAUSE * self._space.dim
-            return poll.has_passed and self._is_best(poll.point, [poll.value], tol)
+            return (
+                poll.has_passed
+                and tol == self._poll_tol
+                and self._is_best(poll.point, [poll.value], tol)
+            )
 
         if not (record.incumbent.improvements and record.has_two_values):
             return False
@@ -69,10 +79,21 @@ class Convergence:
         )
 
     def _poll_for(self, search: Strategy, tol: float) -> Poll:
-        self._polled = search if search.stop else None
+        self._polled, self._poll_tol = search if search.stop else None, tol
         best, step = self._record.incumbent.best, max(POLL_STEP * tol, MIN_POLL_STEP)
         point = self._space.encode(best.x)
-        return Poll(self._context, point, best.fun, step, search.assumes_smoothness)
+        patterns = self._pattern_moves(point, step)
+        return Poll(self._context, point, best.fun, step, patterns, search.assumes_smoothness)
+
+    def _pattern_moves(self, point: Array, step: float) -> Array:
+        """Steps that go on the way that the best point came. In a valley, that is along it."""
+        improvements = self._record.incumbent.improvements[-PATTERN_HISTORY:]
+        earlier = self._space.encode(np.array([each.x for each in reversed(improvements)]))
+        ways = (point - earlier) * ~self._space.domain.integer
+        lengths = np.abs(ways).max(axis=1)
+        is_far = [lengths >= multiple * step for multiple in PATTERN_LENGTHS]
+        rows = sorted({int(mask.argmax()) for mask in is_far if mask.any()})
+        return ways[rows] * (step / lengths[rows, None])
 
     def _is_best(self, point: Array, values: list[float], tol: float) -> bool:
         incumbent, space = self._record.incumbent, self._space

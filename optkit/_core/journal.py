@@ -11,8 +11,8 @@ from optkit._checkpoint.file import CheckpointFile
 from optkit._checkpoint.format import UNKNOWN_PART, evaluation_line, header_line
 from optkit._core.conclusion import describe_end, stored_conclusion
 from optkit._core.conclusion_v1 import inferred_conclusion
-from optkit._core.limits import DEFAULT_BUDGET, Limits
 from optkit._core.run import Run
+from optkit._core.settings import CallSettings
 from optkit._data.results import Evaluation, Results
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -37,31 +37,37 @@ class Bookmark:
 class Journal:
     """Replays a checkpoint where it can, and has the search rebuilt from it where it cannot.
 
-    A run is determined by its seed, its settings and the order of its values. So the settings
-    change at the same evaluation in every replay, and last of all to those of this call.
+    A run is determined by its seed, its settings and the order of its values. So each stored
+    evaluation is replayed under the settings of the call that made it: those of the header, as
+    changed by the notes on the lines up to it. This call's own settings take over at the end.
     """
 
     def __init__(self, file: CheckpointFile, run: Run, pace: Pace, bookmark: Bookmark) -> None:
         self._file, self._stored, self.run, self._bookmark = file, file.contents, run, bookmark
-        self._own_limits, self._own_pace = run.limits, pace  # Those of this call.
-        header = self._stored.header or {"budget": run.context.budget, **pace._asdict()}
-        self._max_evals = header["budget"]
-        self.pace = Pace(header["batch_size"], header["asynchronous"])
+        stored = file.contents
+        self._own = self._current = CallSettings(run.limits, pace)
         self._notes: dict[str, Any] = {}  #: For the next line that is written.
         self._widening = {  #: What this call has changed in the space.
             name: entries
             for name, entries in run.space.describe().items()
-            if self._stored.header and entries != self._stored.latest(name)
+            if stored.header and entries != stored.latest(name)
         }
         self._is_rebuilt = self._has_written = False
-        self._first = bookmark.place_in(self._stored.points)
+        self._first = self._position = bookmark.place_in(stored.points)
         #: Points that the run was told besides, and so are not in the file.
         self._told = run.record.latest() if run.record.n_evals > self._first else None
-        self.is_resuming = len(self._stored.points) > self._first  #: Until `conclude_resume`.
         #: The run's evaluations, once it has the stored ones.
-        self._n_evals = run.record.n_evals + len(self._stored.points) - self._first
-        self._position = -1
-        self._move_to(self._first)
+        self._n_evals = run.record.n_evals + len(stored.points) - self._first
+        self.is_resuming = len(stored.points) > self._first  #: Until `conclude_resume`.
+
+        run.use_cache()
+        if header := stored.header:
+            self._follow_notes(0, header | {"max_evals": header["budget"]})
+        self._pass_lines(0, self._first)
+
+    @property
+    def pace(self) -> Pace:
+        return self._current.pace
 
     def begin(self, method: str, problem: dict[str, Any]) -> None:
         """Make the file ready for more lines."""
@@ -76,7 +82,8 @@ class Journal:
                 "noisy": setup.noisy,
                 "seed": setup.seed,
                 "budget": self.run.context.budget,
-                **self._own_pace._asdict(),
+                "limits": self._own.limits.describe(setup.sign),
+                **self._own.pace._asdict(),
             }
             self._file.append(header_line(fields))
 
@@ -90,7 +97,7 @@ class Journal:
 
     def replay(self) -> Evaluation:
         """The evaluation at `next_point`."""
-        self._move_to(self._position + 1)
+        self._pass_lines(self._position + 1, self._position + 1)
         return self._stored.evaluations[self._position - 1]
 
     def rebuild(self) -> None:
@@ -107,7 +114,7 @@ class Journal:
             run.note(*self._stored_rows(rows[0], rows[-1] + 1), part)
         if last == len(stored.points):
             self._notes["warm_start"] = self._is_rebuilt = True
-        self._move_to(last)
+        self._pass_lines(first + 1, last)
         X, results = self._stored_rows(0, last)
         if (told := self._told) is not None:
             X = np.concatenate([told.X, X[self._first :]])
@@ -133,15 +140,17 @@ class Journal:
             conclusion = stored_conclusion(stored, run, self._n_evals)
             if conclusion and stored.end:
                 run.context.iterations = stored.end.get("nit", run.context.iterations)
+        if self._widening:
+            run.termination.reopen(self._n_evals)
         if not self._widening or run.record.n_evals >= run.limits.max_evals:
             run.conclusion = conclusion
         count = len(stored.points) - self._first
         logger.info("Took over %d evaluations from the checkpoint %s", count, self._file.path)
         if self._is_rebuilt and not (run.ending or self._widening):
             checks.warn(
-                f"The checkpoint {self._file.path} was written with another seed, method, release "
-                f"or processor, so the search is rebuilt from its {count} evaluations. None is "
-                "lost or repeated, but the run will differ from an unbroken one",
+                f"The checkpoint {self._file.path} cannot be replayed, as with another seed, "
+                f"method, release or processor. So the search is rebuilt from its {count} "
+                "evaluations: none is lost or repeated, but the run differs from an unbroken one",
                 RuntimeWarning,
             )
 
@@ -158,55 +167,48 @@ class Journal:
 
     def restore_limits(self) -> None:
         """Leave the run with the limits of this call, even if the replay was interrupted."""
-        self._impose(self._own_limits)
+        self._apply(self._current._replace(limits=self._own.limits))
 
     def _stored_rows(self, start: int, stop: int) -> tuple[Array, Results]:
         stored = self._stored
         return np.array(stored.points[start:stop]), Results.of(stored.evaluations[start:stop])
 
-    def _move_to(self, position: int) -> None:
-        for passed in range(self._position + 1, position + 1):
-            if (notes := self._stored.notes.get(passed)) or not passed:
-                self._follow(passed, notes or {})
-        self._position = self._bookmark.count = position
-        if position:
-            self._bookmark.last_point = self._stored.points[position - 1].tobytes()
+    def _pass_lines(self, first: int, last: int) -> None:
+        """Make line `last` the next to be replayed, and follow the notes from `first` up to it."""
+        for position in range(first, last + 1):
+            if notes := self._stored.notes.get(position):
+                self._follow_notes(position, notes)
+                if notes.keys() & {"bounds", "variables"}:
+                    self.run.termination.reopen(self._n_evals - len(self._stored.points) + position)
+        self._position = self._bookmark.count = last
+        if last:
+            self._bookmark.last_point = self._stored.points[last - 1].tobytes()
         if not self.is_replaying:
             self._take_over()
 
-    def _follow(self, position: int, notes: dict[str, Any]) -> None:
-        """Change the run as the call did that wrote these notes."""
-        size, asynchronous = self.pace
-        self._set_pace(Pace(notes.get("batch_size", size), notes.get("asynchronous", asynchronous)))
-        self._max_evals = given = notes.get("max_evals", self._max_evals)
-        budget = given or DEFAULT_BUDGET * self.run.space.dim
-        self._impose(dataclasses.replace(self._own_limits, max_evals=budget, open_ended=not given))
+    def _follow_notes(self, position: int, notes: dict[str, Any]) -> None:
+        """Change the run as the call did that began at this line."""
+        self._apply(self._current.updated(notes, self.run.setup))
         if "resumed" in notes:
             self.run.remember(*self._stored_rows(0, position))
 
     def _take_over(self) -> None:
         """Change to this call's settings. With fewer workers, a run keeps its batches."""
-        limits, pace = self._own_limits, self._own_pace
-        if limits.budget != self._max_evals:
-            self._notes["max_evals"] = limits.budget
-        is_repeatable = not (self._is_rebuilt or self.pace.asynchronous or pace.asynchronous)
-        if pace != self.pace and (pace.batch_size > self.pace.batch_size or not is_repeatable):
-            self._notes |= pace._asdict()
-            self._set_pace(pace)
-        self._notes |= self._widening
-        if self._position:
-            self._notes["resumed"] = True
-            self.run.remember(*self._stored_rows(0, self._position))
-        self.restore_limits()
+        own, setup = self._own, self.run.setup
+        is_repeatable = not (self._is_rebuilt or self.pace.asynchronous or own.pace.asynchronous)
+        if is_repeatable and own.pace.batch_size < self.pace.batch_size:
+            own = own._replace(pace=self.pace)
+        before = self._current.describe(setup)
+        changes = {name: new for name, new in own.describe(setup).items() if new != before[name]}
+        self._notes |= changes | self._widening | ({"resumed": True} if self._position else {})
+        self._follow_notes(self._position, self._notes)
 
-    def _set_pace(self, pace: Pace) -> None:
-        if pace.batch_size != self.pace.batch_size:
-            self.run.context.workers = pace.batch_size
-        self.pace = pace
-
-    def _impose(self, limits: Limits) -> None:
+    def _apply(self, settings: CallSettings) -> None:
         run = self.run
-        if limits != run.limits:
+        if settings.pace.batch_size != self.pace.batch_size:
+            run.context.workers = settings.pace.batch_size
+        if settings.limits != run.limits:
             halted = run.halted
-            run.resume(limits)
+            run.resume(settings.limits)
             run.halted = halted
+        self._current = settings

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -72,6 +72,23 @@ class Limits:
             ftol=ftol,
         )
 
+    def describe(self, sign: float) -> dict[str, float]:
+        """Those of `STORED_LIMITS` that were given, in the user's sign."""
+        given = {
+            name: value
+            for name in STORED_LIMITS
+            if (value := getattr(self, name)) not in (getattr(Limits, name), math.inf)
+        }
+        return given | ({"target": sign * self.target} if "target" in given else {})
+
+    def with_stored(self, stored: dict[str, float], sign: float) -> "Limits":
+        """These limits, but for those that `describe` gave."""
+        values: dict[str, Any] = {
+            name: stored.get(name, getattr(Limits, name)) for name in STORED_LIMITS
+        }
+        values["target"] = sign * stored.get("target", -sign * math.inf)
+        return replace(self, **values)
+
     @property
     def budget(self) -> int | None:
         """The evaluations that a search can plan for, if that is known."""
@@ -80,6 +97,8 @@ class Limits:
 
 #: The parameters of an optimizer that are limits.
 LIMITS = ("max_evals", "max_iter", "max_time", "target", "tol", "max_stall", "ftol")
+#: Those that a replay needs besides the budget, since they can change which points are asked for.
+STORED_LIMITS = ("max_iter", "target", "tol", "max_stall", "ftol")
 
 
 class Termination:
@@ -91,14 +110,20 @@ class Termination:
         self.stall = StallStop(limits.ftol)
         self.restarts = RestartStop()
         self.has_converged = False
+        self._reopened = 0
         self.n_refused = 0  #: Points that `keep_feasible` has ruled out.
 
     def change_limits(self, limits: Limits) -> None:
         self.has_converged &= limits.tol == self.limits.tol
         self.limits = limits
-        self.recount_stall()
+        self._recount_stall()
 
-    def recount_stall(self) -> None:
+    def reopen(self, n_evals: int) -> None:
+        """After so many evaluations the problem has changed, so the search has not ended yet."""
+        self.has_converged, self.restarts, self._reopened = False, RestartStop(), n_evals
+        self._recount_stall()
+
+    def _recount_stall(self) -> None:
         self.stall = StallStop(self.limits.ftol)
         self.stall.review(self._record)
 
@@ -109,7 +134,8 @@ class Termination:
     @property
     def stall_room(self) -> float:
         """The evaluations that `max_stall` leaves, if none of them makes progress."""
-        return self.stall.last_progress + self.limits.max_stall - self._record.n_evals
+        since = max(self.stall.last_progress, self._reopened)
+        return since + self.limits.max_stall - self._record.n_evals
 
     def end_of_search(self) -> Ending | None:
         limits = self.limits

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import logging
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -37,8 +36,6 @@ from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
 from optkit._workers.pool import Pace
-
-logger = logging.getLogger("optkit")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -258,7 +255,8 @@ class Optimizer(BaseEstimator):
         super().set_params(**params)
         if self._pending and params.keys() & LIMITS:
             run = self._pending.run
-            run.resume(self._limits(run.space, run.setup.sign))
+            if self._direction() == run.setup.direction:  # Else they are meant for the next run.
+                run.resume(self._limits(run.space, run.setup.sign))
         return self
 
     @property
@@ -381,7 +379,12 @@ class Optimizer(BaseEstimator):
                     f"warm_start cannot go on, since {name} has changed to "
                     f"{checks.show(getattr(self, name))}; tell the old points to a new optimizer"
                 )
+        if self.noisy != run.setup.noisy:
+            message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
+            checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
         run.resume(self._limits(space, run.setup.sign))
+        if run.searching.is_outdated:  # The told points are where it begins, not a stall.
+            run.termination.reopen(run.record.n_evals)
         run.termination.stopwatch = Stopwatch()
         pending.recall()
         return run
@@ -392,12 +395,10 @@ class Optimizer(BaseEstimator):
         """The journal of the run that began the checkpoint, unless this is another or goes on."""
         problem = run.space.describe() | {"direction": self._direction()}
         problem["n_constraints"] = len(objective.constraints.bands)
-        check_problem(file, run.space, problem)
         method, is_new = type(self).__name__, not run.record.n_evals
-        if is_new and file.contents.has_only_errors:
-            logger.warning(
-                "Every evaluation in %s failed with an error; beginning again", file.path
-            )
+        if file.contents.points:
+            check_problem(file, run.space, problem, run.setup.noisy)
+        if not file.contents.points or (is_new and file.contents.has_only_errors):
             file.clear()
         header = file.contents.header or {}
         has_its_seed = self.random_state is None or run.setup.seed == header.get("seed")

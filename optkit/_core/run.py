@@ -75,7 +75,7 @@ class Run:
         if setup.noisy and searches:
             self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
         elif not searches or searches.first.repeats_points or space.domain.has_finite_parts:
-            self._caching()
+            self.use_cache()
 
     @property
     def limits(self) -> Limits:
@@ -159,10 +159,22 @@ class Run:
 
     def tell(self, request: Request, results: Results) -> None:
         """Take a result for each point of a request."""
-        if not request.was_asked:
-            self._caching()
+        if request.was_asked:
+            self.note(request.X, results, request.part)
+            self._teach(request, results)
+        else:
+            self._tell_foreign(request, results)
+
+    def _tell_foreign(self, request: Request, results: Results) -> None:
+        """A better point, or a table that the search is to begin from, is a new start."""
+        record, termination, before = self.record, self.termination, self.record.incumbent.value
+        self.use_cache()
         self.note(request.X, results, request.part)
+        if record.incumbent.value < before and termination.end_of_search():
+            termination.reopen(termination.stall.last_progress)
         self._teach(request, results)
+        if self.searching.is_outdated and len(results) > 1:
+            termination.reopen(record.n_evals)
 
     def note(self, X: Array, results: Results, part: str) -> None:
         """Put evaluations on record. Unless they are told, `rebuild` must follow."""
@@ -176,12 +188,12 @@ class Run:
 
     def remember(self, X: Array, results: Results) -> None:
         """Never hand out these points again, unless the function is noisy."""
-        if caching := self._caching():
+        if caching := self.use_cache():
             caching.remember(X, results)
 
     def rebuild(self, X: Array, results: Results) -> None:
         """Replace the search by one that goes on from these evaluations, which are on record."""
-        self._caching()
+        self.use_cache()
         self.context.budget = self.limits.budget
         self._stage.rebuild(X, results)
 
@@ -197,8 +209,8 @@ class Run:
         finally:
             self._guard = None
 
-    def _caching(self) -> Caching | None:
-        """The stage that knows points again. It takes time, so it is added only when needed."""
+    def use_cache(self) -> Caching | None:
+        """Add the stage that knows points again, unless noisy. It takes time, so not all do."""
         backlog = self._backlog
         if self._stage is backlog and not isinstance(backlog.inner, Caching):
             backlog.inner = Caching(backlog.inner, self.space, self.context.rng)
@@ -213,8 +225,8 @@ class Run:
         self.record.n_constraints = count
         if had_values := bool(self.record.incumbent.improvements):
             self.record.incumbent.reassess(violation_at)
-            self.termination.recount_stall()
-        self._caching()  # Local searches that begin at the same point take the same differences.
+            self.termination.reopen(self.record.n_evals)
+        self.use_cache()  # Local searches that begin at the same point take the same differences.
         self._stage.constrain(forget=had_values)
 
     def _reconcile(self, constraints: Constraints) -> None:

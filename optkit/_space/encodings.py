@@ -215,10 +215,14 @@ class Choice(Encoding):
 
     def number(self, value: Any) -> float:
         """The closest match, since 1, 1.0 and True are equal, and tables change types."""
-        for matches in _is_identical, _is_equal_in_type, _is_equal, _is_copy, _are_missing:
+        for matches in _is_identical, _is_equal_in_type, _is_equal, _are_missing:
             for index, choice in enumerate(self.choices):
                 if matches(choice, value):
                     return index
+        # Pickling copies an object, and one that has no equality is then known only by its looks.
+        alike = [index for index, each in enumerate(self.choices) if _label(each) == _label(value)]
+        if len(alike) == 1 and type(self.choices[alike[0]]) is type(value):
+            return alike[0]
         raise ValueError("is not one of its choices")
 
     def column(self, numbers: Array) -> np.ndarray:
@@ -330,12 +334,6 @@ def _is_equal(choice: Any, value: Any) -> bool:
         return False
 
 
-def _is_copy(choice: Any, value: Any) -> bool:
-    """For objects that have no equality, such as estimators, after pickling."""
-    is_described = type(choice).__repr__ is not object.__repr__
-    return is_described and type(choice) is type(value) and repr(choice) == repr(value)
-
-
 def _are_missing(choice: Any, value: Any) -> bool:
     """pandas turns None into NaN."""
     is_nan = isinstance(value, float) and math.isnan(value)
@@ -349,4 +347,8 @@ def _label(choice: Any) -> Any:
         return plain
     if isinstance(plain, set | frozenset):
         return repr(sorted(map(repr, plain)))
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(plain))
+    text = repr(plain)
+    if type(plain).__repr__ is object.__repr__:  # It shows no more than the class.
+        attributes = getattr(plain, "__dict__", {}).items()
+        text += repr({name: each for name, each in attributes if np.isscalar(each)})
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)

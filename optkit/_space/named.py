@@ -15,7 +15,7 @@ from optkit._space.box import MAX_WIDTH, Box
 from optkit._space.conditions import Branch, ConditionGraph
 from optkit._space.encodings import Choice, Encoding
 from optkit._space.parsing import conditions_of, encoding_of
-from optkit._space.space import Space
+from optkit._space.space import Space, is_table
 
 #: The first step of a variable that a dict `sigma0` leaves out, in ranges.
 DEFAULT_STEP = 0.2
@@ -101,12 +101,16 @@ class NamedSpace(Space):
             points = points[[name for name in self.names if name in points]].to_dict("records")
         elif hasattr(points, "to_dict"):  # One of its rows.
             points = {name: points[name] for name in self.names if name in points}
+        if is_table(points, self.names):
+            names = [name for name in self.names if name in points]
+            rows = zip(*(points[name].tolist() for name in names), strict=True)
+            points = [dict(zip(names, row, strict=True)) for row in rows]
         if isinstance(points, Mapping):
             points = [points]
         if isinstance(points, str) or not isinstance(points, Iterable):
             raise TypeError(f"X must be dicts or a DataFrame, got {checks.show(points)}")
-        rows = [self._row(f"X[{index}]", params) for index, params in enumerate(points)]
-        return np.reshape(rows, (-1, self.dim))
+        X = [self._row(f"X[{index}]", params) for index, params in enumerate(points)]
+        return np.reshape(X, (-1, self.dim))
 
     def check_rows(self, X: Array) -> Array:
         try:

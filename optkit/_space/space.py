@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +57,9 @@ class Space:
 
     def from_user(self, points: Any) -> Array:
         """The rows for what `tell` was given. Points that do not belong here are refused."""
+        if is_table(points, ()) and "x0" in points:
+            names = [f"x{index}" for index in range(self.dim)]
+            points = np.transpose([points[name] for name in names if name in points])
         return self.box.check_points(points)
 
     def check_rows(self, X: Array) -> Array:
@@ -79,6 +82,12 @@ class Space:
             "bounds": np.where(np.isinf(sides), np.array(None), sides).tolist(),
             "integrality": self.box.integer.tolist(),
         }
+
+
+def is_table(points: Any, names: Collection[str]) -> bool:
+    """Whether it is an optimizer's `evaluations_`, or a DataFrame of that."""
+    is_keyed = isinstance(points, Mapping) or hasattr(points, "columns")
+    return is_keyed and "fun" not in names and np.ndim(points.get("fun")) == 1
 
 
 @dataclass(frozen=True)

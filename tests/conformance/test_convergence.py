@@ -104,3 +104,26 @@ def test_coming_closer_to_feasibility_is_progress(make):
 def test_ftol_alone_is_refused(make):
     with pytest.raises(ValueError, match=r"ftol=0\.1 has no effect without max_stall"):
         make(ftol=0.1).ask()
+
+
+def test_a_new_constraint_reopens_a_converged_run(make):
+    opt = make(tol=1e-6, warm_start=True).fit(sphere)
+    opt.fit(sphere, constraints={"type": "ineq", "fun": lambda x: 0.5 - x[0]})
+    assert opt.fun_ == pytest.approx(0.25, abs=1e-4)
+
+
+def test_a_better_told_point_reopens_a_converged_run(make):
+    def two_basins(x):
+        return min(x[0] ** 2, 20 * (x[0] - 4) ** 2 - 5)
+
+    opt = make(bounds=[(-5, 5)], x0=[-0.1], sigma0=0.1, tol=1e-6, warm_start=True).fit(two_basins)
+    assert opt.tell([3.6], two_basins([3.6])).fit(two_basins).fun_ == pytest.approx(-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_on_a_sharp_ridge_is_no_minimum(make, seed):
+    def ridge(x):
+        return 100 * abs(x[0] - x[1]) + 0.1 * (x[0] + x[1] - 2) ** 2
+
+    result = make(tol=1e-6, max_evals=1500, random_state=seed).minimize(ridge)
+    assert result.message != CONVERGED or result.fun < 1e-3

@@ -146,3 +146,42 @@ def test_told_points_are_not_asked_for(make, record):
     opt.fit(again)
     assert len(again.X) == 160
     assert not {x.tobytes() for x in first.X} & {x.tobytes() for x in again.X}
+
+
+def test_a_tighter_tol_goes_on_by_replay(make, path):
+    values = [make(tol=tol).minimize(bowl, checkpoint=path).fun for tol in (1e-2, 1e-4, 1e-7, 1e-7)]
+    assert values[0] >= values[1] >= values[2] == values[3] < 1e-10
+
+
+def test_wider_bounds_reopen_a_stalled_run(make, path):
+    def far(x):
+        return float(np.sum((x - 7) ** 2))
+
+    make(max_stall=150, ftol=0.01).fit(far, checkpoint=path)
+    assert make(max_stall=150, ftol=0.01, bounds=[(-10, 10)] * 2).fit(far, checkpoint=path).fun_ < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*rebuilt")
+def test_a_new_x0_is_evaluated_first_and_followed_if_it_is_the_best(make, record, path):
+    def two_basins(x):
+        return min(bowl(x), float(np.sum((x + 4) ** 2)) - 9)
+
+    make(x0=[1, -1], sigma0=0.1, max_evals=10).fit(two_basins, checkpoint=path)
+    f = record(two_basins)
+    opt = make(x0=[-4.5, -4], sigma0=0.1, max_evals=400).fit(f, checkpoint=path)
+    assert f.X[0].tolist() == [-4.5, -4]
+    assert opt.fun_ < -8.99
+
+
+def test_a_noisy_run_is_not_reopened_as_an_exact_one(make, path):
+    make(noisy=True, max_evals=20).fit(bowl, checkpoint=path)
+    with pytest.raises(ValueError, match="has noisy=True"):
+        make(max_evals=20).fit(bowl, checkpoint=path)
+
+
+def test_a_table_of_evaluations_is_a_start_and_no_stall(make):
+    X = np.vstack([[1.1, -1], np.random.default_rng(0).uniform(2, 5, (60, 2))])
+    table = make().tell(X, [bowl(x) for x in X]).evaluations_
+    opt = make(max_stall=30, warm_start=True).tell(table, table["fun"])
+    assert not opt.done
+    assert opt.fit(bowl).n_evals_ >= 61 + 30

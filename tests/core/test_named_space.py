@@ -199,3 +199,28 @@ def test_worker_processes_get_dicts_and_report_durations():
     )
     assert result.params["c"] is round
     assert (result.evaluations["duration"] > 0).all()
+
+
+class Plain:
+    def __init__(self, size):
+        self.size = size
+
+
+def test_choices_without_equality_can_be_told_to_a_pickled_optimizer():
+    opt = optkit.Auto(space={"k": [Plain(1), Plain(2)]}, random_state=0)
+    points = opt.ask(2)
+    opt = pickle.loads(pickle.dumps(opt)).tell(points, [p["k"].size for p in points])
+    assert (opt.params_["k"].size, opt.done) == (1, True)
+
+
+def test_a_checkpoint_refuses_reordered_choices_or_says_that_it_cannot_tell(tmp_path):
+    def run(choices, name):
+        optkit.minimize(lambda p: 0, space={"k": choices}, checkpoint=tmp_path / name)
+
+    run([Plain(1), Plain(2)], "objects")
+    with pytest.raises(ValueError, match=r"space\['k'\].choices"):
+        run([Plain(2), Plain(1)], "objects")
+    lambdas = [lambda: 1, lambda: 2]
+    run(lambdas, "lambdas")
+    with pytest.warns(UserWarning, match="cannot tell the choices of 'k' apart"):
+        run(lambdas, "lambdas")

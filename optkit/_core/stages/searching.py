@@ -16,6 +16,8 @@ from optkit._strategies.wrappers.parallel import ParallelSearches
 
 #: A point this close to `x0`, in ranges, differs from it only by rounding.
 SAME_POINT = 1e-13
+#: The part that `x0` is counted under, when no search begins there.
+X0 = "x0"
 
 
 class Searching(Stage):
@@ -23,6 +25,8 @@ class Searching(Stage):
 
     A few such points are adopted by the search as it is. Once they outnumber all that it has
     asked for, as when they are told before the first `ask`, a new search is built from the record.
+    An `x0` that is not on record is then evaluated first, and if it is the best point, the search
+    is built once more.
     """
 
     def __init__(
@@ -35,9 +39,11 @@ class Searching(Stage):
     ) -> None:
         self._space, self._record, self._context = space, record, context
         self._build, self._seed = build, seed
-        self._x0 = space.x0  #: Until it is handed out or known.
+        self._x0 = space.x0  #: Until the first search has asked for it.
+        self._is_x0_due = False  #: Whether it is to come first, before a search that was rebuilt.
         self._searches = ParallelSearches(build, context) if space.domain.dim else None
-        self._n_asked = self._n_foreign = 0
+        self._n_asked = 0
+        self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
         self.is_outdated = False  #: Whether the searches are to be rebuilt before they are used.
 
     @property
@@ -52,13 +58,16 @@ class Searching(Stage):
             self._rebuild_from_record()
         if (searches := self._searches) is None:
             return None
+        if self._is_x0_due:
+            self._is_x0_due = False
+            return Request(np.array([self._space.x0]), X0)
         search, batch = searches.ask(n)
         X = self._space.decode(batch.points)
         if self._x0 is not None:
             if self._is_x0(batch.points[0]):
                 X[0] = self._x0  # To the last digit, which scaling may have changed.
             self._x0 = None
-        if self._n_foreign > self._n_asked:  # The count that led to a rebuilding is used up.
+        if self._n_foreign > self._n_asked:  # They have led to this search.
             self._n_foreign = 0
         self._n_asked += len(X)
         return Request(X, batch.source, Origin(searches, search, batch))
@@ -72,6 +81,8 @@ class Searching(Stage):
         if not request.was_asked:
             self._n_foreign += len(results)
             self.is_outdated = self._n_foreign > self._n_asked
+        elif request.part == X0:
+            self.is_outdated = self._record.incumbent.best.part == X0
         if not self.is_outdated:
             searches.adopt(self._space.encode(request.X), results)
 
@@ -89,7 +100,7 @@ class Searching(Stage):
             self._searches.constrain(count, self._record.incumbent.tolerance)
 
     def rebuild(self, X: Array, results: Results) -> None:
-        self._x0, self._n_foreign = None, 0
+        self._x0, self._n_foreign = self._space.x0, 0
         if self._searches:
             self._restore(X, results)
 
@@ -114,20 +125,18 @@ class Searching(Stage):
         best = self._record.incumbent.best
         if results.constraints is None and not (best.x == X).all(axis=1).any():  # It is too old.
             X, results = np.vstack([best.x, X]), Results([best.fun, *results.values])
-        if self._x0 is not None and self._is_x0(self._space.encode(X)).any():
-            self._x0 = None
         self._restore(X, results)
 
     def _restore(self, X: Array, results: Results) -> None:
         """The same seed and evaluations give the same search, whatever came before."""
         context, self.is_outdated = self._context, False
         context.reset(seed=[self._seed, len(X)])
-        context.start = None if self._x0 is None else self._space.box.start
-        self._searches = searches = ParallelSearches(self._build, context)
+        points, context.start = self._space.encode(X), None
+        if self._x0 is not None or self._is_x0_due:
+            self._x0, self._is_x0_due = None, not self._is_x0(points).any()
+        self._searches = ParallelSearches(self._build, context)
         self.constrain(forget=False)
-        # A start that the user gave, and that is still unknown, is where the search begins.
-        learn = searches.restore if self._x0 is None else searches.adopt
-        learn(self._space.encode(X), results)
+        self._searches.restore(points, results)
 
     def _is_x0(self, points: Array) -> np.ndarray | np.bool_:
         start = self._space.box.start

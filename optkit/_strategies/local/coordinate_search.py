@@ -25,6 +25,7 @@ class CoordinateSearch(Sequential):
     """
 
     name = "axes"
+    assumes_smoothness = True
 
     def __init__(self, context: Context, start: Array, step: Array) -> None:
         super().__init__(context)

@@ -22,7 +22,7 @@ CHUNK = 128
 
 
 class Poll(Sequential):
-    """Steps both ways along each axis, and passes the point if no step goes downhill.
+    """Makes some pattern moves, then steps both ways along each axis. None must go downhill.
 
     A search on finite differences can also stall on a sharp ridge, where every axis leads
     uphill. For such a search, `must_be_smooth` spends two more evaluations to rule out a kink.
@@ -31,7 +31,13 @@ class Poll(Sequential):
     name = "convergence test"
 
     def __init__(
-        self, context: Context, point: Array, value: float, step: float, must_be_smooth: bool
+        self,
+        context: Context,
+        point: Array,
+        value: float,
+        step: float,
+        patterns: Array,
+        must_be_smooth: bool,
     ) -> None:
         super().__init__(context)
         self.point, self.value = point, value
@@ -44,6 +50,7 @@ class Poll(Sequential):
             for multiple in self._multiples(axis)
             if multiple and self._is_inside(axis, multiple)
         ]
+        self._patterns = patterns
         self._n_retries = 0
         self._rises: dict[tuple[int, int], float] = {}
         self._steepest: int | None = None  #: The axis that is tested for a kink.
@@ -51,6 +58,8 @@ class Poll(Sequential):
             self._finish(True)
 
     def propose(self) -> Array:
+        if len(self._patterns):
+            return self.domain.clip(self.point + self._patterns)
         axes, multiples = np.array(self._moves[:CHUNK]).T
         points = np.tile(self.point, (len(axes), 1))
         shortening = 1.0 if self._steepest is not None else (1.0, *RETRIES)[self._n_retries]
@@ -59,8 +68,11 @@ class Poll(Sequential):
 
     def update(self, points: Array, values: Array) -> None:
         rises = [value - self.value for value in values.tolist()]
-        self._rises.update(zip(self._moves, rises, strict=False))
-        del self._moves[: len(rises)]
+        if len(self._patterns):
+            self._patterns = self._patterns[:0]
+        else:
+            self._rises.update(zip(self._moves, rises, strict=False))
+            del self._moves[: len(rises)]
         if min(rises) < -ROUNDING * abs(self.value):
             self._finish(False)
         elif self._steepest is not None:
