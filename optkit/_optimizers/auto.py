@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import check_linear
-from optkit._strategies.auto.noisy import NoisyIPOP
+from optkit._strategies.auto.parts import PARTS
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Auto(Optimizer):
-    """The default: line searches along the axes, quasi-Newton descents, and CMA-ES with a model.
+    """The default: line searches along the axes, a Gaussian process, BFGS, and CMA-ES.
 
     Each part gets evaluations for as long as they pay; ``result_.nfev_by_part`` and
     ``result_.found_by`` tell how that went. It takes the parameters of `Optimizer` and has none
@@ -28,4 +28,4 @@ class Auto(Optimizer):
 
     def _build(self, context: Context) -> Strategy:
         check_linear("Auto", context.domain.dim)
-        return NoisyIPOP(context) if context.noisy else Portfolio(context)
+        return Portfolio(context, PARTS)

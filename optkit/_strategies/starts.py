@@ -60,3 +60,13 @@ class StartBox:
         low = np.maximum(domain.centre - widths / 2, domain.lower)
         high = np.minimum(domain.centre + widths / 2, domain.upper)
         self.centre, self.widths = low / 2 + high / 2, high - low
+
+
+def latin_hypercube(domain: Domain, rng: np.random.Generator, n: int) -> Array:
+    """`n` points of the unit cube, spread evenly along each axis and over the categories."""
+    strata = rng.permuted(np.tile(np.arange(n)[:, None], domain.dim), axis=0)
+    points = domain.centre + (strata + rng.random(strata.shape)) / n - 0.5
+    for axis in np.flatnonzero(domain.categorical) if domain.categorical is not None else ():
+        indices = np.resize(rng.permutation(int(domain.n_values[axis])), n)
+        points[:, axis] = domain.lowest[axis] + rng.permutation(indices) * domain.grid[axis]
+    return domain.snap(points)

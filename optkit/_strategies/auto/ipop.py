@@ -17,11 +17,25 @@ from optkit._strategies.cma.search import Variant
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.stops import Stop
 
+#: In ranges. The first samples then cover most of the box, and few fall outside it.
 FIRST_STEP = 0.2
 #: Above so many variables, nothing is kept that grows faster than their number.
 MAX_FULL_DIM = 200
 #: Above so many, a model costs much time and saves few evaluations.
 MAX_MODEL_DIM = 40
+#: A run is dominated if its gap to the incumbent is so many times the range of its best values
+#: over so many generations.
+DOMINANCE, DOMINANCE_WINDOW = 100, 10
+#: Runs that go back to a user's start have steps that shrink by this factor, so many times. They
+#: reach a scale of about 1e-8 ranges.
+SHRINKAGE, N_SHRINKS = 30.0, 5
+#: Two searches whose values differ by less than this share have found the same minimum.
+SAME_MINIMUM = 1e-9
+
+
+def is_level(value: float, best: float) -> bool:
+    """Whether a search with this value is as good as the best."""
+    return value <= best + SAME_MINIMUM * abs(best)
 
 
 def plan_runs(
@@ -39,48 +53,47 @@ def plan_runs(
 
 
 class DominanceStop(Stopping):
-    """Also ends a run whose best values have drawn together far above the record."""
+    """Also ends a run whose best values have converged far above the incumbent."""
 
-    def __init__(self, record: Archive, domain: Domain, size: int, stds: Array) -> None:
+    def __init__(self, archive: Archive, domain: Domain, size: int, stds: Array) -> None:
         super().__init__(domain, size, stds)
-        self.record = record
+        self.archive = archive
 
     def _progress(self, generation: int) -> Stop | None:
-        recent = list(islice(self.bests, 10))
-        if (
-            len(recent) == 10
-            and 100 * (max(recent) - min(recent)) < min(recent) - self.record.value
-        ):
-            return Stop.DOMINATED
+        recent = list(islice(self.bests, DOMINANCE_WINDOW))
+        if len(recent) == DOMINANCE_WINDOW:
+            best = min(recent)
+            if DOMINANCE * (max(recent) - best) < best - self.archive.value:
+                return Stop.DOMINATED
         return super()._progress(generation)
 
 
 class PortfolioIPOP(IPOP):
-    """The first run starts at the record, and its model with the opening's points.
+    """The first run starts at the incumbent, and its model with the opening's points.
 
     A user's start may be far better than all that a wide search finds, as in a box that is much
-    too large. Then, until a run matches the record, the next starts there with smaller steps.
+    too large. Then, until a run matches the incumbent, the next starts there with smaller steps.
     """
 
-    def __init__(self, context: Context, record: Archive, surrogate: bool) -> None:
-        plan = plan_runs(context, surrogate, partial(DominanceStop, record))
-        is_first = not (record.is_started or record.start_is_known)
-        start = record.take_start()
+    def __init__(self, context: Context, archive: Archive, surrogate: bool) -> None:
+        plan = plan_runs(context, surrogate, partial(DominanceStop, archive))
+        is_first = not (archive.is_started or archive.start_is_known)
+        start = archive.take_start()
         first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
         if is_first:
             first.inject(start)
         super().__init__(context, first, plan)
-        self.record, self._best = record, math.inf
-        self._shrinks = [30.0**-k for k in (5, 4, 3, 2, 1)] if record.has_x0 else []
+        self.archive, self._best = archive, math.inf
+        self._shrinks = [SHRINKAGE**-k for k in range(N_SHRINKS, 0, -1)] if archive.has_x0 else []
         self._goes_back = False
-        self.remember(record.points[::-1], record.values[::-1])  # The best stay longest.
+        self.remember(archive.points[::-1], archive.values[::-1])  # The best stay longest.
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         if self._shrinks:
             self._best = min(self._best, float(values.min()))
 
     def next_run(self) -> tuple[float, Array]:
-        if self._best <= self.record.value + 1e-9 * abs(self.record.value):
+        if is_level(self._best, self.archive.value):
             self._shrinks = []
         self._goes_back = bool(self._shrinks)
         if self._goes_back:
@@ -88,7 +101,7 @@ class PortfolioIPOP(IPOP):
         return super().next_run()
 
     def next_start(self) -> Array:
-        return self.record.point if self._goes_back else super().next_start()
+        return self.archive.point if self._goes_back else super().next_start()
 
     def remember(self, points: Array, values: Array) -> None:
         if isinstance(self.part, LqCMA):

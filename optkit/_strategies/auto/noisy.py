@@ -10,12 +10,16 @@ from optkit._strategies.cma.restarts import IPOP
 from optkit._strategies.cma.stopping import Stopping
 from optkit._strategies.stops import Stop
 
+#: Stagnation is judged over so many generations more than the stop's own memory, and over one more
+#: for every so many of the run, since progress slows down as it goes on.
+LEAST_WINDOW, WINDOW_GROWTH = 20, 5
+
 
 class StagnationStop(Stopping):
     """Also ends a run as soon as its median values have stopped falling."""
 
     def _progress(self, generation: int) -> Stop | None:
-        window = 20 + self.memory + generation // 5
+        window = LEAST_WINDOW + self.memory + generation // WINDOW_GROWTH
         if window <= len(self.medians):
             n = window // 3
             if median(islice(self.medians, n)) >= median(islice(self.medians, window - n, window)):
@@ -31,10 +35,8 @@ class NoisyIPOP(IPOP):
 
     noise_proof = True
 
-    def __init__(self, context: Context, surrogate: bool = True) -> None:
-        plan = plan_runs(context, surrogate, StagnationStop)
-        x0 = context.take_start()
-        start = context.domain.centre if x0 is None else x0
+    def __init__(self, context: Context, start: Array) -> None:
+        plan = plan_runs(context, True, StagnationStop)
         first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
         first.inject(start)
         super().__init__(context, first, plan)

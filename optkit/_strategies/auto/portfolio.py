@@ -1,147 +1,148 @@
-"""Who gets the next evaluations."""
+"""The scheduler of `Auto`, and what it asks of a part."""
 
 import math
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import ClassVar, Generic, TypeVar
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.archive import Archive
-from optkit._strategies.auto.ipop import FIRST_STEP, MAX_FULL_DIM, PortfolioIPOP
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.local.bfgs import FirstBFGS
-from optkit._strategies.local.coordinate_search import CoordinateSearch
-from optkit._strategies.local.multistart import Multistart
 
-#: The descents' evaluations for each one of CMA-ES's: while they lead, and otherwise.
-LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
-#: Evaluations per variable: the budget from which the last digits are worth paying for,
-AMPLE = 100
-#: and how many the first descent may then spend alone, though it only polishes.
-GRACE = 30
-#: A budget this large stands for one that is not known, as in an Optuna study.
-UNKNOWN_BUDGET = 10**9
-
-Part = TypeVar("Part", bound=Strategy, covariant=True)
+Search = TypeVar("Search", bound=Strategy, covariant=True)
 
 
-@dataclass(eq=False)
-class Account(Generic[Part]):
-    """A part, and how it has done."""
+class Part(ABC, Generic[Search]):
+    """A search, with the rules for when it applies and how many evaluations it gets."""
 
-    part: Part
-    best: float = math.inf
-    charge: float = 0.0  #: Its evaluations, each divided by its share at the time.
+    #: Whether `observe` gets every evaluation of the others, and not only those that are kept.
+    observes_all: ClassVar[bool] = False
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        self.context, self.domain, self.archive = context, context.domain, archive
+        self.search: Search | None = None  #: Until its first turn.
+        self.best = math.inf  #: Of its own values.
+        self.charge = 0.0  #: Its evaluations since the opening, each divided by its share.
+
+    @classmethod
+    @abstractmethod
+    def applies(cls, context: Context) -> bool:
+        """Whether it suits the variables, the budget and the noise."""
+
+    @abstractmethod
+    def build(self) -> Search:
+        """Its search, which goes on from the archive."""
+
+    def goes_first(self) -> bool:
+        """Whether it comes before the others, wherever it is in the list."""
+        return False
+
+    def leads(self) -> bool:
+        """Whether it still wants every evaluation, in the opening."""
+        return False
+
+    def share(self) -> float:
+        """Its evaluations after the opening, for each one of the last part."""
+        return 0.0
+
+    def end_opening(self) -> None:
+        """Prepare for taking turns."""
+
+    def is_worth_keeping(self) -> bool:
+        """Whether the points that it has just asked for are of use to the models of others."""
+        return True
+
+    def review(self, n_evals: int, gain: float) -> None:
+        """Learn by how much so many of its own evaluations have lowered the best value."""
+
+    def observe(self, points: Array, values: Array) -> None:
+        """Learn from the evaluations of other parts."""
+
+    def adopt(self, points: Array, values: Array) -> None:
+        """Learn from evaluations that no part asked for."""
+        self.observe(points, values)
+
+    def restore(self, points: Array, values: Array) -> None:
+        """Prepare to go on from all the evaluations of a run. The archive has them already."""
+
+    def opened(self) -> Search:
+        self.search = self.search or self.build()
+        return self.search
 
 
 class Portfolio(Strategy):
-    """Three parts that share a record.
+    """Shares evaluations among those of the parts that apply.
 
-    1. `CoordinateSearch` has every evaluation for as long as the variables act independently.
-    2. A quasi-Newton descent has them for as long as it makes strides.
-    3. From then on CMA-ES and the descents take turns, and whichever leads gets more.
-
-    While the part whose turn it is waits for values, idle workers get samples of CMA-ES.
-    The flags are for measuring what each part earns.
+    In the *opening* they come in order, and each has every evaluation for as long as it `leads`.
+    After that they take turns, in proportion to their `share`. The last part must always have
+    points to give: it also serves the workers that would be idle while another waits for values.
     """
 
-    repeats_points = True
+    repeats_points = takes_categories = noise_proof = True
 
-    def __init__(
-        self,
-        context: Context,
-        *,
-        axes: bool = True,
-        descents: bool = True,
-        hops: bool = True,
-        surrogate: bool = True,
-    ) -> None:
+    def __init__(self, context: Context, parts: Sequence[type[Part[Strategy]]]) -> None:
         super().__init__(context)
-        dim, n_integer = self.domain.dim, self.domain.n_integer
-        self.budget = context.budget or math.inf
-        self.uses_descents = descents and n_integer < dim <= min(MAX_FULL_DIM, self.budget / 4)
-        self.uses_axes, self.uses_hops, self.uses_surrogate = axes, hops, surrogate
-        self.record = Archive(self.domain, context.take_start())
-        self.axes: Account[CoordinateSearch] | None = None
-        self.descents: Account[Multistart] | None = None
-        self.evolution: Account[PortfolioIPOP] | None = None
-        self.is_opening = True  #: Whether one part has every evaluation.
-        self.spent = 0
+        self.archive = Archive(self.domain, context.take_start())
+        self.parts = [part(context, self.archive) for part in parts if part.applies(context)]
+        self.parts.sort(key=lambda part: not part.goes_first())
+        self._last = self.parts[-1]
+        self._openers = self.parts[:-1]  #: Those that have not yet stopped leading.
         self._latest: Strategy | None = None
 
     def ask(self, n: int | None) -> Batch | None:
-        account = self._opener() if self.is_opening else self._most_owed()
-        if account is None or (inner := account.part.ask(n)) is None:
-            account = self.evolution = self.evolution or self._new_evolution()
-            inner = account.part.ask(n)
-            assert inner is not None
-        is_kept = self.is_opening
-        if not self.is_opening:
-            account.charge += len(inner.points) / (self._share() if account is self.descents else 1)
-        elif isinstance(account.part, Multistart):
-            is_kept = not account.part.first.is_probing  # Differences teach a model nothing.
-        return Batch(inner.points, (account, inner, is_kept), inner.source, inner.awaited)
+        leader = self._leader() if self._openers else None
+        for part in (leader, self._last) if leader else self._by_charge():
+            share = 1.0 if leader else part.share()
+            if share and (inner := (search := part.opened()).ask(n)):
+                part.charge += 0 if leader else len(inner.points) / share
+                is_kept = leader is not None and part.is_worth_keeping()
+                ticket = part, search, inner, is_kept
+                return Batch(inner.points, ticket, inner.source, inner.awaited)
+        return None
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
-        account, inner, is_kept = batch.ticket
-        points = batch.points[rows]
-        self.spent += len(values)
-        account.best = min(account.best, self.record.note(points, values))
+        part, search, inner, is_kept = batch.ticket
+        points, before = batch.points[rows], self.archive.value
+        best = self.archive.note(points, values)
+        part.best = min(part.best, best)
+        part.review(len(values), before - best if best < before else 0.0)
         if is_kept:
-            self.record.keep(points, values)
-            if self.evolution and account is not self.evolution:
-                self.evolution.part.remember(points, values)
-        account.part.tell(inner, rows, values)
-        self._latest = account.part
+            self.archive.keep(points, values)
+        for other in self.parts:
+            if (is_kept or other.observes_all) and other.search is not search:
+                other.observe(points, values)
+        search.tell(inner, rows, values)
+        self._latest = search
 
     def adopt(self, points: Array, values: Array) -> None:
-        self.spent += len(values)
-        best = self.record.note(points, values)
-        if self.is_opening:
-            self.record.keep(points, values)
-        if self.evolution:
-            self.evolution.best = min(self.evolution.best, best)
-            self.evolution.part.adopt(points, values)
+        self._note(points, values)
+        for part in self.parts:
+            part.adopt(points, values)
+
+    def restore(self, points: Array, values: Array) -> None:
+        self._note(points, values)
+        for part in self.parts:
+            part.restore(points, values)
 
     @property
     def leaf(self) -> Strategy:
         return self._latest.leaf if self._latest else self
 
-    def _opener(self) -> Account[Strategy] | None:
-        """The part that has every evaluation. Once there is none, the turns begin."""
-        record = self.record
-        if self.uses_axes and self.axes is None:
-            step = record.reach(self.context.first_step(0.25))
-            self.axes = Account(CoordinateSearch(self.context, record.take_start(), step))
-        if self.axes and not self.axes.part.stop:
-            return self.axes
-        if self.uses_descents and self.descents is None:
-            value = record.value if record.start_is_known else None
-            reach = float(self.context.first_step(FIRST_STEP).max())
-            first = FirstBFGS(self.context, record, record.take_start(), value, reach)
-            self.descents = Account(Multistart(self.context, first, self.uses_hops), record.value)
-        if self.descents and not (first := self.descents.part.first).stop:
-            has_grace = self._polishing_pays() and self.spent < GRACE * self.domain.dim
-            if has_grace or first.is_striding:
-                return self.descents
-        self.is_opening = False
-        self.axes, self.evolution = None, self._new_evolution()
-        return self.evolution
+    def _note(self, points: Array, values: Array) -> None:
+        self.archive.note(points, values)
+        if self._openers or not self._last.search:
+            self.archive.keep(points, values)
 
-    def _most_owed(self) -> Account[Strategy] | None:
-        if self.descents and self.evolution and self.descents.charge < self.evolution.charge:
-            return self.descents
-        return self.evolution
+    def _leader(self) -> Part[Strategy] | None:
+        while self._openers:
+            if self._openers[0].leads():
+                return self._openers[0]
+            del self._openers[0]
+        for part in self.parts:
+            part.end_opening()
+        return None
 
-    def _share(self) -> float:
-        assert self.descents is not None and self.evolution is not None
-        leads = self.descents.best <= self.evolution.best + 1e-9 * abs(self.descents.best)
-        return LEADING_SHARE if leads and self._polishing_pays() else TRAILING_SHARE
-
-    def _polishing_pays(self) -> bool:
-        """Not on a small budget, and not before the integers are right, which CMA-ES sees to."""
-        is_unknown = UNKNOWN_BUDGET <= self.budget < math.inf
-        horizon = self.spent if is_unknown else max(self.spent, self.budget)
-        return horizon >= AMPLE * self.domain.dim and not self.domain.n_integer
-
-    def _new_evolution(self) -> Account[PortfolioIPOP]:
-        return Account(PortfolioIPOP(self.context, self.record, self.uses_surrogate))
+    def _by_charge(self) -> list[Part[Strategy]]:
+        """The part that is owed the most comes first, and of equals the later one."""
+        return sorted(self.parts[::-1], key=attrgetter("charge"))

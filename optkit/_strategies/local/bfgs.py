@@ -1,4 +1,9 @@
-"""A quasi-Newton search on finite differences, which gives up where the function is not smooth."""
+"""BFGS on finite differences, which gives up where the function is not smooth.
+
+An iteration takes D forward differences, updates the Hessian estimate B, and searches along the
+step that minimizes the quadratic model inside the bounds (Nocedal and Wright 2006, chapter 6).
+Lengths are in ranges, and a *gain* is a decrease of the value.
+"""
 
 import math
 
@@ -13,44 +18,67 @@ from optkit._numerics.threads import sparingly
 from optkit._space.domain import FAR
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Sequential
+from optkit._strategies.local.differences import Stencil
 from optkit._strategies.stops import Stop
 
 #: The first Hessian is this much flatter than the first step suggests. BFGS mends too little
 #: curvature in one line search, but too much only slowly.
 FLATTENING = 1e-4
+#: The first differences, as a share of the longest step: about the root of the rounding error.
+FIRST_DIFFERENCE = 1e-7
+#: Later ones lie between these. The least is relative to x, and a few hundred rounding errors.
+LEAST_DIFFERENCE, LONGEST_DIFFERENCE = 1e-13, 1e-4
+#: Without a Hessian to go by, a difference is at least so many times the least.
+SAFETY = 1e3
+#: A difference is so long that its second-order term is the sum of these shares of the value and
+#: of the last gain. It then just shows above rounding errors.
+SHARE_OF_VALUE, SHARE_OF_GAIN = 1e-14, 1e-10
+#: A gain below this share of the value, or a step below this length, is a rounding error.
+LEAST_GAIN, LEAST_STEP = 1e-15, 1e-14
+#: It gives up if so many times its recent and predicted gains would not reach the incumbent.
+OPTIMISM = 10
+#: The first try of a line search is predicted to gain at most so many times the last gain.
+MAX_GAIN_GROWTH = 4
+#: It takes at most 20 (D + 10) iterations, several times what a smooth function needs.
+ITERATIONS_PER_VARIABLE, EXTRA_VARIABLES = 20, 10
+#: An iteration makes progress if its step is over this share of the longest, or its gain over
+#: that share of the spread of the values.
+PROGRESS_STEP, PROGRESS_GAIN = 0.1, 0.01
+#: On a smooth function a first difference changes the value by less than this share of that spread.
+SMOOTH_CHANGE = 1e-4
 
 
 class BFGS(Sequential):
-    """BFGS over the real variables, inside the bounds, until it cannot beat the record.
+    """BFGS over the real variables, inside the bounds, until it cannot beat the incumbent.
 
     Differences are taken along the conjugate directions of the Hessian estimate, not along the
     axes. Their error then does not grow with the condition number, and forward differences
-    reach the last digits of the minimum.
+    max_step the last digits of the minimum.
     """
 
     name = "quasi-newton"
     assumes_smoothness = True
 
     def __init__(
-        self, context: Context, record: Archive, start: Array, value: float | None, reach: float
+        self, context: Context, archive: Archive, start: Array, value: float | None, max_step: float
     ) -> None:
         super().__init__(context)
-        self.record = record
+        self.archive = archive
         self.real = np.flatnonzero(~self.domain.integer)
         self.lower, self.upper = self.domain.lower[self.real], self.domain.upper[self.real]
         self.point = start
         self.value = math.nan if value is None else value
-        self.reach = reach  #: The longest step to try first.
+        self.max_step = max_step  #: The longest step to try first.
         self.hessian: Array | None = None
         self.gains: list[float] = []  #: Of each iteration.
         self.lengths: list[float] = []  #: Of each step.
         self._gradient = self._direction = self._last_step = np.zeros(len(self.real))
-        self._stride: LineSearch | None = None
+        self._line_search: LineSearch | None = None
 
     @property
-    def is_probing(self) -> bool:
+    def takes_differences(self) -> bool:
         """Whether the present step takes finite differences."""
-        return self._stride is None and not math.isnan(self.value)
+        return self._line_search is None and not math.isnan(self.value)
 
     @property
     def spread(self) -> float:
@@ -66,10 +94,10 @@ class BFGS(Sequential):
             return self.point[None].copy()
         x = self.point[self.real]
         with np.errstate(all="ignore"):
-            if self._stride:
-                moves = np.multiply.outer(self._stride.next_lengths, self._direction)
+            if self._line_search:
+                moves = np.multiply.outer(self._line_search.next_lengths, self._direction)
             else:
-                moves = sparingly(len(x) ** 3, self.probes, x)
+                moves = sparingly(len(x) ** 3, self.difference_moves, x)
         points = self.point[None].repeat(len(moves), axis=0)
         points[:, self.real] = np.minimum(np.maximum(x + moves, self.lower), self.upper)
         return points
@@ -78,50 +106,53 @@ class BFGS(Sequential):
         if math.isnan(self.value):
             self.value = float(values[0])
             self.stop = Stop.FAILED_START if self.value == math.inf else None
-        elif self._stride is None:
+        elif self._line_search is None:
             with np.errstate(all="ignore"):
                 moves = (points - self.point)[:, self.real]
-                sparingly(len(moves) ** 3, self._aim, moves, values - self.value)
-        elif self._stride.tell(points, values):
-            self._arrive(self._stride)
+                sparingly(len(moves) ** 3, self._iterate, moves, values - self.value)
+        elif self._line_search.tell(points, values):
+            self._end_line_search(self._line_search)
 
-    def probes(self, x: Array) -> Array:
+    def difference_moves(self, x: Array) -> Array:
         """Short moves, one for each real variable, that stay inside the bounds."""
         inwards = np.where(self.upper - x < x - self.lower, -1.0, 1.0)
-        shortest = 1e-13 * max(1.0, float(np.abs(x).max()))
+        shortest = LEAST_DIFFERENCE * max(1.0, float(np.abs(x).max()))
         if (hessian := self.hessian) is None:
-            return np.diag(inwards * max(1e-7 * self.reach, 1e3 * shortest))
-        longest = max(1e-4 * min(self.reach, 1), 1e3 * shortest)
+            return np.diag(inwards * max(FIRST_DIFFERENCE * self.max_step, SAFETY * shortest))
+        longest = max(LONGEST_DIFFERENCE * min(self.max_step, 1), SAFETY * shortest)
         near = np.minimum(self.upper - x, x - self.lower) < longest
         if np.count_nonzero(near):  # Such a variable moves alone, and inwards.
             hessian = np.where(near | near[:, None], np.diag(hessian.diagonal()), hessian)
         factor, failed = lapack.dpotrf(hessian, lower=True)
         if failed or not np.isfinite(factor).all():
-            return np.diag(inwards * 1e3 * shortest)
+            return np.diag(inwards * SAFETY * shortest)
         directions = lapack.dtrtri(factor, lower=True)[0]
-        # Each move is so long that its curvature just shows above the rounding of the values.
-        size = math.sqrt(1e-14 * abs(self.value) + 1e-10 * self.gains[-1])
+        size = math.sqrt(SHARE_OF_VALUE * abs(self.value) + SHARE_OF_GAIN * self.gains[-1])
         lengths = np.abs(directions).max(axis=1)
         scales = np.minimum(np.maximum(size * lengths, shortest), longest) / lengths
         return directions * (scales * inwards)[:, None]
 
-    def _aim(self, moves: Array, rises: Array) -> None:
-        """Estimate the gradient, learn from its change, and choose the next direction."""
+    def _iterate(self, moves: Array, changes: Array) -> None:
+        self._update_model(moves, changes)
+        if not self.stop and self.hessian is not None:
+            self._begin_line_search(self._gradient, self.hessian)
+
+    def _update_model(self, moves: Array, changes: Array) -> None:
+        """Estimate the gradient, and update the Hessian by how that has changed."""
         if self.hessian is not None:
-            rises = rises - (moves.dot(self.hessian) * moves).sum(axis=1) / 2
-        *_, gradient, failed = lapack.dgesv(moves, rises)
-        steepness = float(np.abs(gradient).max())
-        if failed or not 0 < steepness < math.inf:
+            changes = changes - (moves.dot(self.hessian) * moves).sum(axis=1) / 2
+        *_, gradient, failed = lapack.dgesv(moves, changes)
+        largest = float(np.abs(gradient).max())
+        if failed or not 0 < largest < math.inf:
             self.stop = Stop.NO_GRADIENT
             return
         if self.hessian is None:
-            self.hessian = np.eye(len(gradient)) * (FLATTENING * steepness / self.reach)
+            self.hessian = np.eye(len(gradient)) * (FLATTENING * largest / self.max_step)
         else:
             damped_update(self.hessian, self._last_step, gradient - self._gradient, threshold=0.0)
         self._gradient = gradient
-        self._set_out(gradient, self.hessian)
 
-    def _set_out(self, gradient: Array, hessian: Array) -> None:
+    def _begin_line_search(self, gradient: Array, hessian: Array) -> None:
         """Choose a direction and a first step along it, or else stop."""
         x = self.point[self.real]
         low, high = self.lower - x, self.upper - x
@@ -129,50 +160,54 @@ class BFGS(Sequential):
         cone = np.where(low, -np.inf, 0), np.where(high, np.inf, 0)
         solution = qp.minimize(gradient, hessian, *cone)
         step = solution.step if solution else None
-        promise = 0.0 if step is None else -float(gradient.dot(step))
-        if step is None or not 1e-15 * abs(self.value) < promise < math.inf:
+        predicted = 0.0 if step is None else -float(gradient.dot(step))
+        if step is None or not LEAST_GAIN * abs(self.value) < predicted < math.inf:
             self.stop = Stop.NO_GAIN
             return
-        if self.value - 10 * max(promise, *self.gains[-2:] or [math.inf]) > self.record.value:
+        expected = max(predicted, *self.gains[-2:] or [math.inf])
+        if self.value - OPTIMISM * expected > self.archive.value:
             self.stop = Stop.DOMINATED
             return
-        # The full step, unless it is long or promises far more than the last one gained.
-        share = min(1.0, self.reach / float(np.abs(step).max()))
-        share = min(share, 4 * self.gains[-1] / promise) if self.gains else share
+        # The full step, unless it is long or is predicted to gain far more than the last.
+        share = min(1.0, self.max_step / float(np.abs(step).max()))
+        share = min(share, MAX_GAIN_GROWTH * self.gains[-1] / predicted) if self.gains else share
         step *= share
         if np.count_nonzero((step < low) | (step > high)):
             inside = qp.minimize(share * gradient, hessian, low, high)
             step = inside.step if inside else step
         self._direction = step
         slope = float(gradient.dot(step))
-        self._stride = LineSearch(self.point, self.value, slope, self.context.workers)
+        self._line_search = LineSearch(self.point, self.value, slope, self.context.workers)
 
-    def _arrive(self, stride: LineSearch) -> None:
-        self._stride = None
+    def _end_line_search(self, line_search: LineSearch) -> None:
+        self._line_search = None
         self.context.iterations += 1
-        gain = self.value - stride.value
-        if not gain > 1e-15 * abs(self.value):
+        gain = self.value - line_search.value
+        if not gain > LEAST_GAIN * abs(self.value):
             self.stop = Stop.NO_GAIN
             return
-        self._last_step = (stride.point - self.point)[self.real]
-        self.point, self.value = stride.point, stride.value
-        self.gains.append(gain)
-        self.lengths.append(length := float(np.abs(self._last_step).max()))
-        self.reach = max(self.reach, length)
-        if not 1e-14 < length < FAR:
+        self._move_to(line_search.point, line_search.value)
+        if not LEAST_STEP < (length := self.lengths[-1]) < FAR:
             self.stop = Stop.SHRUNK if length < 1 else Stop.DIVERGED
-        elif len(self.gains) > 20 * (len(self.real) + 10):
+        elif len(self.gains) > ITERATIONS_PER_VARIABLE * (len(self.real) + EXTRA_VARIABLES):
             self.stop = Stop.OUT_OF_STEPS
+
+    def _move_to(self, point: Array, value: float) -> None:
+        self._last_step = (point - self.point)[self.real]
+        self.gains.append(self.value - value)
+        self.lengths.append(float(np.abs(self._last_step).max()))
+        self.point, self.value = point, value
+        self.max_step = max(self.max_step, self.lengths[-1])
 
 
 class FirstBFGS(BFGS):
     """A descent that first spends one evaluation on learning whether the function is smooth."""
 
     def __init__(
-        self, context: Context, record: Archive, start: Array, value: float | None, reach: float
+        self, context: Context, archive: Archive, start: Array, value: float | None, max_step: float
     ) -> None:
-        super().__init__(context, record, start, value, reach)
-        self.scale = record.scale
+        super().__init__(context, archive, start, value, max_step)
+        self.scale = archive.scale
         self._is_testing = True
 
     @property
@@ -181,21 +216,45 @@ class FirstBFGS(BFGS):
         return bool(self.stop) and not self.gains and self.value < math.inf
 
     @property
-    def is_striding(self) -> bool:
-        """Whether it is doing more than polish."""
+    def makes_progress(self) -> bool:
+        """Whether its last step was long, or gained much. False once it only adds digits."""
         if self.stop or not self.gains:
             return not self.stop
-        return self.lengths[-1] > 0.1 * self.reach or self.gains[-1] > 0.01 * self.scale
+        is_long = self.lengths[-1] > PROGRESS_STEP * self.max_step
+        return is_long or self.gains[-1] > PROGRESS_GAIN * self.scale
 
-    def probes(self, x: Array) -> Array:
-        moves = super().probes(x)
+    def retrace(self, stencils: list[Stencil]) -> None:
+        """Rebuild the Hessian from the differences of an earlier descent, at no cost."""
+        if stencils and not math.isnan(self.value):
+            self._is_testing = False
+            with np.errstate(all="ignore"):
+                sparingly(len(self.real) ** 3, self._retrace, stencils)
+
+    def _retrace(self, stencils: list[Stencil]) -> None:
+        start, value = self.point, self.value
+        self.point, self.value = stencils[0].point, stencils[0].value
+        for stencil in stencils:
+            if stencil is not stencils[0]:
+                self._move_to(stencil.point, stencil.value)
+            self._update_model(stencil.moves, stencil.changes)
+        last = stencils[-1]
+        if self.hessian is None or self.stop:
+            self.point, self.value, self.hessian, self.stop = start, value, None, None
+        elif value < last.value + 2 * min(0.0, last.changes.min()):  # More than a difference gains.
+            self._move_to(start, value)
+        else:
+            self._begin_line_search(self._gradient, self.hessian)
+
+    def difference_moves(self, x: Array) -> Array:
+        moves = super().difference_moves(x)
         return self.rng.uniform(0.5, 1, (1, len(x))).dot(moves) if self._is_testing else moves
 
     def update(self, points: Array, values: Array) -> None:
-        if not (self._is_testing and self.is_probing):
+        if not (self._is_testing and self.takes_differences):
             super().update(points, values)
             return
         self._is_testing = False
         # A move this small changes nothing on a plateau, and far too much under noise.
-        if not 0 < abs(float(values[0]) - self.value) < 1e-4 * (self.scale or abs(self.value) or 1):
+        change = abs(float(values[0]) - self.value)
+        if not 0 < change < SMOOTH_CHANGE * (self.scale or abs(self.value) or 1):
             self.stop = Stop.NOT_SMOOTH

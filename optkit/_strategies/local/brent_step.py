@@ -1,4 +1,8 @@
-"""A global search along one variable."""
+"""Brent-STEP, a global search along one variable (Baudiš and Pošík 2015).
+
+A *place* is a value of the variable, and its *change* is the function's value there less that at
+the base point.
+"""
 
 import bisect
 import math
@@ -8,31 +12,43 @@ import numpy as np
 
 from optkit._numerics.parabola import parabola
 
+#: Every so many points one splits an interval, whatever the parabolas predict.
+EXPLORE_EVERY = 5
+#: The first parabola is trusted up to so many times the span of its three points.
+MAX_EXTRAPOLATION = 5
+#: A bracket is lopsided if one end is so many times further away than the other.
+LOPSIDED = 10
+#: STEP looks for a value that is below the best by this share of the gap to the median.
+TARGET_GAIN = 1e-3
+#: Places that differ by less than the first are equal up to rounding. An interval that is narrower
+#: than the second is left to the parabolas.
+SAME_PLACE, LEAST_WIDTH = 1e-13, 1e-9
+
 
 class BrentStep:
     """What is known of the function along one axis, and where to look next.
 
-    It refines the most promising dip by parabolas, and otherwise splits the interval that could
-    hide a better point with the least curvature (Brent-STEP; Baudiš and Pošík 2015).
+    It refines the best local minimum by parabolas, and otherwise splits the interval that could
+    hold a better point with the least curvature.
     """
 
     def __init__(self, base: float, low: float, high: float, grid: float) -> None:
         self.low, self.high, self.grid = low, high, grid
         self.places = [base]
-        self.rises = [0.0]  #: Values, less the one at the base point.
+        self.changes = [0.0]
 
-    def add(self, place: float, rise: float) -> None:
+    def add(self, place: float, change: float) -> None:
         i = bisect.bisect(self.places, place)
         self.places.insert(i, place)
-        self.rises.insert(i, rise)
+        self.changes.insert(i, change)
 
-    def rebase(self, rise: float) -> None:
-        self.rises = [old - rise for old in self.rises]
+    def rebase(self, change: float) -> None:
+        self.changes = [old - change for old in self.changes]
 
     @property
     def best(self) -> tuple[float, float]:
-        """The lowest rise and its place. Of equal ones, any."""
-        return min(zip(self.rises, self.places, strict=True))
+        """The lowest change and its place. Of equal ones, any."""
+        return min(zip(self.changes, self.places, strict=True))
 
     def snap(self, place: float) -> float:
         place = min(max(place, self.low), self.high)
@@ -40,55 +56,55 @@ class BrentStep:
 
     def is_new(self, place: float) -> bool:
         i = bisect.bisect(self.places, place)
-        least = self.grid / 2 or 1e-13 * max(1, abs(place))
+        least = self.grid / 2 or SAME_PLACE * max(1, abs(place))
         return all(abs(place - known) > least for known in self.places[max(0, i - 1) : i + 1])
 
     def _parabola(self, i: int) -> tuple[float, float]:
-        return parabola(self.places[i - 1 : i + 2], self.rises[i - 1 : i + 2], self.places[i])
+        return parabola(self.places[i - 1 : i + 2], self.changes[i - 1 : i + 2], self.places[i])
 
     def first_guess(self) -> float:
         """The minimum of the parabola through the first three points, within reason."""
-        if len(self.places) == 3 and math.isfinite(sum(self.rises)):
+        if len(self.places) == 3 and math.isfinite(sum(self.changes)):
             slope, curvature = self._parabola(1)
             if slope:
-                reach = 5 * (self.places[2] - self.places[0])
+                reach = MAX_EXTRAPOLATION * (self.places[2] - self.places[0])
                 length = min(reach, abs(slope) / curvature) if curvature > 0 else reach
                 return self.snap(self.places[1] - math.copysign(length, slope))
         return self.best[1]
 
     def next_place(self, resolution: float) -> float | None:
         """Where to look next, for gains above `resolution`; None if there is nowhere left."""
-        if len(self.places) % 5:  # Every fifth point explores, whatever the parabolas promise.
-            place = self._downhill_end()
+        if len(self.places) % EXPLORE_EVERY:
+            place = self._extrapolation()
             if place is None:
-                place = self._deepest_dip(resolution)
+                place = self._best_vertex(resolution)
             if place is not None:
                 return place
         return self._easiest_gap()
 
-    def has_several_dips(self, resolution: float) -> bool:
-        changes = (after - before for before, after in pairwise(self.rises))
-        rising = [change > 0 for change in changes if abs(change) > resolution]
+    def is_multimodal(self, resolution: float) -> bool:
+        differences = (after - before for before, after in pairwise(self.changes))
+        rising = [difference > 0 for difference in differences if abs(difference) > resolution]
         return rising != sorted(rising)
 
-    def _downhill_end(self) -> float | None:
-        """A stride outwards, if the best point is the outermost."""
+    def _extrapolation(self) -> float | None:
+        """A step outwards, if the best point is the outermost."""
         _, place = self.best
         span = self.places[-1] - self.places[0]
-        for end, stride in (self.places[0], -span), (self.places[-1], span):
-            if place == end and self.is_new(further := self.snap(end + stride)):
+        for end, step in (self.places[0], -span), (self.places[-1], span):
+            if place == end and self.is_new(further := self.snap(end + step)):
                 return further
         return None
 
-    def _deepest_dip(self, resolution: float) -> float | None:
-        rises, chosen = self.rises, None
-        to_beat = min(rises) - resolution
-        for i in range(1, len(rises) - 1):
-            if math.inf > rises[i - 1] >= rises[i] <= rises[i + 1] < math.inf:
+    def _best_vertex(self, resolution: float) -> float | None:
+        changes, chosen = self.changes, None
+        to_beat = min(changes) - resolution
+        for i in range(1, len(changes) - 1):
+            if math.inf > changes[i - 1] >= changes[i] <= changes[i + 1] < math.inf:
                 slope, curvature = self._parabola(i)
                 if (
                     curvature > 0
-                    and (bottom := rises[i] - slope * (slope / curvature) / 2) < to_beat
+                    and (bottom := changes[i] - slope * (slope / curvature) / 2) < to_beat
                 ):
                     place = self.snap(self.places[i] + self._rebalanced(i, -slope / curvature))
                     if self.is_new(place):
@@ -96,10 +112,10 @@ class BrentStep:
         return chosen
 
     def _rebalanced(self, i: int, move: float) -> float:
-        """Parabolas creep where one neighbour stays far away. Every other move draws it in."""
+        """Parabolas converge slowly in a lopsided bracket, so every other move shortens it."""
         here = self.places[i]
         near, far = sorted((self.places[i - 1] - here, self.places[i + 1] - here), key=abs)
-        if len(self.places) % 2 and abs(far) > 10 * max(abs(near), abs(move)):
+        if len(self.places) % 2 and abs(far) > LOPSIDED * max(abs(near), abs(move)):
             return math.copysign(math.sqrt(abs(far) * max(abs(near), abs(move))), far)
         return move
 
@@ -110,13 +126,13 @@ class BrentStep:
         low = low if math.isfinite(self.low) else first
         high = high if math.isfinite(self.high) else last
         places = np.array([2 * low - first, *self.places, 2 * high - last])
-        rises = np.array([self.rises[0], *self.rises, self.rises[-1]])
-        finite = sorted(rise for rise in self.rises if rise < math.inf)
-        heights = np.minimum(rises, finite[-1]) - finite[0]
-        roots = np.sqrt(heights + 1e-3 * (finite[len(finite) // 2] - finite[0]))
+        changes = np.array([self.changes[0], *self.changes, self.changes[-1]])
+        finite = sorted(change for change in self.changes if change < math.inf)
+        heights = np.minimum(changes, finite[-1]) - finite[0]
+        roots = np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
         widths = places[1:] - places[:-1]
         ease = widths / (roots[1:] + roots[:-1] + 1e-150)
-        ease[widths < (1.5 * self.grid or 1e-9)] = 0
+        ease[widths < (1.5 * self.grid or LEAST_WIDTH)] = 0
         i = int(ease.argmax())
         place = self.snap(float(places[i] + widths[i] / 2))
         return place if ease[i] and self.is_new(place) else None

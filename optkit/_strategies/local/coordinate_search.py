@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._space.domain import FAR
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.local.brent_step import BrentStep
@@ -14,6 +14,26 @@ from optkit._strategies.stops import Stop
 CHUNK = 128
 #: How far the joint gain of several moves may be from the sum of their gains, as a share of it.
 TOLERANCE = 0.01
+#: The first probes differ from the step by up to this share, so that none hits a period exactly.
+JITTER = 0.25
+#: Of a budget that is too small for one sweep, the first probes take this share.
+PROBE_SHARE = 2 / 3
+#: The rounding error of a value, as a share of it, and the allowance for it in each single gain.
+ROUNDING, ROUNDING_OF_A_GAIN = 1e-15, 1e-13
+#: As shares of the whole gain so far: the least gain of a sweep that counts, and the least
+#: difference that makes a local minimum along a line.
+LEAST_GAIN, LEAST_DEPTH = 1e-12, 1e-9
+#: Further sweeps without a gain before it ends. A line with several minima takes long to search.
+PATIENCE, MULTIMODAL_PATIENCE = 12, 100
+#: Moves along an axis that are shorter than this, in ranges, are taken for finite differences.
+LEAST_MOVE = 1e-6
+
+
+def along_axes(points: Array) -> Mask:
+    """Which rows look like probes of a sweep: at most two axes differ from the row before."""
+    moves = np.abs(np.diff(points, axis=0, prepend=points[:1]))
+    is_sparse = np.count_nonzero(moves, axis=1) <= min(2, points.shape[1] - 1)
+    return is_sparse & (moves.max(axis=1) > LEAST_MOVE)
 
 
 class CoordinateSearch(Sequential):
@@ -33,14 +53,14 @@ class CoordinateSearch(Sequential):
         self.base, self.value = domain.snap(start), math.nan
         limits = zip(self.base, domain.lowest, domain.highest, domain.grid, strict=True)
         self.lines = [BrentStep(*map(float, limit)) for limit in limits]
-        self.sweeps = self._last_paying_sweep = 0
+        self.sweeps = self._last_gaining_sweep = 0
         self._first_value = math.nan
         self._probes = [(0, float(self.base[0])), *self._first_probes(step)]  # Axis and place.
-        self._moves: list[tuple[float, float]] = []  # The rise and place of each axis.
+        self._moves: list[tuple[float, float]] = []  # The change and place of each axis.
         self._spread = math.inf
 
     def _first_probes(self, step: Array) -> list[tuple[int, float]]:
-        lengths = step[:, None] * self.rng.uniform(0.75, 1.25, (len(step), 2))
+        lengths = step[:, None] * self.rng.uniform(1 - JITTER, 1 + JITTER, (len(step), 2))
         probes = []
         for axis, (line, (down, up)) in enumerate(zip(self.lines, lengths.tolist(), strict=True)):
             base, chosen = line.places[0], list[float]()
@@ -48,13 +68,14 @@ class CoordinateSearch(Sequential):
             halves = up / 2, -down / 2  # For a start on a bound, where one side has no room.
             for offset in up, -down, *halves, 2 * up, -2 * down:
                 place = line.snap(base + offset)
+                # Three points that are close together would give a poor parabola.
                 apart = max(line.grid, min(down, up, 0.5) / 4) * 0.99
                 if len(chosen) < 2 and all(abs(place - old) > apart for old in (base, *chosen)):
                     chosen.append(place)
             probes += [(axis, place) for place in chosen]
         # A small budget is better spent on some of the axes, and then on their joint move.
         budget = self.context.budget or math.inf
-        return probes if len(probes) + 2 <= budget else probes[: max(4, int(budget * 2 / 3))]
+        return probes if len(probes) + 2 <= budget else probes[: max(4, int(budget * PROBE_SHARE))]
 
     def propose(self) -> Array:
         if self._probes:
@@ -97,52 +118,56 @@ class CoordinateSearch(Sequential):
             line.best if line.best[0] < 0 else old
             for line, old in zip(self.lines, stay, strict=True)
         ]
-        n_moved = sum(rise < 0 for rise, _ in moves)
+        n_moved = sum(change < 0 for change, _ in moves)
         if self.sweeps == 1 and n_moved < 2 <= len(moves):  # Too few for a test: move them all.
             self._moves = [
-                min((m for m in zip(line.rises, line.places, strict=True) if m != old), default=old)
+                min(
+                    (m for m in zip(line.changes, line.places, strict=True) if m != old),
+                    default=old,
+                )
                 for line, old in zip(self.lines, stay, strict=True)
             ]
         elif n_moved >= 2:
             self._moves = moves
         else:
-            self._move(moves, self.value + sum(rise for rise, _ in moves))
+            self._move(moves, self.value + sum(change for change, _ in moves))
 
     def _judge(self, value: float) -> None:
         moves, self._moves = self._moves, []
-        rises = [rise for rise, _ in moves]
-        allowed = TOLERANCE * sum(map(abs, rises)) + 1e-13 * len(rises) * abs(self.value)
-        if not abs(value - self.value - sum(rises)) < allowed or not any(rises):
+        changes = [change for change, _ in moves]
+        rounding = ROUNDING_OF_A_GAIN * len(changes) * abs(self.value)
+        allowed = TOLERANCE * sum(map(abs, changes)) + rounding
+        if not abs(value - self.value - sum(changes)) < allowed or not any(changes):
             self.stop = Stop.NOT_SEPARABLE
-        elif max(rises) <= 0:
+        elif max(changes) <= 0:
             self._move(moves, value)
 
     def _move(self, moves: list[tuple[float, float]], value: float) -> None:
-        for line, (rise, _) in zip(self.lines, moves, strict=True):
-            if rise:
-                line.rebase(rise)
-        if self.value - value > 1e-12 * (self._first_value - value):
-            self._last_paying_sweep = self.sweeps
+        for line, (change, _) in zip(self.lines, moves, strict=True):
+            if change:
+                line.rebase(change)
+        if self.value - value > LEAST_GAIN * (self._first_value - value):
+            self._last_gaining_sweep = self.sweeps
         base = np.array([place for _, place in moves])
         if value < self.value:
             self._spread = float(np.abs(base - self.base).max())
         self.base, self.value = base, value
 
     def _begin_sweep(self) -> None:
-        resolution = 1e-15 * abs(self.value)
+        resolution = ROUNDING * abs(self.value)
         places = [line.next_place(resolution) for line in self.lines]
         self._probes = [(axis, place) for axis, place in enumerate(places) if place is not None]
         if np.abs(self.base).max() > FAR:
             self.stop = Stop.DIVERGED
         elif not self._probes:
             self.stop = Stop.SHRUNK
-        elif self.sweeps > 2 * self._last_paying_sweep + self._patience():
+        elif self.sweeps > 2 * self._last_gaining_sweep + self._patience():
             self.stop = Stop.NO_GAIN
 
     def _patience(self) -> int:
-        """Sweeps without gain to put up with: many if some line has several dips."""
-        resolution = 1e-9 * (self._first_value - self.value)
-        return 100 if any(line.has_several_dips(resolution) for line in self.lines) else 12
+        resolution = LEAST_DEPTH * (self._first_value - self.value)
+        is_multimodal = any(line.is_multimodal(resolution) for line in self.lines)
+        return MULTIMODAL_PATIENCE if is_multimodal else PATIENCE
 
     @property
     def spread(self) -> float:

@@ -15,7 +15,7 @@ ROUNDING = 1e-12
 STRETCH = 4
 #: A step that has failed may have done so at random. It is tried again at these other lengths.
 RETRIES = (0.9, 0.8, 0.7)
-#: A rise so many times that on the opposite side is taken for a failure with a large penalty.
+#: An increase so many times that on the opposite side is taken for a failure with a large penalty.
 PENALTY = 1e6
 #: Points in one batch, at most, so that memory is linear in D.
 CHUNK = 128
@@ -52,7 +52,7 @@ class Poll(Sequential):
         ]
         self._patterns = patterns
         self._n_retries = 0
-        self._rises: dict[tuple[int, int], float] = {}
+        self._changes: dict[tuple[int, int], float] = {}
         self._steepest: int | None = None  #: The axis that is tested for a kink.
         if not self._moves:
             self._finish(True)
@@ -67,16 +67,19 @@ class Poll(Sequential):
         return points
 
     def update(self, points: Array, values: Array) -> None:
-        rises = [value - self.value for value in values.tolist()]
+        changes = [value - self.value for value in values.tolist()]
         if len(self._patterns):
             self._patterns = self._patterns[:0]
         else:
-            self._rises.update(zip(self._moves, rises, strict=False))
-            del self._moves[: len(rises)]
-        if min(rises) < -ROUNDING * abs(self.value):
+            self._changes.update(zip(self._moves, changes, strict=False))
+            del self._moves[: len(changes)]
+        if min(changes) < -ROUNDING * abs(self.value):
             self._finish(False)
         elif self._steepest is not None:
-            near, far = self._bend(self._steepest, 1), self._bend(self._steepest, STRETCH)
+            near, far = (
+                self._second_difference(self._steepest, 1),
+                self._second_difference(self._steepest, STRETCH),
+            )
             self._finish(STRETCH**1.5 * near < far < math.inf)
         elif not self._moves:
             if self._n_retries < len(RETRIES) and (failed := self._failed_moves()):
@@ -95,29 +98,31 @@ class Poll(Sequential):
         rounding = ROUNDING * abs(self.value)
         return [
             (axis, sign)
-            for (axis, sign), rise in self._rises.items()
+            for (axis, sign), change in self._changes.items()
             if not self.domain.integer[axis]
-            and rise > 0
-            and rise >= PENALTY * max(self._rises.get((axis, -sign), math.inf), rounding)
+            and change > 0
+            and change >= PENALTY * max(self._changes.get((axis, -sign), math.inf), rounding)
         ]
 
     def _look_for_kink(self) -> None:
-        bends = {
-            axis: bend
+        differences = {
+            axis: difference
             for axis in np.flatnonzero(~self.domain.integer).tolist()
-            if ROUNDING * abs(self.value) < (bend := self._bend(axis, 1)) < math.inf
+            if ROUNDING * abs(self.value)
+            < (difference := self._second_difference(axis, 1))
+            < math.inf
             and self._is_inside(axis, STRETCH)
             and self._is_inside(axis, -STRETCH)
         }
-        if self._must_be_smooth and bends:
-            self._steepest = axis = max(bends, key=bends.__getitem__)
+        if self._must_be_smooth and differences:
+            self._steepest = axis = max(differences, key=differences.__getitem__)
             self._moves = [(axis, STRETCH), (axis, -STRETCH)]
         else:
             self._finish(True)
 
-    def _bend(self, axis: int, multiple: int) -> float:
-        """The second difference; inf if a side is unknown or has failed."""
-        return sum(self._rises.get((axis, side), math.inf) for side in (multiple, -multiple))
+    def _second_difference(self, axis: int, multiple: int) -> float:
+        """It is inf if a side is unknown or has failed."""
+        return sum(self._changes.get((axis, side), math.inf) for side in (multiple, -multiple))
 
     def _is_inside(self, axis: int, multiple: int) -> bool:
         place = self.point[axis] + multiple * self._steps[axis]

@@ -12,6 +12,7 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.starts import latin_hypercube
 from optkit._strategies.wrappers.categories.probes import CategoryProbes
 from optkit._strategies.wrappers.categories.subspace import (
     Subspace,
@@ -54,7 +55,7 @@ class CategorySearch(Strategy):
         self._probes = CategoryProbes(self.domain, self.rng)
         self._probes_due = 0.0
         self._start = context.take_start()
-        self._design = self._random_points(N_RANDOM)
+        self._design = latin_hypercube(self.domain, self.rng, N_RANDOM)
 
     def ask(self, n: int | None) -> Batch | None:
         if (start := self._start) is not None:
@@ -93,7 +94,7 @@ class CategorySearch(Strategy):
             return
         leader = self._leader
         has_won = leader is not None and values[0] < leader.value
-        self.adopt(points, values)
+        self._distribute(points, values)
         if isinstance(ticket, Subspace):
             self._probes.judge(has_won=has_won)
             if has_won and (winner := self._leader) and winner is not ticket:
@@ -102,17 +103,16 @@ class CategorySearch(Strategy):
             self.context.iterations += 1
 
     def adopt(self, points: Array, values: Array) -> None:
-        points = self.domain.snap(points)
+        self._design = self._design[len(points) :]
+        self._distribute(self.domain.snap(points), values)
+
+    def _distribute(self, points: Array, values: Array) -> None:
         self._probes.note(points, values)
         for subspace, rows in self._group(points):
             subspace.adopt(points[rows], values[rows])
             if subspace.search:
                 self._report(subspace.search)
         self._rank()
-
-    def restore(self, points: Array, values: Array) -> None:
-        self._design = self._design[len(points) :]
-        self.adopt(points, values)
 
     @property
     def leaf(self) -> Strategy:
@@ -184,19 +184,9 @@ class CategorySearch(Strategy):
 
     def _without_values(self, n: int | None) -> Batch:
         """Random points, for as long as every point is still out or has failed."""
-        return Batch(self._random_points(n or 1), None, "random points", False)
+        return Batch(latin_hypercube(self.domain, self.rng, n or 1), None, "random points", False)
 
     def _near(self, leader: Subspace) -> Batch:
         step = math.exp(self.rng.uniform(*np.log(IDLE_STEPS)))
         point = leader.point + leader.free * self.rng.normal(0, step, self.domain.dim)
         return Batch(self.domain.snap(point)[None], None, "random points", False)
-
-    def _random_points(self, n: int) -> Array:
-        """Random points, in which the categories of a variable occur equally often."""
-        domain, points = self.domain, self.context.draw_starts(n)
-        for axis in np.flatnonzero(self._categorical):
-            indices = np.resize(self.rng.permutation(int(domain.n_values[axis])), n)
-            points[:, axis] = (
-                domain.lowest[axis] + self.rng.permutation(indices) * domain.grid[axis]
-            )
-        return domain.snap(points)

@@ -1,0 +1,274 @@
+"""The parts of `Auto`, in the order in which they lead."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
+from optkit._strategies.archive import Archive
+from optkit._strategies.auto.ipop import FIRST_STEP, MAX_FULL_DIM, PortfolioIPOP, is_level
+from optkit._strategies.auto.noisy import NoisyIPOP
+from optkit._strategies.auto.portfolio import Part, Portfolio, Search
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.bayesian.search import BayesianSearch
+from optkit._strategies.cma.constants import default_size
+from optkit._strategies.local.bfgs import FirstBFGS
+from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
+from optkit._strategies.local.differences import Stencil, best_descent, find_stencils, in_descents
+from optkit._strategies.local.multistart import Multistart
+from optkit._strategies.wrappers.categories.search import CategorySearch
+
+#: A budget of so many evaluations per variable is *ample*: high precision is then worth its
+#: evaluations, and a Gaussian process is not worth its time.
+AMPLE = 100
+
+#: The first step along each axis, in ranges. The three points then span half of the range.
+AXIS_STEP = 0.25
+#: Between two sweeps of the axes come fewer points than this.
+SWEEP_GAP = 4
+
+#: A Gaussian process learns too little from its few points in more variables than this.
+MAX_BAYESIAN_DIM = 30
+#: It leads until so many of its points in a row have gained nothing, and for so many evaluations
+#: of the run at most. With integers or categories no other part is quick, so it is given longer.
+PATIENCE, DISCRETE_PATIENCE, MAX_LEAD = 8, 25, 100
+#: After that its share is 1, and halves with every so many points in a row that gain nothing.
+HALF_LIFE = 20
+#: It ends after so many evaluations of the run, so that its time does not grow with the run.
+MAX_BAYESIAN_EVALS = 300
+#: A gain below this share of the spread of the values counts as none for it.
+LEAST_GAIN = 1e-3
+
+#: The share of BFGS while it holds the best value on an ample budget, and otherwise.
+LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
+#: On an ample budget the first BFGS leads up to so many evaluations per variable, however little
+#: it gains. That is enough to converge on a quadratic.
+GRACE = 30
+#: BFGS needs a budget of so many evaluations per variable to take a step after the axes.
+LEAST_BFGS_BUDGET = 4
+
+#: With samples for fewer generations than this, a restored CMA-ES begins as a new one does.
+LEAST_SAMPLES = 3
+
+
+def _is_numeric(context: Context) -> bool:
+    """Whether the values are exact, and all variables have an order."""
+    return not (context.noisy or context.domain.has_categories)
+
+
+def _is_continuous(domain: Domain) -> bool:
+    return not (domain.n_integer or np.isfinite(domain.n_values).any())
+
+
+def _has_ample_budget(context: Context) -> bool:
+    return context.budget is not None and context.budget >= AMPLE * context.domain.dim
+
+
+class AxesPart(Part[CoordinateSearch]):
+    """Coordinate search, which leads for as long as the variables act independently."""
+
+    has_ended = False  #: In the run that is restored.
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return _is_numeric(context)
+
+    def build(self) -> CoordinateSearch:
+        step = self.archive.step(self.context.first_step(AXIS_STEP))
+        return CoordinateSearch(self.context, self.archive.take_start(), step)
+
+    def leads(self) -> bool:
+        return not (self.has_ended or self.opened().stop)
+
+    def restore(self, points: Array, values: Array) -> None:
+        """It has ended if there has been a sweep, and the latest points are of another kind."""
+        is_swept = along_axes(points)
+        was_left = not is_swept[-SWEEP_GAP:].any()
+        self.has_ended = was_left and is_swept.sum() >= self.domain.dim
+
+
+class BayesianPart(Part[BayesianSearch]):
+    """A Gaussian process, for the first evaluations of a run whose budget may be small."""
+
+    observes_all = True
+    n_fruitless = 0
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        domain = context.domain
+        is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from all of it.
+        is_wanted = domain.has_categories or not _has_ample_budget(context)
+        return is_wanted and is_boxed and not context.noisy and domain.dim <= MAX_BAYESIAN_DIM
+
+    def goes_first(self) -> bool:
+        """On reals alone the axes do, which solve a separable quadratic in 2 D + 2 evaluations."""
+        return not _is_continuous(self.domain)
+
+    def build(self) -> BayesianSearch:
+        archive = self.archive
+        is_first = archive.x0_is_due or not (archive.n_evals or archive.is_started)
+        start = archive.take_start()
+        search = BayesianSearch(self.context, start if is_first else None)
+        search.adopt(archive.points, archive.values)
+        return search
+
+    def leads(self) -> bool:
+        patience = PATIENCE if _is_continuous(self.domain) else DISCRETE_PATIENCE
+        is_local = self.context.step is not None  # The user has asked for steps of this size.
+        return not is_local and self.n_fruitless < patience and self.archive.n_evals < MAX_LEAD
+
+    def share(self) -> float:
+        if self.archive.n_evals >= MAX_BAYESIAN_EVALS:
+            self.search = None
+            return 0.0
+        return 0.5 ** (self.n_fruitless / HALF_LIFE)
+
+    def review(self, n_evals: int, gain: float) -> None:
+        has_gained = gain > LEAST_GAIN * self.archive.scale
+        self.n_fruitless = 0 if has_gained else self.n_fruitless + n_evals
+
+    def observe(self, points: Array, values: Array) -> None:
+        if self.search:
+            self.search.adopt(points, values)
+
+
+class QuasiNewtonPart(Part[Multistart]):
+    """BFGS from the best point, which leads while it makes progress, and then from random ones."""
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(context, archive)
+        self._stencils: list[Stencil] = []  #: Of the run that is restored.
+        self._n_before = 0  #: Evaluations that do not count against `GRACE`.
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        largest = min(MAX_FULL_DIM, (context.budget or math.inf) / LEAST_BFGS_BUDGET)
+        return _is_numeric(context) and context.domain.n_integer < context.domain.dim <= largest
+
+    def build(self) -> Multistart:
+        archive, max_step = self.archive, float(self.context.first_step(FIRST_STEP).max())
+        value = archive.value if archive.start_is_known else None
+        first = FirstBFGS(self.context, archive, archive.take_start(), value, max_step)
+        first.retrace(self._stencils)
+        self.best, self._stencils = archive.value, []
+        if BayesianPart.applies(self.context):
+            self._n_before = archive.n_evals
+        return Multistart(self.context, first)
+
+    def leads(self) -> bool:
+        first = self.opened().first
+        has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
+        return not first.stop and (first.makes_progress or (has_grace and self._wants_precision()))
+
+    def share(self) -> float:
+        holds_best = is_level(self.best, self.archive.value)
+        return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
+
+    def is_worth_keeping(self) -> bool:
+        return not self.opened().first.takes_differences
+
+    def restore(self, points: Array, values: Array) -> None:
+        self._stencils = best_descent(find_stencils(self.domain, points, values))
+        self._n_before = len(values)
+
+    def _wants_precision(self) -> bool:
+        """Not on a small budget, and not before the integers are right, which CMA-ES sees to."""
+        horizon = max(self.archive.n_evals, self.context.budget or math.inf)
+        return horizon >= AMPLE * self.domain.dim and not self.domain.n_integer
+
+
+class LastPart(Part[Search]):
+    """A part that never ends, and whose evaluations are the unit of the others' shares."""
+
+    def share(self) -> float:
+        return 1.0
+
+    def adopt(self, points: Array, values: Array) -> None:
+        self.opened().adopt(points, values)
+
+    def restore(self, points: Array, values: Array) -> None:
+        self.opened().restore(points, values)
+
+
+class CMAPart(LastPart[PortfolioIPOP]):
+    """lq-CMA-ES with growing populations, for all that the parts before it leave unsolved."""
+
+    uses_model = True
+    _samples: tuple[Array, Array] | None = None  #: Of the run that is restored.
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return _is_numeric(context)
+
+    def build(self) -> PortfolioIPOP:
+        archive = self.archive
+        search = PortfolioIPOP(self.context, archive, self.uses_model)
+        if self._samples:
+            points, values = self._samples
+            if archive.value < values.min():
+                points, values = (
+                    np.vstack([points, archive.point]),
+                    np.append(values, archive.value),
+                )
+            search.restore(points, values)
+        return search
+
+    def end_opening(self) -> None:
+        """So far it has only served idle workers. Now it begins at the best point."""
+        self.search, self._samples = self.build(), None
+
+    def observe(self, points: Array, values: Array) -> None:
+        if self.search:
+            self.search.remember(points, values)
+
+    def adopt(self, points: Array, values: Array) -> None:
+        if self.search:
+            self.search.adopt(points, values)
+
+    def restore(self, points: Array, values: Array) -> None:
+        """The points of the axes and of BFGS show nothing of a distribution, and are left out."""
+        is_sample = ~(along_axes(points) | in_descents(self.domain, points, values))
+        if is_sample.sum() >= LEAST_SAMPLES * default_size(self.domain, centering=True):
+            self._samples = points[is_sample], values[is_sample]
+
+
+class NoisyPart(LastPart[NoisyIPOP]):
+    """The only part under noise, where differences and single values mislead."""
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return context.noisy and not context.domain.has_categories
+
+    def build(self) -> NoisyIPOP:
+        return NoisyIPOP(self.context, self.archive.take_start())
+
+
+class CategoriesPart(LastPart[CategorySearch]):
+    """Runs the parts that know only numbers under each setting of the categories."""
+
+    observes_all = True
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return context.domain.has_categories
+
+    def build(self) -> CategorySearch:
+        if self.archive.x0_is_due:
+            self.context.start = self.archive.take_start()
+        numeric = [part for part in PARTS if part is not BayesianPart]
+        return CategorySearch(self.context, partial(Portfolio, parts=numeric))
+
+    def observe(self, points: Array, values: Array) -> None:
+        self.adopt(points, values)
+
+
+PARTS: tuple[type[Part[Strategy]], ...] = (
+    AxesPart,
+    BayesianPart,
+    QuasiNewtonPart,
+    CMAPart,
+    NoisyPart,
+    CategoriesPart,
+)

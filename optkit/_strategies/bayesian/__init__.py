@@ -1,0 +1,1 @@
+"""Bayesian optimization with a Gaussian process, for the first evaluations of a run."""
