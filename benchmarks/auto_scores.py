@@ -19,12 +19,37 @@ import numpy as np
 
 import optkit
 from optkit import benchmark
+from optkit._strategies.auto.parts import PARTS, AxesPart, CMAPart, QuasiNewtonPart
 from optkit._strategies.auto.portfolio import Portfolio
-from optkit._strategies.base import Context, Strategy
+from optkit._strategies.base import Batch, Context, Strategy
+from optkit._strategies.local.multistart import Multistart
 from optkit.benchmark._results import Series, ert_score
 
 TABLE = Path(__file__).parent / "results" / "auto_scores.csv"
-PARTS = "axes", "descents", "hops", "surrogate"
+
+
+class OneDescent(Multistart):
+    def ask(self, n: int | None) -> Batch | None:
+        return None if self.first.stop else super().ask(n)
+
+
+class WithoutMultistart(QuasiNewtonPart):
+    def build(self) -> Multistart:
+        return OneDescent(self.context, super().build().first)
+
+
+class WithoutModel(CMAPart):
+    uses_model = False
+
+
+#: The part that each ablation takes out of the list, and what it puts in its place. The Gaussian
+#: process has none, since it does not apply to this budget.
+ABLATIONS = {
+    "axes": {AxesPart: None},
+    "descents": {QuasiNewtonPart: None},
+    "hops": {QuasiNewtonPart: WithoutMultistart},
+    "surrogate": {CMAPart: WithoutModel},
+}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -32,14 +57,15 @@ class Without(optkit.Optimizer):
     part: str = "axes"
 
     def _build(self, context: Context) -> Strategy:
-        return Portfolio(context, **{self.part: False})
+        parts = [ABLATIONS[self.part].get(part, part) for part in PARTS]
+        return Portfolio(context, [part for part in parts if part])
 
 
 #: The solver, the suite, and the shift of the box.
 EXPERIMENTS = {
     **{suite: ("auto", suite, 0.0) for suite in ("bbob", "bbob-mixint", "bbob-noisy")},
     "bbob-shifted": ("auto", "bbob", 0.1),
-    **{f"bbob-without-{part}": (Without(part=part), "bbob", 0.0) for part in PARTS},
+    **{f"bbob-without-{part}": (Without(part=part), "bbob", 0.0) for part in ABLATIONS},
     **{f"cma-es-{suite}": ("cma-es", suite, 0.0) for suite in ("bbob", "bbob-mixint")},
 }
 

@@ -71,6 +71,10 @@ class Archive:
         self.points = np.concatenate([self.points, self.domain.snap(points)])[best]
         self.values = values[best]
 
+    def clear(self) -> None:
+        """Drop the points that are kept. The incumbent stays."""
+        self.points, self.values = self.points[:0], self.values[:0]
+
     def step(self, widest: Array) -> Array:
         """A step to go on with: twice the distance of the D + 2 best points from the incumbent."""
         count = self.domain.dim + 2

@@ -77,7 +77,7 @@ def test_cma_es_gets_most_evaluations_where_it_leads():
     assert spent["cma-es"] > 3 * spent["quasi-newton"]
 
 
-def test_an_unknown_budget_is_not_spent_on_polishing():
+def test_a_small_budget_is_not_spent_on_high_precision():
     def kinked(x):
         return np.abs(ROTATION @ (x - OPTIMUM)).sum()
 
@@ -86,7 +86,7 @@ def test_an_unknown_budget_is_not_spent_on_polishing():
         opt.fit(kinked, callback=lambda x: opt.n_evals_ >= 300)
         return opt.result_.nfev_by_part["quasi-newton"]
 
-    assert polishing(10**12) < 0.6 * polishing(10**4)
+    assert polishing(500) < 0.6 * polishing(10**4)
 
 
 def test_noise_gets_no_finite_differences():

@@ -69,7 +69,7 @@ class DominanceStop(Stopping):
 
 
 class PortfolioIPOP(IPOP):
-    """The first run starts at the incumbent, and its model with the opening's points.
+    """The first run starts at the incumbent.
 
     A user's start may be far better than all that a wide search finds, as in a box that is much
     too large. Then, until a run matches the incumbent, the next starts there with smaller steps.
@@ -86,7 +86,6 @@ class PortfolioIPOP(IPOP):
         self.archive, self._best = archive, math.inf
         self._shrinks = [SHRINKAGE**-k for k in range(N_SHRINKS, 0, -1)] if archive.has_x0 else []
         self._goes_back = False
-        self.remember(archive.points[::-1], archive.values[::-1])  # The best stay longest.
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         if self._shrinks:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from optkit._numerics.arrays import Array
+from optkit._numerics.line_search import MAX_TRIES
 from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.auto.ipop import FIRST_STEP, MAX_FULL_DIM, PortfolioIPOP, is_level
@@ -16,7 +17,7 @@ from optkit._strategies.bayesian.search import BayesianSearch
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.local.bfgs import FirstBFGS
 from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
-from optkit._strategies.local.differences import Stencil, best_descent, find_stencils, in_descents
+from optkit._strategies.local.differences import Stencil, best_descent, find_stencils, rows_of
 from optkit._strategies.local.multistart import Multistart
 from optkit._strategies.wrappers.categories.search import CategorySearch
 
@@ -31,11 +32,11 @@ SWEEP_GAP = 4
 
 #: A Gaussian process learns too little from its few points in more variables than this.
 MAX_BAYESIAN_DIM = 30
-#: It leads until so many of its points in a row have gained nothing, and for so many evaluations
-#: of the run at most. With integers or categories no other part is quick, so it is given longer.
-PATIENCE, DISCRETE_PATIENCE, MAX_LEAD = 8, 25, 100
-#: After that its share is 1, and halves with every so many points in a row that gain nothing.
-HALF_LIFE = 20
+#: It leads until so many of its points in a row have gained nothing, and later its share halves
+#: with every so many. With integers or categories no other part is quick, so it is given longer.
+PATIENCE, DISCRETE_PATIENCE = 8, 25
+#: It leads for so many evaluations of the run at most, so that the best point is also refined.
+MAX_LEAD = 100
 #: It ends after so many evaluations of the run, so that its time does not grow with the run.
 MAX_BAYESIAN_EVALS = 300
 #: A gain below this share of the spread of the values counts as none for it.
@@ -93,7 +94,7 @@ class BayesianPart(Part[BayesianSearch]):
     """A Gaussian process, for the first evaluations of a run whose budget may be small."""
 
     observes_all = True
-    n_fruitless = 0
+    _idleness = 0.0  #: Its points since the last gain, over its patience.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -115,19 +116,19 @@ class BayesianPart(Part[BayesianSearch]):
         return search
 
     def leads(self) -> bool:
-        patience = PATIENCE if _is_continuous(self.domain) else DISCRETE_PATIENCE
         is_local = self.context.step is not None  # The user has asked for steps of this size.
-        return not is_local and self.n_fruitless < patience and self.archive.n_evals < MAX_LEAD
+        return not is_local and self._idleness < 1 and self.archive.n_evals < MAX_LEAD
 
     def share(self) -> float:
         if self.archive.n_evals >= MAX_BAYESIAN_EVALS:
             self.search = None
             return 0.0
-        return 0.5 ** (self.n_fruitless / HALF_LIFE)
+        return 0.5**self._idleness
 
     def review(self, n_evals: int, gain: float) -> None:
+        patience = PATIENCE if _is_continuous(self.domain) else DISCRETE_PATIENCE
         has_gained = gain > LEAST_GAIN * self.archive.scale
-        self.n_fruitless = 0 if has_gained else self.n_fruitless + n_evals
+        self._idleness = 0.0 if has_gained else self._idleness + n_evals / patience
 
     def observe(self, points: Array, values: Array) -> None:
         if self.search:
@@ -140,6 +141,7 @@ class QuasiNewtonPart(Part[Multistart]):
     def __init__(self, context: Context, archive: Archive) -> None:
         super().__init__(context, archive)
         self._stencils: list[Stencil] = []  #: Of the run that is restored.
+        self._has_led = False  #: In that run, and has given way.
         self._n_before = 0  #: Evaluations that do not count against `GRACE`.
 
     @classmethod
@@ -160,7 +162,8 @@ class QuasiNewtonPart(Part[Multistart]):
     def leads(self) -> bool:
         first = self.opened().first
         has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
-        return not first.stop and (first.makes_progress or (has_grace and self._wants_precision()))
+        makes_progress = first.makes_progress and not self._has_led
+        return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
 
     def share(self) -> float:
         holds_best = is_level(self.best, self.archive.value)
@@ -170,8 +173,14 @@ class QuasiNewtonPart(Part[Multistart]):
         return not self.opened().first.takes_differences
 
     def restore(self, points: Array, values: Array) -> None:
-        self._stencils = best_descent(find_stencils(self.domain, points, values))
-        self._n_before = len(values)
+        stencils = find_stencils(self.domain, points, values)
+        is_kept = ~rows_of(stencils, len(values))
+        self.archive.clear()
+        self.archive.keep(points[is_kept], values[is_kept])
+        self._stencils, self._n_before = best_descent(stencils), len(values)
+        if self._stencils:
+            last = self._stencils[-1]
+            self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
 
     def _wants_precision(self) -> bool:
         """Not on a small budget, and not before the integers are right, which CMA-ES sees to."""
@@ -196,7 +205,7 @@ class CMAPart(LastPart[PortfolioIPOP]):
     """lq-CMA-ES with growing populations, for all that the parts before it leave unsolved."""
 
     uses_model = True
-    _samples: tuple[Array, Array] | None = None  #: Of the run that is restored.
+    _history: tuple[tuple[Array, Array], ...] = ()  #: Evaluations to restore the search from.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -205,33 +214,35 @@ class CMAPart(LastPart[PortfolioIPOP]):
     def build(self) -> PortfolioIPOP:
         archive = self.archive
         search = PortfolioIPOP(self.context, archive, self.uses_model)
-        if self._samples:
-            points, values = self._samples
-            if archive.value < values.min():
-                points, values = (
-                    np.vstack([points, archive.point]),
-                    np.append(values, archive.value),
-                )
-            search.restore(points, values)
+        if self._history:
+            search.restore(*map(np.concatenate, zip(*self._history, strict=True)))
+        else:
+            search.remember(archive.points[::-1], archive.values[::-1])  # The best stay longest.
         return search
 
     def end_opening(self) -> None:
         """So far it has only served idle workers. Now it begins at the best point."""
-        self.search, self._samples = self.build(), None
+        self.search, self._history = self.build(), ()
 
     def observe(self, points: Array, values: Array) -> None:
+        if self._history:
+            self._history += ((points, values),)
         if self.search:
             self.search.remember(points, values)
 
     def adopt(self, points: Array, values: Array) -> None:
+        if self._history:
+            self._history += ((points, values),)
         if self.search:
             self.search.adopt(points, values)
 
     def restore(self, points: Array, values: Array) -> None:
-        """The points of the axes and of BFGS show nothing of a distribution, and are left out."""
-        is_sample = ~(along_axes(points) | in_descents(self.domain, points, values))
+        """The points of the axes and of BFGS alone would show no distribution to go on with."""
+        stencils = find_stencils(self.domain, points, values)
+        is_sample = ~(along_axes(points) | rows_of(stencils, len(values), line_searches=True))
         if is_sample.sum() >= LEAST_SAMPLES * default_size(self.domain, centering=True):
-            self._samples = points[is_sample], values[is_sample]
+            is_kept = ~rows_of(stencils, len(values))
+            self._history = ((points[is_kept], values[is_kept]),)
 
 
 class NoisyPart(LastPart[NoisyIPOP]):

@@ -145,4 +145,4 @@ class Portfolio(Strategy):
 
     def _by_charge(self) -> list[Part[Strategy]]:
         """The part that is owed the most comes first, and of equals the later one."""
-        return sorted(self.parts[::-1], key=attrgetter("charge"))
+        return sorted(self.parts, key=attrgetter("charge"), reverse=True)[::-1]

@@ -13,8 +13,8 @@ from optkit._strategies.starts import latin_hypercube
 
 #: The points that come before the first model. A longer design only delays it.
 N_DESIGN = 6
-#: The bound lies so many standard deviations below the mean.
-KAPPA = 1.5
+#: The bound lies so many standard deviations below the mean. At 1.5 it explores too little.
+KAPPA = 2.5
 #: The most points in the model, whose time is cubic in them. The worst are dropped.
 CAPACITY = 120
 #: Points that differ by less than this, in ranges, count as one. Other parts take finer steps.
@@ -22,7 +22,7 @@ RESOLUTION = 0.005
 #: With so many points out the model knows too little of what is going on, and it waits.
 MAX_PENDING = 32
 #: Before the logarithm, the gaps to the best value are raised by this share of their median.
-LOG_OFFSET = 0.5
+LOG_OFFSET = 0.25
 #: Steps that fit the model to points that came all at once, as after a restore.
 FIRST_FIT_STEPS = 10
 

@@ -63,11 +63,11 @@ def best_descent(stencils: list[Stencil]) -> list[Stencil]:
     return min(descents, key=lambda descent: descent[-1].value, default=[])
 
 
-def in_descents(domain: Domain, points: Array, values: Array) -> Mask:
-    """Which rows are moves of a stencil, or the line search that leads from one to the next."""
-    mask, end = np.zeros(len(points), dtype=bool), -MAX_TRIES - 1
-    for stencil in find_stencils(domain, points, values):
-        first = end if stencil.row - end <= MAX_TRIES else stencil.row
+def rows_of(stencils: list[Stencil], n_rows: int, *, line_searches: bool = False) -> Mask:
+    """Which evaluations are their moves, or if wanted, a line search between two of them."""
+    mask, end = np.zeros(n_rows, dtype=bool), -MAX_TRIES - 1
+    for stencil in stencils:
+        first = end if line_searches and stencil.row - end <= MAX_TRIES else stencil.row
         end = stencil.row + len(stencil.moves)
         mask[first:end] = True
     return mask
