@@ -17,7 +17,13 @@ from optkit._strategies.bayesian.search import BayesianSearch
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.local.bfgs import FirstBFGS
 from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
-from optkit._strategies.local.differences import Stencil, best_descent, find_stencils, rows_of
+from optkit._strategies.local.differences import (
+    MAX_LENGTH,
+    Stencil,
+    best_descent,
+    find_stencils,
+    rows_of,
+)
 from optkit._strategies.local.multistart import Multistart
 from optkit._strategies.wrappers.categories.search import CategorySearch
 
@@ -84,10 +90,12 @@ class AxesPart(Part[CoordinateSearch]):
         return not (self.has_ended or self.opened().stop)
 
     def restore(self, points: Array, values: Array) -> None:
-        """It has ended if there has been a sweep, and the latest points are of another kind."""
-        is_swept = along_axes(points)
-        was_left = not is_swept[-SWEEP_GAP:].any()
-        self.has_ended = was_left and is_swept.sum() >= self.domain.dim
+        """It has ended if there has been a sweep, and since then a gradient or other points."""
+        swept = np.flatnonzero(along_axes(points, longer_than=MAX_LENGTH))
+        if len(swept) >= self.domain.dim:
+            stencils = find_stencils(self.domain, points, values)
+            has_gradient = bool(stencils) and stencils[-1].row > swept[-1]
+            self.has_ended = has_gradient or not along_axes(points)[-SWEEP_GAP:].any()
 
 
 class BayesianPart(Part[BayesianSearch]):

@@ -25,15 +25,13 @@ ROUNDING, ROUNDING_OF_A_GAIN = 1e-15, 1e-13
 LEAST_GAIN, LEAST_DEPTH = 1e-12, 1e-9
 #: Further sweeps without a gain before it ends. A line with several minima takes long to search.
 PATIENCE, MULTIMODAL_PATIENCE = 12, 100
-#: Moves along an axis that are shorter than this, in ranges, are taken for finite differences.
-LEAST_MOVE = 1e-6
 
 
-def along_axes(points: Array) -> Mask:
+def along_axes(points: Array, longer_than: float = 0.0) -> Mask:
     """Which rows look like probes of a sweep: at most two axes differ from the row before."""
     moves = np.abs(np.diff(points, axis=0, prepend=points[:1]))
     is_sparse = np.count_nonzero(moves, axis=1) <= min(2, points.shape[1] - 1)
-    return is_sparse & (moves.max(axis=1) > LEAST_MOVE)
+    return is_sparse & (moves.max(axis=1) > longer_than)
 
 
 class CoordinateSearch(Sequential):

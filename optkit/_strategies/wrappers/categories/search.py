@@ -22,9 +22,12 @@ from optkit._strategies.wrappers.categories.subspace import (
 
 #: Random points at the start, so that the first leader is not an arbitrary one.
 N_RANDOM = 8
-#: The branch of rank r gets turns in proportion to 1 / r², and its subspace of rank r to 1 / r³.
-#: In a single ranking, near copies of the leader would crowd out a branch that is not yet tuned.
-BRANCH_POWER, SUBSPACE_POWER = 2.0, 3.0
+#: The branch of rank r gets turns in proportion to r to this power. In a single ranking of all
+#: subspaces, near copies of the leader would crowd out a branch that is not yet tuned.
+RANK_POWER = -2.0
+#: The best subspace has this share of its branch's turns, however many others there are. They
+#: share the rest by their ranks.
+BEST_SHARE = 0.8
 #: Subspaces to keep. Worse ones would hardly ever get a turn, and their number has no limit.
 MAX_SUBSPACES = 64
 #: The least and the largest step from the best point, in ranges, for a worker that would be idle.
@@ -164,11 +167,12 @@ class CategorySearch(Strategy):
         ranked = [branch for branch in branches.values() if branch[0].free.any()]
         if not ranked:
             return []
-        branch = ranked[self._draw_rank(len(ranked), BRANCH_POWER)]
-        return [branch[self._draw_rank(len(branch), SUBSPACE_POWER)], ranked[0][0]]
+        branch = ranked[self._draw_rank(len(ranked))]
+        is_best = len(branch) == 1 or self.rng.random() < BEST_SHARE
+        return [branch[0 if is_best else 1 + self._draw_rank(len(branch) - 1)], ranked[0][0]]
 
-    def _draw_rank(self, n: int, power: float) -> int:
-        weights = np.cumsum(np.arange(1, n + 1) ** -power)
+    def _draw_rank(self, n: int) -> int:
+        weights = np.cumsum(np.arange(1, n + 1) ** RANK_POWER)
         return int(weights.searchsorted(self.rng.random() * weights[-1]))
 
     def _turn_of(self, subspace: Subspace, n: int | None) -> Batch | None:
