@@ -119,6 +119,9 @@ class BayesianPart(Part[BayesianSearch]):
         archive = self.archive
         is_first = archive.x0_is_due or not (archive.n_evals or archive.is_started)
         start = archive.take_start()
+        if self.domain.categorical is not None and not archive.has_x0:  # They have no centre.
+            drawn = self.domain.snap(self.context.draw_starts(1)[0])
+            start = np.where(self.domain.categorical, drawn, start)
         search = BayesianSearch(self.context, start if is_first else None)
         search.adopt(archive.points, archive.values)
         return search
@@ -268,6 +271,7 @@ class CategoriesPart(LastPart[CategorySearch]):
     """Runs the parts that know only numbers under each setting of the categories."""
 
     observes_all = True
+    _told: tuple[tuple[Array, Array], ...] = ()
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -277,7 +281,17 @@ class CategoriesPart(LastPart[CategorySearch]):
         if self.archive.x0_is_due:
             self.context.start = self.archive.take_start()
         numeric = [part for part in PARTS if part is not BayesianPart]
-        return CategorySearch(self.context, partial(Portfolio, parts=numeric))
+        search = CategorySearch(self.context, partial(Portfolio, parts=numeric))
+        for points, values in self._told:
+            search.adopt(points, values)
+        self._told = ()
+        return search
+
+    def adopt(self, points: Array, values: Array) -> None:
+        if self.archive.x0_is_due:  # Building now would take it from the part that comes first.
+            self._told += ((points, values),)
+        else:
+            super().adopt(points, values)
 
     def observe(self, points: Array, values: Array) -> None:
         self.adopt(points, values)
