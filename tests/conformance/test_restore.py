@@ -1,5 +1,7 @@
 """A search that is rebuilt from told points goes on from the best, with their scale and shape."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.stats import ortho_group
@@ -13,6 +15,10 @@ AXES = np.logspace(-2, -5, DIM)[:, None] * ortho_group.rvs(DIM, random_state=0)
 
 def ellipsoid(x):
     return float(np.sum(np.linalg.solve(AXES.T, x - OPTIMUM) ** 2))
+
+
+def rosenbrock(x):
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x.tolist()))
 
 
 def tell(opt, X):
@@ -54,3 +60,15 @@ def test_points_that_have_all_failed_do_no_harm(make):
     opt = make(max_evals=3000, target=1e-3, warm_start=True)
     opt.tell(np.random.default_rng(0).uniform(-5, 5, (150, 2)), np.full(150, np.nan))
     assert opt.fit(lambda x: float(np.sum((x - 1) ** 2))).fun_ <= 1e-3
+
+
+def test_a_run_cut_in_a_curved_valley_costs_little_more_than_an_unbroken_one(make, record):
+    options = {"bounds": [(-2, 2)] * DIM, "target": 1e-8, "max_evals": 20_000, "warm_start": True}
+    ratios = []
+    for seed in range(3):
+        f, x0 = record(rosenbrock), np.random.default_rng(seed).uniform(-0.5, 0, DIM)
+        make(**options, x0=x0, random_state=seed).fit(f)
+        rebuilt, told = make(**options, random_state=seed), slice(int(0.8 * len(f.values)))
+        rebuilt.tell(f.points[told], f.values[told])
+        ratios.append(rebuilt.fit(rosenbrock).n_evals_ / len(f.values))
+    assert np.median(ratios) <= 1.15
