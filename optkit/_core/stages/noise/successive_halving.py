@@ -67,9 +67,8 @@ class SuccessiveHalving:
         self.size, self._tolerance = size, tolerance
         self.n_asked = self.n_told = 0
         distinct = {answer.x.tobytes(): answer for answer in candidates}.values()
-        self._candidates = [_Candidate(answer) for answer in distinct][
-            : max(1, int(RACE * size) // MIN_EVALS_PER_CANDIDATE)
-        ]
+        most = max(1, int(RACE * size) // MIN_EVALS_PER_CANDIDATE)
+        self._candidates = [_Candidate(answer) for answer in distinct][:most]
         self._n_racing = len(self._candidates)
         self._rounds = math.ceil(math.log2(self._n_racing))
         self._race_evals = int(RACE * size)  #: Those that are left.
