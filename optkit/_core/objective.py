@@ -1,8 +1,8 @@
 """The one place that calls the user's function."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 from optkit._core.constraints import Constraints
@@ -61,33 +61,34 @@ class Objective:
         self, X: Array, results: Results, enough: Callable[[Evaluation], bool] | None
     ) -> None:
         """Fill in empty `results` row by row, so that an error loses none of them."""
-        fun, args, sign, clock = self.fun, self.args, self.sign, time.perf_counter
-        values, constrained = results.values, self.constraints.bands
+        fun, args, sign, values = self.fun, self.args, self.sign, results.values
         results.durations = durations = []
-        rows, constraints, X = [], None, X.copy()
+        rows: list[Array] | None = [] if self.constraints.bands else None
+        X, began = X.copy(), perf_counter()
         try:
             for row in range(len(X)):
-                x, began = X[row], clock()
-                if constrained:
-                    constraints = self.constraints(x)
-                value = fun(x, *args) if args else fun(x)
-                value = sign * (float(value) if isinstance(value, float) else as_number(value))
-                durations.append(clock() - began)
-                rows.append(constraints)
+                if rows is not None:
+                    rows.append(self.constraints(X[row]))
+                value = fun(X[row], *args) if args else fun(X[row])
+                value = sign * (value if type(value) is float else as_number(value))
+                ended = perf_counter()
+                durations.append(ended - began)
                 values.append(value)
-                if enough and enough(Evaluation(value, constraints)):
+                began = ended
+                if enough and enough(Evaluation(value, rows[-1] if rows else None)):
                     return
+        except BaseException:
+            del durations[len(values) :]  # Ctrl-C may have come between the two.
+            raise
         finally:
-            if len(rows) > len(values) or len(durations) > len(values):  # Ctrl-C came in between.
-                del rows[len(values) :], durations[len(values) :]
-            if constrained:
-                results.constraints = stack_constraints(rows)
+            if rows:
+                results.constraints = stack_constraints(rows[: len(values)])
 
     def evaluate_together(self, X: Array) -> Results:
         """Each point of a vectorized call gets an equal share of its duration."""
-        began = time.perf_counter()
+        began = perf_counter()
         returned = self.at_once(X)
-        duration = (time.perf_counter() - began) / len(X)
+        duration = (perf_counter() - began) / len(X)
         if self.constraints:
             return Results.of([self.read(pair, duration) for pair in returned])
         values = returned if self.sign > 0 else [-value for value in returned]

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from optkit._numerics.arrays import Array
 #: The latest so many evaluations are kept, and fewer where they would have more coordinates.
 MAX_ROWS, MAX_NUMBERS = 100_000, 10_000_000
 #: Batches are packed into arrays once they have so many rows. Packing each would be slow.
-BLOCK_ROWS = 128
+BLOCK_ROWS = 256
 #: Values that differ by less than this share leave a search too few digits to follow.
 FLAT = 1e-11
 
@@ -34,6 +35,31 @@ class _Block(NamedTuple):
     durations: NDArray[np.float32]
     parts: NDArray[np.uint16]  #: Indices into the keys of `Record.spent`.
     failures: dict[int, str]  #: By row.
+
+
+@dataclass(slots=True)
+class _OpenBlock:
+    """The evaluations that are not yet packed. The dicts are keyed by a first row."""
+
+    points: bytearray = field(default_factory=bytearray)  #: Quicker to extend than an array.
+    values: list[float] = field(default_factory=list)
+    durations: list[float] = field(default_factory=list)
+    parts: dict[int, str] = field(default_factory=dict)  #: Only where it changes.
+    last_part: str | None = None
+    constraints: dict[int, Array] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+
+    def packed(self, n_constraints: int, part_names: list[str]) -> _Block:
+        table = np.full((len(self.values), 1 + n_constraints), math.nan)
+        table[:, 0] = self.values
+        for first, rows in self.constraints.items():
+            table[first : first + len(rows), 1 : 1 + rows.shape[1]] = rows
+        parts = np.empty(len(table), np.uint16)
+        for first, part in self.parts.items():
+            parts[first:] = part_names.index(part)
+        X = np.frombuffer(self.points).reshape(len(table), -1)
+        durations = np.fromiter(self.durations, np.float32, len(table))
+        return _Block(X, table, durations, parts, self.failures)
 
 
 class Record:
@@ -58,7 +84,7 @@ class Record:
         self.is_flat = True
         self._dim, self._capacity = dim, max(1, min(MAX_ROWS, MAX_NUMBERS // dim))
         self._blocks: deque[_Block] = deque()
-        self._batches: list[tuple[Array, Results, str]] = []  #: Those not yet in a block.
+        self._open = _OpenBlock()
         self._n_in_blocks = self._next_packing = 0
         self._lowest, self._highest = math.inf, -math.inf  #: Of the finite values, while flat.
         self._violations: set[float] = set()  #: Those seen, while flat.
@@ -69,15 +95,25 @@ class Record:
         return not self.is_flat or self._lowest < self._highest
 
     def add(self, X: Array, results: Results, part: str) -> None:
-        """Take a batch, which the caller must not change afterwards."""
+        """Take a batch. The caller must not change its constraints afterwards."""
         values = results.values
         violations = results.violations(self.n_constraints) if self.n_constraints else None
         self.incumbent.offer(X, values, violations, part, self.n_evals)
         if self.is_flat:
             self._compare(values, violations or [])
-        self.n_evals += len(values)
-        self.spent[part] = self.spent.get(part, 0) + len(values)
-        self._batches.append((X, results, part))
+        block, count = self._open, len(values)
+        if results.constraints is not None:
+            block.constraints[len(block.values)] = results.constraints
+        if results.failures:
+            rows = enumerate(results.failures, len(block.values))
+            block.failures.update((row, failure) for row, failure in rows if failure)
+        if part != block.last_part:
+            block.parts[len(block.values)] = block.last_part = part
+        block.points += X.tobytes()
+        block.values += values
+        block.durations += results.durations or [math.nan] * count
+        self.n_evals += count
+        self.spent[part] = self.spent.get(part, 0) + count
         if self.n_evals >= self._next_packing:
             self._pack()
 
@@ -85,42 +121,28 @@ class Record:
         """The evaluations that are kept."""
         self._pack()
         blocks, width = self._blocks, 1 + (self.n_constraints or 0)
-        kept, names = slice(-self._capacity, None), list(self.spent)
+        kept, names = slice(-self._capacity, None), np.array(list(self.spent), dtype=object)
         X = np.concatenate([np.empty((0, self._dim)), *(block.X for block in blocks)])[kept]
         table = np.concatenate([np.empty((0, width)), *(_pad(b.table, width) for b in blocks)])[
             kept
         ]
         durations = [*chain.from_iterable(block.durations.tolist() for block in blocks)]
-        failures = [block.failures.get(row) for block in blocks for row in range(len(block.X))]
-        parts = [names[index] for block in blocks for index in block.parts.tolist()]
+        failures, parts = list[str | None](), list[str]()
+        for block in blocks:
+            count = len(block.X)
+            failures += map(block.failures.get, range(count)) if block.failures else [None] * count
+            parts += names[block.parts].tolist()
         constraints = table[:, 1:] if width > 1 else None
         results = Results(table[:, 0].tolist(), constraints, durations[kept], failures[kept])
         return Table(X, results, parts[kept])
 
     def _pack(self) -> None:
-        batches, self._batches = self._batches, []
+        block, self._open = self._open, _OpenBlock()
         self._next_packing = self.n_evals + min(BLOCK_ROWS, self._capacity)
-        if not batches:
+        if not block.values:
             return
-        values, durations, parts, failures = list[float](), list[float](), list[int](), {}
-        indices = {part: index for index, part in enumerate(self.spent)}
-        for _, results, part in batches:
-            if results.failures:
-                rows = enumerate(results.failures, len(values))
-                failures.update({row: failure for row, failure in rows if failure})
-            count = len(results.values)
-            values += results.values
-            durations += results.durations or [math.nan] * count
-            parts += [indices[part]] * count
-        if width := self.n_constraints:
-            table = np.concatenate([results.table(width) for _, results, _ in batches])
-        else:
-            table = np.array(values)[:, None]
-        X = np.concatenate([X for X, _, _ in batches])
-        self._blocks.append(
-            _Block(X, table, np.array(durations, np.float32), np.array(parts, np.uint16), failures)
-        )
-        self._n_in_blocks += len(X)
+        self._blocks.append(block.packed(self.n_constraints or 0, list(self.spent)))
+        self._n_in_blocks += len(block.values)
         while self._n_in_blocks - len(self._blocks[0].X) >= self._capacity:
             self._n_in_blocks -= len(self._blocks.popleft().X)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from optkit._input.checks import floats, show, warn
-from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.arrays import Array, Mask, Tiles
 from optkit._space.domain import Domain
 
 Corners = tuple[Array, Array]
@@ -57,12 +57,11 @@ class Box:
         self.step = None if steps is None else np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
 
         self._any_pinned = not self.free.all()
-        # Rows rather than vectors: NumPy is quicker where shapes match, as for a single point.
-        self._rows = self.scale[None], self.lower[None, self.free], self.upper[None, self.free]
+        self._tiles = Tiles(self.scale, self.lower[self.free], self.upper[self.free])
 
     def decode(self, points: Array) -> Array:
         """The user's points for a strategy's: inside the bounds, with whole integers."""
-        scale, lower, upper = self._rows
+        scale, lower, upper = self._tiles[len(points)]
         X = points * scale
         if self._is_shifted:
             X += self._origin
@@ -70,7 +69,7 @@ class Box:
             np.rint(X, out=X, where=self.domain.integer)
             X += 0.0  # Turns -0.0 into 0.0.
         if self.domain.bounded:
-            X = np.minimum(np.maximum(X, lower), upper)
+            np.minimum(np.maximum(X, lower, out=X), upper, out=X)
         if self._any_pinned:
             X, free = np.tile(self.lower, (len(X), 1)), X
             X[:, self.free] = free

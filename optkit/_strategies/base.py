@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.threads import sparingly
+from optkit._numerics.threads import LEAST_WORK, sparingly
 from optkit._space.domain import Domain
 from optkit._strategies.starts import StartBox
 from optkit._strategies.stops import Stop
@@ -167,8 +167,11 @@ class Sequential(Strategy):
         if self._step is None:
             if self.stop:
                 return None
-            self._step = self.propose()
+            self._step = step = self.propose()
             self._handed = self._told = 0
+            if n is None:
+                self._handed = len(step)
+                return Batch(step, 0, self.name, True)
         first, size = self._handed, len(self._step)
         if first == size:
             return None
@@ -242,7 +245,8 @@ class Population(Strategy):
             return None
         n = n or self.size - self._told - len(self._injected)
         self._asked += n
-        return sparingly(n * self.domain.dim**2, self._sample, n)
+        work = n * self.domain.dim**2
+        return self._sample(n) if work <= LEAST_WORK else sparingly(work, self._sample, n)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         generation, samples = batch.ticket
@@ -289,4 +293,7 @@ class Population(Strategy):
         self._asked = self._told = 0
         self.generation += 1
         self.context.iterations += 1
-        sparingly(samples.size * self.domain.dim, self.update, samples, values, n_injected)
+        if (work := samples.size * self.domain.dim) <= LEAST_WORK:
+            self.update(samples, values, n_injected)
+        else:
+            sparingly(work, self.update, samples, values, n_injected)

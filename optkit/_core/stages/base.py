@@ -1,7 +1,6 @@
 """What passes between the stages, and what each can do."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from optkit._strategies.wrappers.parallel import ParallelSearches
 TOLD = "told"
 
 
-class Origin(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Origin:
     searches: ParallelSearches
     search: Strategy
     batch: Batch

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Tiles, any_true
 from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.base import Context, Gaussian
 from optkit._strategies.cma.search import CMA, Variant
@@ -36,14 +36,17 @@ class ClippedCMA(CMA):
         domain = self.domain
         self.lower = np.where(domain.integer, -np.inf, domain.lower)
         self.upper = np.where(domain.integer, np.inf, domain.upper)
+        self._sides = Tiles(self.lower, self.upper)
         self._any_outside = False  #: Whether a sample of this generation has left the box.
         self._corners = {domain.snap(start).tobytes()}  #: Those that have been evaluated.
 
     def to_points(self, samples: Array) -> Array:
         points = super().to_points(samples)
+        lower, upper = self._sides[len(points)]
+        if not (any_true(points < lower) or any_true(points > upper)):
+            return points
         clipped = self._clip(points)
-        if not np.count_nonzero(outside := clipped != points):
-            return clipped
+        outside = clipped != points
         for _ in range(self.variant.redraws):
             # Clipping distorts the function. But if all samples are far out, so is the mean.
             rows = np.flatnonzero(np.abs(points - clipped).max(axis=1) > FAR_OUT)
@@ -53,7 +56,7 @@ class ClippedCMA(CMA):
             points[rows] = super().to_points(samples[rows])
             clipped = self._clip(points)
             outside = clipped != points
-        if np.count_nonzero(outside):
+        if any_true(outside):
             self._any_outside = True
             # All that lies beyond a corner is clipped to one point, so repeats are mirrored.
             for row in (outside | self.domain.integer).all(axis=1).nonzero()[0]:

@@ -11,7 +11,7 @@ from statistics import median
 
 import numpy as np
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, any_true
 from optkit._space.domain import FAR, TINY, Domain, same
 from optkit._strategies.stops import Stop
 
@@ -57,9 +57,9 @@ class Stopping:
     def _shape(self, mean: Array, stds: Array) -> Stop | None:
         real = self.domain.n_integer < self.domain.dim
         can_move = (stds > self.min_stds) & (mean + NO_EFFECT_STDS * stds != mean)
-        if real and not np.count_nonzero(can_move):
+        if real and not any_true(can_move):
             return Stop.SHRUNK
-        if np.count_nonzero(stds > FAR):
+        if any_true(stds > FAR):
             return Stop.DIVERGED
         return None
 

@@ -10,7 +10,6 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from operator import le
 
 import numpy as np
 
@@ -74,7 +73,9 @@ class Simplex(Sequential):
         self.values = [math.inf] * (dim + 1)  #: In rising order.
         self.rows = list(range(dim + 1))  #: The vertex that each of `values` belongs to.
         self._has_start = start is not None
-        self._inner_box = [side.tolist() for side in self.transform.inner] if self.transform else []
+        # A product with these is quicker than NumPy's sums.
+        self._averaging, self._summing = np.full(dim + 1, 1 / (dim + 1)), np.ones(dim)
+        self._ball_centre, self._ball_radius = [0.0] * dim, -1.0
         self._was_transformed = False
         self._next_check = 0
         self._reflected = self.vertices[:1], math.inf
@@ -99,11 +100,12 @@ class Simplex(Sequential):
     def spread(self) -> float:
         return self.domain.spread(np.ptp(self.vertices, axis=0)) if self.steps else math.inf
 
-    def size(self, unit: Array | float = 1.0) -> float:
+    def size(self, unit: Array | None = None) -> float:
         """The mean distance of the vertices from their centroid."""
-        count = len(self.rows)
-        offsets = (self.vertices - self.vertices.sum(axis=0) / count) / unit
-        return float(np.sqrt((offsets * offsets).sum(axis=1)).sum()) / count
+        offsets = self.vertices - self._averaging.dot(self.vertices)
+        if unit is not None:
+            offsets /= unit
+        return float(self._averaging.dot(np.sqrt((offsets * offsets).dot(self._summing))))
 
     def restore(self, points: Array, values: Array) -> None:
         """Begin at the best point, with edges along the principal axes of the best ones."""
@@ -138,9 +140,18 @@ class Simplex(Sequential):
         self._then(values.tolist())
 
     def _is_clear_of_bounds(self, trial: Array) -> bool:
-        """Whether the transform leaves one point as it is. Here Python is faster than NumPy."""
-        (low, high), point = self._inner_box, trial.tolist()[0]
-        return all(map(le, low, point)) and all(map(le, point, high))
+        """Whether the transform leaves one point as it is.
+
+        Most points lie in the ball around an earlier one that is known to be clear, which is
+        quicker to test.
+        """
+        (point,) = trial.tolist()
+        if math.dist(point, self._ball_centre) > self._ball_radius:
+            assert self.transform is not None
+            low, high = self.transform.inner
+            distances = np.minimum(trial[0] - low, high - trial[0])
+            self._ball_centre, self._ball_radius = point, distances.item(distances.argmin())
+        return self._ball_radius >= 0
 
     def _leave_mirror_image(self) -> None:
         """Replace a simplex beyond a bound by its mirror image inside, which is faster to use."""
