@@ -82,7 +82,7 @@ def diagonal() -> None:
 def memory() -> None:
     opt = optkit.CMAES(bounds=[(-5, 5)] * 10, warm_start=True, random_state=1)
     f = cocoex.BareProblem("bbob", 24, 10, 1)
-    for budget in 100_000, 1_000_000:
+    for budget in 200_000, 1_000_000:
         opt.set_params(max_evals=budget).fit(f)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"Peak memory of the process after {budget:,} evaluations: {peak:.0f} MB")

@@ -29,7 +29,8 @@ TRUSTED_STEPS = 10
 TYLER_ITERATIONS = 8  #: Enough for two digits, and too few to collapse onto a subspace.
 #: The least eigenvalue of the correlations, which leaves room below the limit on their condition.
 MIN_EIGENVALUE = 1e-11
-#: A step along one variable that is shorter than this, in ranges, is a finite difference.
+#: A step along one variable that is shorter than this, in ranges, belongs to a finite difference
+#: or to the end of a line search.
 MAX_DIFFERENCE = 1e-4
 #: A search this narrow, in ranges, is within one basin.
 NARROW = 1e-3
@@ -75,7 +76,7 @@ def estimate(
 
 
 def _distinct(points: Array, rows: np.ndarray) -> list[int]:
-    """The rows without repeats and finite differences, which tell nothing of a search's width."""
+    """The rows without repeats and short steps along one axis, which show no search's width."""
     kept = [rows[0]]
     for row in rows[1:]:
         step = points[row] - points[kept[-1]]

@@ -28,6 +28,7 @@ from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
 from optkit._strategies.cma.estimate import Estimate, estimate
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.differences import without_differences
 from optkit._strategies.stops import Stop
 
 #: The largest standard deviation, as a share of the distance between a variable's bounds. Most
@@ -171,6 +172,7 @@ class CMA(Population):
             self.stop = Stop.NO_GAIN
 
     def estimate(self, points: Array, values: Array) -> Estimate | None:
+        points, values = without_differences(self.domain, points, values)
         full, noisy = self.variant.full, self.context.noisy
         return estimate(self.domain, points, values, full=full, noisy=noisy)
 
