@@ -117,3 +117,35 @@ def test_a_good_start_in_a_box_that_is_far_too_large():
 def test_a_budget_of_few_points_for_each_variable(budget, solved):
     result = solve(lambda x: np.sum((x - 1) ** 2), dim=300, max_evals=budget)
     assert result.fun == pytest.approx(300 - solved, abs=1e-6)
+
+
+def rebuilt(fun, share, seed, **params):
+    """An unbroken run, and one that goes on from a share of its evaluations."""
+    params = {"bounds": [(-5, 5)] * 6, "target": 1e-8, "max_evals": 6000} | params
+    whole = optkit.Auto(**params, random_state=seed).minimize(fun)
+    told = slice(int(share * whole.nfev))
+    X = np.column_stack([whole.evaluations[f"x{i}"][told] for i in range(6)])
+    opt = optkit.Auto(**params, random_state=100 + seed, warm_start=True)
+    return whole, opt.tell(X, whole.evaluations["fun"][told]).minimize(fun)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.9])
+@pytest.mark.parametrize("fun", [ellipsoid, rosen])
+def test_a_rebuilt_run_keeps_its_hessian_and_does_not_repeat_the_axes(fun, share):
+    pairs = [rebuilt(fun, share, seed) for seed in range(5)]
+    assert np.median([again.nfev / whole.nfev for whole, again in pairs]) <= 1.25
+    assert not any("axes" in again.nfev_by_part for _, again in pairs)
+
+
+def test_a_rebuilt_run_keeps_its_quadratic_model():
+    def mixed(x):
+        return np.sum((SCALES ** (1 / 3) * (ROTATION @ (x - OPTIMUM.round()))) ** 2)
+
+    pairs = [rebuilt(mixed, 0.9, seed, integrality=[1, 1, 1, 0, 0, 0]) for seed in range(9)]
+    assert np.median([again.nfev / whole.nfev for whole, again in pairs]) <= 1.25
+
+
+def test_a_run_that_is_cut_during_the_axes_goes_on_with_them():
+    _, again = rebuilt(lambda x: rastrigin(x - OPTIMUM), 0.5, seed=0)
+    assert again.found_by == "axes"
+    assert again.fun <= 1e-8

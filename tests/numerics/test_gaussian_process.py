@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+from scipy.stats import multivariate_normal
+
+from optkit._numerics import gaussian_process as gp
+
+rng = np.random.default_rng(0)
+X = np.column_stack([rng.random((30, 2)), rng.integers(4, size=30)])
+Y = np.sin(5 * X[:, 0]) + (X[:, 2] == 1)
+CATEGORICAL = np.array([False, False, True])
+
+
+@pytest.fixture
+def model():
+    model = gp.GaussianProcess(CATEGORICAL)
+    model.fit(X, Y, n_steps=20)
+    return model
+
+
+def test_the_gradient_is_that_of_the_log_posterior(model):
+    at, gradient = model.logs, model.gradient()
+    medians, stds = np.array([gp.LENGTH_PRIOR] * 3 + [gp.SIGNAL_PRIOR, gp.NOISE_PRIOR]).T
+
+    def log_posterior(logs):
+        model.logs = logs
+        covariance = model.kernel(X) + np.exp(logs[-1]) * np.eye(len(X))
+        prior = -np.sum(((logs - np.log(medians)) / stds) ** 2) / 2
+        return multivariate_normal(cov=covariance).logpdf((Y - Y.mean()) / Y.std()) + prior
+
+    np.testing.assert_allclose(gradient, approx_fprime(at, log_posterior, 1e-6), atol=1e-3)
+
+
+def test_an_input_without_effect_gets_a_long_length_scale(model):
+    assert np.exp(model.logs[1]) > 5 * np.exp(model.logs[0])
+
+
+def test_the_order_of_the_categories_has_no_effect(model):
+    relabelled, other = X.copy(), gp.GaussianProcess(CATEGORICAL)
+    relabelled[:, 2] = np.array([2, 0, 3, 1])[X[:, 2].astype(int)]
+    other.fit(relabelled, Y, n_steps=20)
+    shift = [0.05, 0.05, 0]
+    np.testing.assert_allclose(other.predict(relabelled + shift), model.predict(X + shift))
+
+
+def test_an_expected_point_keeps_its_mean_and_loses_its_uncertainty(model):
+    far = np.array([[2.0, 0.5, 1]])
+    mean, std = model.predict(far)
+    model.expect(far)
+    assert model.predict(far)[0] == pytest.approx(mean)
+    assert model.predict(far)[1] < std / 5
