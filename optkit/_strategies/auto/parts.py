@@ -216,7 +216,7 @@ class CMAPart(LastPart[PortfolioIPOP]):
     """lq-CMA-ES with growing populations, for all that the parts before it leave unsolved."""
 
     uses_model = True
-    _history: tuple[tuple[Array, Array], ...] = ()  #: Evaluations to restore the search from.
+    _history: tuple[Array, Array] | None = None  #: Evaluations to restore the search from.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -226,24 +226,23 @@ class CMAPart(LastPart[PortfolioIPOP]):
         archive = self.archive
         search = PortfolioIPOP(self.context, archive, self.uses_model)
         if self._history:
-            search.restore(*map(np.concatenate, zip(*self._history, strict=True)))
+            points, values = self._history
+            newer = np.flatnonzero(archive.values < values.min())[::-1]  # Found in the opening.
+            points = np.concatenate([points, archive.points[newer]])
+            search.restore(points, np.concatenate([values, archive.values[newer]]))
         else:
             search.remember(archive.points[::-1], archive.values[::-1])  # The best stay longest.
         return search
 
     def end_opening(self) -> None:
         """So far it has only served idle workers. Now it begins at the best point."""
-        self.search, self._history = self.build(), ()
+        self.search, self._history = self.build(), None
 
     def observe(self, points: Array, values: Array) -> None:
-        if self._history:
-            self._history += ((points, values),)
         if self.search:
             self.search.remember(points, values)
 
     def adopt(self, points: Array, values: Array) -> None:
-        if self._history:
-            self._history += ((points, values),)
         if self.search:
             self.search.adopt(points, values)
 
@@ -253,7 +252,7 @@ class CMAPart(LastPart[PortfolioIPOP]):
         is_sample = ~(along_axes(points) | rows_of(stencils, len(values), line_searches=True))
         if is_sample.sum() >= LEAST_SAMPLES * default_size(self.domain, centering=True):
             is_kept = ~rows_of(stencils, len(values))
-            self._history = ((points[is_kept], values[is_kept]),)
+            self._history = points[is_kept], values[is_kept]
 
 
 class NoisyPart(LastPart[NoisyIPOP]):

@@ -16,7 +16,7 @@ ONE_MORE = 0.5
 class CategoryProbes:
     """Chooses the probes, and says how many are due. An *option* is one category of one variable.
 
-    Every choice among options is by their record or at random, so their order does not matter.
+    Every choice among options is by their counts or at random, so their order does not matter.
     """
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
