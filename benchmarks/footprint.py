@@ -80,6 +80,7 @@ def diagonal() -> None:
 
 
 def memory() -> None:
+    """The record of evaluations is full after 100,000, so nothing should grow from there on."""
     opt = optkit.CMAES(bounds=[(-5, 5)] * 10, warm_start=True, random_state=1)
     f = cocoex.BareProblem("bbob", 24, 10, 1)
     for budget in 200_000, 1_000_000:
