@@ -76,6 +76,7 @@ class Simplex(Sequential):
         # A product with these is quicker than NumPy's sums.
         self._averaging, self._summing = np.full(dim + 1, 1 / (dim + 1)), np.ones(dim)
         self._ball_centre, self._ball_radius = [0.0] * dim, -1.0
+        self._is_at_bound = False  #: Whether the last point was. Then the next is likely to be.
         self._was_transformed = False
         self._next_check = 0
         self._reflected = self.vertices[:1], math.inf
@@ -130,9 +131,12 @@ class Simplex(Sequential):
             self._insert_injected()
         if (trial := self._trial) is None:
             trial = self._move(REFLECTION, self._after_reflection)
-        if self.transform and (len(trial) > 1 or not self._is_clear_of_bounds(trial)):
-            self._was_transformed = True
-            return self.transform(trial)
+        if self.transform and (
+            self._is_at_bound or len(trial) > 1 or not self._is_clear_of_bounds(trial)
+        ):
+            points = self.transform(trial)
+            self._was_transformed, self._is_at_bound = True, points is not trial
+            return points
         return trial
 
     def update(self, points: Array, values: Array) -> None:
