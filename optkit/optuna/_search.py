@@ -75,6 +75,7 @@ class StudySearch:
         self._n_discovered = 0  #: The trials that the space was last inferred from.
         self._discovery_due: float = 1  #: The number of trials at which it is inferred again.
         self._has_moved = False  #: Whether a trial from elsewhere calls for a rebuild.
+        self._withheld: list[TrialOutcome] = []  #: From the optimizer, until its first point.
         self._is_exhausted = False
 
     def ask(self, number: int) -> TrialPlan:
@@ -138,6 +139,8 @@ class StudySearch:
             for _ in range(_MAX_TAKEN):
                 if not (points := optimizer.ask(1)):
                     break
+                self._tell_unasked(self._withheld)
+                self._withheld = []
                 yield self._plan(*self._space.values_of(points[0])), _Asked(optimizer, points[0])
         if best := self._best:
             for radius in _RADII:
@@ -179,7 +182,10 @@ class StudySearch:
         seed = int(self._rng.integers(2**32))
         self._optimizer = configured(self._template, space.declaration(), x0=x0, random_state=seed)
         self._optimizer._begin_endless()
-        self._tell_unasked(inside)
+        # One random trial is a worse start than the optimizer's own, so it is told after that.
+        is_random = len(self._trials) == 1 and inside[0].overridden is not None
+        self._withheld = inside if is_random else []
+        self._tell_unasked([] if is_random else inside)
 
     def _tell_unasked(self, trials: Sequence[TrialOutcome]) -> None:
         """Tell trials inside the space. One that failed midway is no point of it."""

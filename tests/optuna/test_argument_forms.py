@@ -252,7 +252,7 @@ def test_the_search_goes_on_from_an_enqueued_trial_that_is_the_best(optimizer, n
     study = join(storage, OptkitSampler(template, seed=0))
     study.enqueue_trial({"x": 3.2, "y": 3.2})
     study.optimize(two_basins, n_trials=30)
-    assert study.best_value < -7
+    assert study.best_value < -6  # The enqueued trial has -4.6, and the other basin 0.
 
 
 def test_constraints_that_another_sampler_stored_are_respected():

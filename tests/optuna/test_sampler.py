@@ -269,6 +269,13 @@ def test_a_noisy_optimizer_goes_on_measuring_the_best_point():
     assert np.median([t.params["n"] for study in studies for t in study.trials[-40:]]) < 2.5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_after_one_random_trial_auto_begins_as_in_minimize(seed):
+    space = {"x": (-5, 5), "y": (-5, 5)}
+    (first,) = optkit.Auto(space=space, random_state=seed).ask(1)
+    assert run(bowl, 2, "auto", seed).trials[1].params == first
+
+
 def test_the_seed_fixes_the_trials():
     assert points(run(bowl, 20, "auto")) == points(run(bowl, 20, "auto"))
     assert points(run(bowl, 20)) != points(run(bowl, 20, seed=1))
