@@ -157,8 +157,8 @@ def test_wider_bounds_reopen_a_stalled_run(make, path):
     def far(x):
         return float(np.sum((x - 7) ** 2))
 
-    make(max_stall=150, ftol=0.01).fit(far, checkpoint=path)
-    assert make(max_stall=150, ftol=0.01, bounds=[(-10, 10)] * 2).fit(far, checkpoint=path).fun_ < 1
+    make(max_stall=150).fit(far, checkpoint=path)
+    assert make(max_stall=150, bounds=[(-10, 10)] * 2).fit(far, checkpoint=path).fun_ < 1
 
 
 @pytest.mark.filterwarnings("ignore:.*rebuilt")
