@@ -118,7 +118,7 @@ class Journal:
         X, results = self._stored_rows(0, last)
         if (told := self._told) is not None:
             X = np.concatenate([told.X, X[self._first :]])
-            earlier = [told.results[row] for row in range(len(told.X))]
+            earlier = list(map(told.results.__getitem__, range(len(told.X))))
             results = Results.of(earlier + stored.evaluations[self._first : last])
         run.rebuild(X, results)
         message = "The replay stops after %d evaluations; the next %d are a warm start"

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -316,6 +317,12 @@ class Optimizer(BaseEstimator):
     def result_(self) -> OptimizeResult:
         """The result so far: see `optkit.minimize`."""
         return result.full_result(self._fitted_run())
+
+    @classmethod
+    @functools.cache
+    def _get_param_names(cls) -> list[str]:
+        """scikit-learn would inspect the signature anew for each `clone` and `set_params`."""
+        return super()._get_param_names()
 
     def __sklearn_clone__(self) -> Self:
         """The copy shares `space` and `x0`, so that the function gets the very same choices."""

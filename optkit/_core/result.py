@@ -83,28 +83,24 @@ def full_result(run: Run) -> Result:
 
 def history(run: Run) -> np.recarray:
     fields = [("nfev", int), ("fun", float), ("x", float, (run.space.dim,))]
-    improvements = run.record.incumbent.improvements
-    rows = [(n_evals, _signed(run, value), x) for n_evals, value, x in improvements]
-    return np.array(rows, dtype=fields).view(np.recarray)
+    records = np.array(run.record.incumbent.improvements, dtype=fields)
+    records["fun"] = run.setup.sign * records["fun"] + 0.0
+    return records.view(np.recarray)
 
 
 def evaluations(run: Run) -> dict[str, np.ndarray]:
     """A column that has the name of a variable gets an underscore at its end."""
-    X, results, parts = run.record.latest()
-    sign, failures = run.setup.sign, results.failures or []
-    constraints = () if results.constraints is None else results.constraints.T
-    reasons = [
-        failure or failure_of(value, sign)
-        for value, failure in zip(results.values, failures, strict=True)
-    ]
+    table, sign = run.record.latest(), run.setup.sign
+    for row in np.flatnonzero(~(table.values < math.inf)):
+        table.failures[row] = table.failures[row] or failure_of(table.values[row], sign)
     ours = {
-        "fun": sign * np.array(results.values) + 0.0,
-        **{f"constraint{index}": column for index, column in enumerate(constraints)},
-        "part": np.array(parts, dtype=object),
-        "duration": np.array(results.durations),
-        "failure": np.array(reasons, dtype=object),
+        "fun": sign * table.values + 0.0,
+        **{f"constraint{index}": column for index, column in enumerate(table.constraints.T)},
+        "part": table.parts,
+        "duration": table.durations,
+        "failure": table.failures,
     }
-    columns = run.space.columns(X)
+    columns = run.space.columns(table.X)
     for name, column in ours.items():
         while name in columns:
             name += "_"

@@ -59,13 +59,15 @@ class Incumbent:
         n_before: int = 0,
     ) -> None:
         """Look at a batch of points, before which there were `n_before` evaluations."""
+        lowest = self.value
         for row, value in enumerate(values):
-            if value < self.value and not (violations and violations[row] > self.tolerance):
-                self.value, x = value, X[row].copy()
+            if value < lowest and not (violations and violations[row] > self.tolerance):
+                self.value = lowest = value
+                x = X[row].copy()
                 self.best = Answer(x, value, part, violations[row] if violations else 0.0)
                 if self._keeps_history:
                     self.improvements.append(Improvement(n_before + row + 1, value, x))
-        if self.value < math.inf:
+        if lowest < math.inf:
             return
         for row, value in enumerate(values):
             other = Answer(X[row], value, part, violations[row] if violations else 0.0)

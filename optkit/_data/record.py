@@ -20,11 +20,18 @@ FLAT = 1e-11
 
 
 class Table(NamedTuple):
-    """Evaluations in the order in which they were told."""
+    """Evaluations as columns, in the order in which they were told."""
 
     X: Array
-    results: Results
-    parts: list[str]  #: The part of the method that proposed each.
+    values: Array
+    constraints: Array  #: With no columns if there are none.
+    parts: np.ndarray  #: The part of the method that proposed each.
+    durations: Array
+    failures: np.ndarray
+
+    @property
+    def results(self) -> Results:
+        return Results(self.values.tolist(), self.constraints if self.constraints.size else None)
 
 
 @dataclass(slots=True)
@@ -100,10 +107,10 @@ class Record:
         """The evaluations that are kept."""
         self._store_block()
         table = self._table.rows()
-        constraints = table[:, 1:] if self.n_constraints else None
-        durations, failures = self._durations.rows().tolist(), self._failures.rows().tolist()
-        results = Results(table[:, 0].tolist(), constraints, durations, failures)
-        return Table(self._points.rows(), results, self._parts.rows().tolist())
+        X, parts, failures = self._points.rows(), self._parts.rows(), self._failures.rows()
+        return Table(
+            X, table[:, 0], table[:, 1:], parts, self._durations.rows().astype(float), failures
+        )
 
     def _store_block(self) -> None:
         block, self._block = self._block, _Block()

@@ -66,6 +66,9 @@ def flag(name: str, value: Any) -> bool:
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """The option that `value` spells, ignoring case, hyphens, underscores and spaces."""
+    options = list(options)
+    if isinstance(value, str) and value in options:
+        return value
     known = {bare(option): option for option in options}
     if isinstance(value, str) and bare(value) in known:
         return known[bare(value)]

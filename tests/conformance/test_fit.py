@@ -161,9 +161,15 @@ def test_a_callback_can_stop_the_run(make, callback):
 def test_only_the_latest_evaluations_are_kept(make, record, monkeypatch):
     monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
     f = record()
-    opt = make(max_evals=1500, warm_start=True).fit(f)
+    opt = make(max_evals=1500).fit(f)
     assert opt.evaluations_["fun"].tolist() == f.values[-300:]
     assert opt.fun_ == min(f.values)
+
+
+def test_memory_stays_flat(make, monkeypatch):
+    monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
+    monkeypatch.setattr("optkit._numerics.arrays.Tiles.MAX_KEPT", 1)
+    opt = make(max_evals=1500, warm_start=True).fit(sphere)
     tracemalloc.start()
     opt.set_params(max_evals=5500).fit(sphere)
     kept, _ = tracemalloc.get_traced_memory()

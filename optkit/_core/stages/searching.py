@@ -121,8 +121,8 @@ class Searching(Stage):
         return self._record.incumbent.value
 
     def _rebuild_from_record(self) -> None:
-        X, results, _ = self._record.latest()
-        best = self._record.incumbent.best
+        table, best = self._record.latest(), self._record.incumbent.best
+        X, results = table.X, table.results
         if results.constraints is None and not (best.x == X).all(axis=1).any():  # It is too old.
             X, results = np.vstack([best.x, X]), Results([best.fun, *results.values])
         self._restore(X, results)

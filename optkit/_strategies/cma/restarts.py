@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.cma.estimate import n_shaping
 from optkit._strategies.cma.lq import LqCMA
 from optkit._strategies.cma.search import CMA
+from optkit._strategies.estimate import n_shaping
 from optkit._strategies.wrappers.chain import Chain
 
 MAX_DOUBLINGS = 9  #: As in Hansen (2009).

@@ -25,10 +25,9 @@ from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Gaussian, Population
 from optkit._strategies.cma.constants import Constants, default_size, modern
 from optkit._strategies.cma.correlation import MAX_CONDITION, Correlation
-from optkit._strategies.cma.estimate import Estimate, estimate
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.stopping import Stopping
-from optkit._strategies.differences import without_differences
+from optkit._strategies.estimate import Estimate, estimate, without_differences
 from optkit._strategies.stops import Stop
 
 #: The largest standard deviation, as a share of the distance between a variable's bounds. Most

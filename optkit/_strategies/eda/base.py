@@ -8,8 +8,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import FAR
 from optkit._strategies.base import Batch, Context, Gaussian, Population
-from optkit._strategies.cma.estimate import estimate
-from optkit._strategies.differences import without_differences
+from optkit._strategies.estimate import estimate, without_differences
 from optkit._strategies.stops import Stop
 
 #: The most numbers in a natural batch. Populations grow faster than D, and may exceed any budget.

@@ -16,8 +16,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.cma.estimate import estimate
-from optkit._strategies.differences import without_differences
+from optkit._strategies.estimate import estimate, without_differences
 from optkit._strategies.stops import Stop
 
 #: The values of t.

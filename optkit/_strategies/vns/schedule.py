@@ -11,7 +11,7 @@ from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.cma.integers import Centering, Rounding
-from optkit._strategies.differences import without_differences
+from optkit._strategies.estimate import without_differences
 from optkit._strategies.vns.generation import CMAOf2009
 from optkit._strategies.vns.improvement import LocalEA, Seeding
 from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings

@@ -1,6 +1,6 @@
-"""Estimates a search distribution from evaluated points, so that CMA-ES can go on from them.
+"""Estimates a search distribution from evaluated points, so that a search can go on from them.
 
-The best points lie in a level set of the function, whose shape is the one that CMA-ES would learn.
+The best points lie in a level set of the function, whose shape is the one that it would learn.
 They are put in the order of their evaluation, and the steps from each to the next are used, since
 those are nearly free of the drift of the search that made them. The steps shorten as a search
 converges, so their shape is found by the scale-free M-estimator of Tyler (1987), and their length
@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eigh
 
 from optkit._numerics.arrays import Array
@@ -32,6 +33,9 @@ MIN_EIGENVALUE = 1e-11
 #: A step along one variable that is shorter than this, in ranges, belongs to a finite difference
 #: or to the end of a line search.
 MAX_DIFFERENCE = 1e-4
+#: So is a step in any direction that is this much shorter than another within one gradient's
+#: worth of evaluations. The steps between random samples almost never differ so much.
+STEP_RATIO = 1e-3
 #: A search this narrow, in ranges, is within one basin.
 NARROW = 1e-3
 
@@ -73,6 +77,21 @@ def estimate(
     is_narrow = spread < NARROW and not domain.is_discrete
     has_converged = is_narrow and not noisy and (is_flat or spread < 10 * TINY)
     return Estimate(mean, stds, correlation, is_narrow, has_converged)
+
+
+def without_differences(domain: Domain, points: Array, values: Array) -> tuple[Array, Array]:
+    """The evaluations that are no finite differences, and the best one, in their order.
+
+    A search that took its scale from finite differences would begin as if it had converged.
+    """
+    moves = np.diff(points[:, np.isinf(domain.n_values) & ~domain.integer], axis=0)
+    if not moves.size:
+        return points, values
+    lengths, reach = np.abs(moves).max(axis=1), min(moves.shape[1], len(moves))
+    longest = sliding_window_view(np.pad(lengths, reach), 2 * reach + 1).max(axis=1)
+    is_kept = np.append(True, (lengths == 0) | (lengths >= STEP_RATIO * longest))
+    is_kept[values.argmin()] = True
+    return points[is_kept], values[is_kept]
 
 
 def _distinct(points: Array, rows: np.ndarray) -> list[int]:
