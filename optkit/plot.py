@@ -53,25 +53,23 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     matplotlib.axes.Axes
     """
     optimum = None if optimum is None else checks.real("optimum", optimum)
-    groups = [(label, [*map(_Course.of, group)]) for label, group in _labelled(runs)]
-    heights = [course.height(course.fun, optimum) for _, courses in groups for course in courses]
+    groups = [(label, [*map(_History.of, group)]) for label, group in _labelled(runs)]
+    heights = [curve.height(curve.fun, optimum) for _, curves in groups for curve in curves]
     if not heights:
         raise ValueError(f"runs must hold at least one run, got {checks.show(runs)}")
     if ax is None:
         ax = plt.subplots(layout="constrained")[1]
-    for label, courses in groups:
-        style: dict[str, Any] = {"label": label, "alpha": 1 if len(courses) == 1 else 0.7}
-        for course in courses:
-            (line,) = ax.step(
-                course.nfev, course.height(course.fun, optimum), where="post", **style
-            )
+    for label, curves in groups:
+        style: dict[str, Any] = {"label": label, "alpha": 1 if len(curves) == 1 else 0.7}
+        for curve in curves:
+            (line,) = ax.step(curve.nfev, curve.height(curve.fun, optimum), where="post", **style)
             style |= {"label": None, "color": line.get_color()}
-            if estimate := course.estimate:
-                height, colour = course.height(estimate.fun, optimum), line.get_color()
+            if estimate := curve.estimate:
+                height, colour = curve.height(estimate.fun, optimum), line.get_color()
                 ax.errorbar(estimate.nfev, height, estimate.fun_stderr, fmt="o", color=colour)
 
-    everything = [course for _, courses in groups for course in courses]
-    is_noisy = any(course.is_noisy for course in everything)
+    everything = [curve for _, curves in groups for curve in curves]
+    is_noisy = any(curve.is_noisy for curve in everything)
     values = np.concatenate(heights)
     positive = values[values > 0]
     is_wide = len(positive) and values.min() >= 0 and positive.max() > 100 * positive.min()
@@ -81,10 +79,10 @@ def convergence(*runs: Any, optimum: float | None = None, ax: Axes | None = None
     quantity = everything[0].draw if is_noisy else "best value"
     if optimum is not None:
         quantity = f"{quantity} − optimum" if everything[0].sign > 0 else f"optimum − {quantity}"
-    dots = " (dot: estimate)" if any(course.estimate for course in everything) else ""
+    dots = " (dot: estimate)" if any(curve.estimate for curve in everything) else ""
     ax.set_ylabel(quantity + dots)
     ax.set_xlabel("evaluations")
-    _dress(ax)
+    _style_axes(ax)
     if len(heights) > 1:
         ax.legend(frameon=False)
     return ax
@@ -108,9 +106,9 @@ def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) 
         With one panel for each variable, in its own units and on its own scale. A line has gaps
         where its variable is inactive.
     """
-    course = _Course.of(run)
-    declared = course.problem.get("variables", [])
-    chosen = _named(names, course.x.shape[1], declared)
+    curve = _History.of(run)
+    declared = curve.problem.get("variables", [])
+    chosen = _named(names, curve.x.shape[1], declared)
     columns = math.ceil(len(chosen) / 6)
     rows = math.ceil(len(chosen) / columns)
     size = (2.4 + 4 * columns**0.8, 0.8 + 1.2 * rows)
@@ -118,30 +116,30 @@ def variables(run: Any, names: Sequence[str] | Mapping[int, str] | None = None) 
     for position, (index, name) in enumerate(chosen.items()):
         first = figure.axes[0] if position else None
         ax = figure.add_subplot(rows, columns, position + 1, sharex=first, ylabel=name)
-        values = course.x[:, index]
+        values = curve.x[:, index]
         variable = declared[index] if declared else {}
         if variable:
-            values = np.where(_is_active(variable, declared, course.x), values, np.nan)
-        (line,) = ax.step(course.nfev, values, where="post")
-        if estimate := course.estimate:
+            values = np.where(_is_active(variable, declared, curve.x), values, np.nan)
+        (line,) = ax.step(curve.nfev, values, where="post")
+        if estimate := curve.estimate:
             ax.plot(estimate.nfev, estimate.x[index], "o", color=line.get_color())
         if "choices" in variable:
-            shown = np.unique(course.x[:, index]).astype(int).tolist()
+            shown = np.unique(curve.x[:, index]).astype(int).tolist()
             ax.set_yticks(shown, [_plain(variable["choices"][choice]) for choice in shown])
         elif variable.get("log") and np.isfinite(values).any():
             ax.set_yscale("log")
         elif np.array_equal(values, np.rint(values), equal_nan=True):
             ax.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         ax.tick_params(labelbottom=position + columns >= len(chosen))
-        _dress(ax)
+        _style_axes(ax)
     figure.supxlabel("evaluations", fontsize="medium")
-    if course.is_noisy:
-        dot = " (dot: the result)" if course.estimate else ""
-        figure.suptitle(f"the point of the {course.draw}{dot}", fontsize="medium")
+    if curve.is_noisy:
+        dot = " (dot: the result)" if curve.estimate else ""
+        figure.suptitle(f"the point of the {curve.draw}{dot}", fontsize="medium")
     return figure
 
 
-class _Course(NamedTuple):
+class _History(NamedTuple):
     """A run's improvements, the last of them repeated at the run's end."""
 
     nfev: np.ndarray
@@ -164,7 +162,7 @@ class _Course(NamedTuple):
         return values if optimum is None else self.sign * (values - optimum)
 
     @classmethod
-    def of(cls, run: Any) -> "_Course":
+    def of(cls, run: Any) -> "_History":
         if isinstance(run, Optimizer):
             run = run.result_
         elif isinstance(run, str | os.PathLike):
@@ -176,14 +174,14 @@ class _Course(NamedTuple):
             )
             best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, values, np.inf)])
             (rows,) = np.nonzero(best[1:] < best[:-1])
-            course = cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows], run.header)
-            return course._replace(is_noisy=bool(run.header.get("noisy")))
+            curve = cls._until(len(run.fun), rows + 1, run.fun[rows], run.x[rows], run.header)
+            return curve._replace(is_noisy=bool(run.header.get("noisy")))
         if isinstance(run, OptimizeResult) and "history" in run:
             history, problem = run.history, getattr(run, "_problem", {})
-            course = cls._until(run.nfev, history.nfev, history.fun, history.x, problem)
+            curve = cls._until(run.nfev, history.nfev, history.fun, history.x, problem)
             if "fun_stderr" not in run:
-                return course
-            return course._replace(is_noisy=True, estimate=run if len(course.nfev) else None)
+                return curve
+            return curve._replace(is_noisy=True, estimate=run if len(curve.nfev) else None)
         raise TypeError(
             "a run must be a result of optkit, a fitted optimizer or a checkpoint, "
             f"got {checks.show(run)}"
@@ -192,7 +190,7 @@ class _Course(NamedTuple):
     @classmethod
     def _until(
         cls, end: int, nfev: np.ndarray, fun: np.ndarray, x: np.ndarray, problem: dict[str, Any]
-    ) -> "_Course":
+    ) -> "_History":
         if not len(nfev):
             return cls(nfev, fun, x, problem)
         return cls(np.r_[nfev, end], np.r_[fun, fun[-1]], np.r_[x, x[-1:]], problem)
@@ -249,7 +247,7 @@ def _named(
     return chosen
 
 
-def _dress(ax: Axes) -> None:
+def _style_axes(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)

@@ -1,1 +1,1 @@
-"""Checkpoints: their format, the file that holds one, and its replay."""
+"""Checkpoints: their format, and the file that holds one."""

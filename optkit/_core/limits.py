@@ -40,7 +40,7 @@ class Ending(Enum):
 
 @dataclass(frozen=True)
 class Limits:
-    """The user's limits. One that was not given can never be reached, so by default none can."""
+    """The user's limits. One that was not given is infinite."""
 
     max_evals: float = math.inf
     open_ended: bool = False  #: No budget was given, so the run decides when it has had enough.
@@ -55,6 +55,7 @@ class Limits:
     def checked(cls, dim: int, sign: float, **given: Any) -> "Limits":
         inf, whole, real = math.inf, checks.whole, checks.real
         max_evals, max_iter, max_time, target, tol, max_stall, ftol = map(given.get, LIMITS)
+        max_evals = None if max_evals in (None, inf) else max_evals
         ftol = real("ftol", ftol, 0, inf, closed=True)
         if ftol and max_stall is None:
             raise ValueError(
@@ -64,7 +65,7 @@ class Limits:
         return cls(
             max_evals=DEFAULT_BUDGET * dim if max_evals is None else whole("max_evals", max_evals),
             open_ended=max_evals is None,
-            max_iter=inf if max_iter is None else whole("max_iter", max_iter),
+            max_iter=inf if max_iter in (None, inf) else whole("max_iter", max_iter),
             max_time=inf if max_time in (None, inf) else real("max_time", max_time, 0),
             target=-inf if target in (None, -sign * inf) else sign * real("target", target),
             tol=None if tol is None else real("tol", tol, 0, inf, closed=True),

@@ -1,4 +1,4 @@
-"""The one place that calls the user's function."""
+"""The user's function, with its arguments, constraints and sign."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

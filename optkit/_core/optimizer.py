@@ -68,9 +68,10 @@ class Optimizer(BaseEstimator):
         Which variables take whole numbers. The function gets them as floats.
     max_evals : int, optional
         The budget, which is used up unless something else ends the run. Without it the run
-        ends once restarts stop paying, and after 10,000 × D evaluations at the latest.
+        ends once restarts stop finding better points, and at the latest after 10,000 × D
+        evaluations.
     max_iter : int, optional
-        A limit on generations or simplex steps.
+        A limit on iterations: generations, steps of a local search, or points of a model.
     max_time : float, optional
         Seconds after which no further evaluation is begun.
     target : float, optional

@@ -9,6 +9,10 @@ from optkit._core.stages.base import Request
 from optkit._data.cache import keys_of
 from optkit._numerics.arrays import Array
 
+#: A point is given up after so many later evaluations, and so many more for each point that was
+#: out with it. So a worker may take several times as long as the others before it counts as lost.
+OVERDUE_AFTER, OVERDUE_PER_POINT = 20, 5
+
 
 @dataclass(slots=True, eq=False)
 class _Handout:
@@ -31,35 +35,35 @@ class Pending:
 
     def ask(self, n: int | None) -> Array:
         run = self.run
+        if n == 0:
+            return np.empty((0, run.space.dim))
         requests = self._requests(n)
         if not requests and self._came_up_empty:
-            # All that is left of the space is out. Whoever asks yet again has lost it.
+            # All that is left of the space is out. A caller that asks yet again has dropped it.
             self.recall()
             requests = self._requests(n)
         self._came_up_empty = not requests
-        n_out = sum(len(handout.out) for handout in self._handouts) + sum(
-            len(r.X) for r in requests
-        )
+        n_out = sum(len(handout.out) for handout in self._handouts)
+        n_out += sum(len(request.X) for request in requests)
+        due = run.record.n_evals + OVERDUE_AFTER + OVERDUE_PER_POINT * n_out
         for request in requests:
-            handout = _Handout(
-                request, set(range(len(request.X))), run.record.n_evals + 20 + 5 * n_out
-            )
+            handout = _Handout(request, set(range(len(request.X))), due)
             self._handouts.append(handout)
             for row, key in enumerate(keys_of(request.X)):
                 self._index.setdefault(key, []).append((handout, row))
         return np.concatenate([np.empty((0, run.space.dim)), *(r.X for r in requests)])
 
     def match(self, X: Array) -> list[tuple[Request, list[int]]]:
-        """Sort told points into requests, each with its rows of `X`. Strangers come last."""
+        """The requests of told points, each with its rows of `X`. Unasked ones come last."""
         found: dict[_Handout, list[tuple[int, int]]] = {}
-        strangers = []
+        unasked = []
         for position, key in enumerate(keys_of(X)):
             if entries := self._index.get(key):
                 handout, row = entries[0]
-                self._strike(key, handout, row)
+                self._remove(key, handout, row)
                 found.setdefault(handout, []).append((row, position))
             else:
-                strangers.append(position)
+                unasked.append(position)
         matches = []
         for handout, pairs in found.items():
             rows, positions = zip(*sorted(pairs), strict=True)
@@ -67,8 +71,8 @@ class Pending:
             matches.append(
                 (handout.request if whole else handout.request.select(np.array(rows)), [*positions])
             )
-        if strangers:
-            matches.append((Request(X[strangers], was_asked=False), strangers))
+        if unasked:
+            matches.append((Request(X[unasked], was_asked=False), unasked))
         return matches
 
     def expire(self) -> None:
@@ -95,10 +99,10 @@ class Pending:
     def _close(self, handout: _Handout) -> Request:
         rest, keys = handout.rest(), keys_of(handout.request.X)
         for row in sorted(handout.out):
-            self._strike(keys[row], handout, row)
+            self._remove(keys[row], handout, row)
         return rest
 
-    def _strike(self, key: bytes, handout: _Handout, row: int) -> None:
+    def _remove(self, key: bytes, handout: _Handout, row: int) -> None:
         handout.out.remove(row)
         self._index[key].remove((handout, row))
         if not self._index[key]:

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from optkit._core.limits import Ending
 from optkit._core.run import Run
 from optkit._data.results import failure_of
+from optkit._space.space import column_name
 
 SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 99
 
@@ -89,7 +90,6 @@ def history(run: Run) -> np.recarray:
 
 
 def evaluations(run: Run) -> dict[str, np.ndarray]:
-    """A column that has the name of a variable gets an underscore at its end."""
     table, sign = run.record.latest(), run.setup.sign
     for row in np.flatnonzero(~(table.values < math.inf)):
         table.failures[row] = table.failures[row] or failure_of(table.values[row], sign)
@@ -101,11 +101,7 @@ def evaluations(run: Run) -> dict[str, np.ndarray]:
         "failure": table.failures,
     }
     columns = run.space.columns(table.X)
-    for name, column in ours.items():
-        while name in columns:
-            name += "_"
-        columns[name] = column
-    return columns
+    return columns | {column_name(name, columns): column for name, column in ours.items()}
 
 
 def _signed(run: Run, value: float) -> float:

@@ -140,7 +140,7 @@ class Run:
             request = self._stage.ask(n, room)
             if request is None or self._guard is None:
                 return request
-            if (allowed := self._screen(request, self._guard)) or self.ending:
+            if (allowed := self._drop_forbidden(request, self._guard)) or self.ending:
                 return allowed
 
     def ask_exactly(self, n: int) -> list[Request]:
@@ -161,7 +161,7 @@ class Run:
         """Take a result for each point of a request."""
         if request.was_asked:
             self.note(request.X, results, request.part)
-            self._teach(request, results)
+            self._tell_searches(request, results)
         else:
             self._tell_foreign(request, results)
 
@@ -172,7 +172,7 @@ class Run:
         self.note(request.X, results, request.part)
         if record.incumbent.value < before and termination.end_of_search():
             termination.reopen(termination.stall.last_progress)
-        self._teach(request, results)
+        self._tell_searches(request, results)
         if self.searching.is_outdated and len(results) > 1:
             termination.reopen(record.n_evals)
 
@@ -221,7 +221,7 @@ class Run:
             self._constrain(count, lambda _: math.inf)
 
     def _constrain(self, count: int, violation_at: Callable[[Array], float]) -> None:
-        """Judge earlier points by constraints that are new, and steer later ones by them."""
+        """Judge earlier points by constraints that are new, and have the searches heed them."""
         self.record.n_constraints = count
         if had_values := bool(self.record.incumbent.improvements):
             self.record.incumbent.reassess(violation_at)
@@ -241,7 +241,7 @@ class Run:
         if len(values) > known or best.maxcv <= self.setup.constraint_tol < violation(values):
             self._constrain(len(values), lambda x: float(violation(constraints(x))))
 
-    def _screen(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
+    def _drop_forbidden(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
         """The points that keep_feasible allows. The others are answered here, at no cost."""
         try:
             table = np.array([guard(x) for x in request.X])
@@ -257,10 +257,10 @@ class Run:
         self._expect_constraints(results.n_constraints)
         violations = results.violations(results.n_constraints)
         self.record.incumbent.offer(refused.X, results.values, violations, refused.part)
-        self._teach(refused, results)
+        self._tell_searches(refused, results)
         return None if is_outside.all() else request.select(np.flatnonzero(~is_outside))
 
-    def _teach(self, request: Request, results: Results) -> None:
+    def _tell_searches(self, request: Request, results: Results) -> None:
         """Pass results on to the searches, and take note of restarts and of convergence."""
         self._stage.tell(request, results)
         termination, restarts = self.termination, self.context.restarts

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -67,9 +66,6 @@ def _translate(template: Any, keywords: dict[str, Any], known: list[str]) -> dic
             )
         if value is not None:
             put(given, ALIASES.get(name, name), value)
-    for name in "max_evals", "max_iter":
-        if isinstance(given.get(name), float) and given[name] == math.inf:
-            given[name] = None
     if isinstance(given.get("bounds"), Iterator):
         given["bounds"] = list(given["bounds"])
     return given

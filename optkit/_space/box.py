@@ -18,6 +18,9 @@ FAR_BOUND = 1000
 REMOTE = 1000
 #: Starts cannot be drawn from a box that is wider than twice this, without overflow.
 MAX_WIDTH = 1e280
+#: Points and steps are cut off at so many ranges: well beyond `domain.FAR`, and small enough for
+#: strategies to square. A bound beyond the second counts as open.
+MAX_COORDINATE, MAX_BOUND = 1e60, 1e100
 
 
 class Box:
@@ -54,7 +57,11 @@ class Box:
             wide_box=wide and (self.encode(wide[0]), self.encode(wide[1])),
         )
         self.start = None if self.x0 is None else self.encode(self.x0)
-        self.step = None if steps is None else np.clip(steps[self.free] / self.scale, 1e-60, 1e60)
+        self.step = (
+            None
+            if steps is None
+            else np.clip(steps[self.free] / self.scale, 1 / MAX_COORDINATE, MAX_COORDINATE)
+        )
 
         self._any_pinned = not self.free.all()
         self._tiles = Tiles(self.scale, self.lower[self.free], self.upper[self.free])
@@ -76,7 +83,7 @@ class Box:
         return X
 
     def encode(self, X: Array) -> Array:
-        reach = 1e60 * np.minimum(self.scale, 1e200)  # Strategies can square what they get.
+        reach = MAX_COORDINATE * np.minimum(self.scale, MAX_WIDTH / MAX_COORDINATE)
         return np.clip(X[..., self.free] - self._origin, -reach, reach) / self.scale
 
     def locate(self, points: Array) -> Array:
@@ -156,7 +163,7 @@ class Box:
             edge = (bounds[self.free] - self._origin) / self.scale
             exact = edge * self.scale + self._origin == bounds[self.free]
         edge = np.where(exact, edge, np.nextafter(edge, outwards))
-        return np.where(np.abs(edge) > 1e100, outwards, edge)
+        return np.where(np.abs(edge) > MAX_BOUND, outwards, edge)
 
     def _steps(self, sigma0: Any) -> Array:
         steps = _broadcast("sigma0", _vector("sigma0", sigma0), self.dim)

@@ -1,5 +1,6 @@
 """The search space of a run whose function takes a dict."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -186,6 +187,9 @@ class NamedSpace(Space):
                 raise ValueError(f"{label} names {parent!r}, which is continuous")
             if not values:
                 raise ValueError(f"{label} lists no value of {parent!r}")
+            if isinstance(values, tuple):
+                with contextlib.suppress(ValueError):
+                    values = [encoding.value(encoding.number(values))]
             when[index] = [_number(f"{label}[{parent!r}]", encoding, value) for value in values]
         return when
 

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,7 +54,7 @@ def encoding_of(label: str, entry: Any) -> Encoding:
     raise TypeError(f"{label} must be {FORMS}, got {checks.show(entry)}")
 
 
-def conditions_of(label: str, entry: Any) -> dict[str, list[Any]]:
+def conditions_of(label: str, entry: Any) -> dict[str, Sequence[Any]]:
     """The values that other variables must have for this one to exist."""
     when = entry.when if isinstance(entry, Real | Integer | Categorical | Conditional) else None
     if when is None:
@@ -63,8 +63,14 @@ def conditions_of(label: str, entry: Any) -> dict[str, list[Any]]:
         raise TypeError(
             f"{label}.when must be a dict such as {{'kernel': ['poly']}}, got {checks.show(when)}"
         )
-    is_list = list | set | frozenset | tuple | range | np.ndarray
-    return {name: list(v) if isinstance(v, is_list) else [v] for name, v in when.items()}
+    return {name: _listed(values) for name, values in when.items()}
+
+
+def _listed(values: Any) -> Sequence[Any]:
+    """A tuple stays one, since it may itself be a choice."""
+    if isinstance(values, list | set | frozenset | range | np.ndarray):
+        return list(values)
+    return values if isinstance(values, tuple) else [values]
 
 
 def _interval(label: str, entry: Real | Integer) -> Interval:

@@ -87,7 +87,12 @@ class Space:
 def is_table(points: Any, names: Collection[str]) -> bool:
     """Whether it is an optimizer's `evaluations_`, or a DataFrame of that."""
     is_keyed = isinstance(points, Mapping) or hasattr(points, "columns")
-    return is_keyed and "fun" not in names and np.ndim(points.get("fun")) == 1
+    return is_keyed and np.ndim(points.get(column_name("fun", names))) == 1
+
+
+def column_name(name: str, taken: Collection[str]) -> str:
+    """A column of `evaluations_` that has the name of a variable gets an underscore at its end."""
+    return column_name(f"{name}_", taken) if name in taken else name
 
 
 @dataclass(frozen=True)

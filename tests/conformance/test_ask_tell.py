@@ -158,3 +158,10 @@ def test_any_order_of_calls_and_a_pickle_at_any_time(make, script, integrality):
         assert opt.n_evals_ == len(told)
         if np.isfinite(told).any():
             assert opt.fun_ == np.nanmin(told)
+
+
+def test_asking_for_no_points_hands_out_none_again(make):
+    opt = make()
+    first = opt.ask(3)
+    assert len(opt.ask(0)) == len(opt.ask(0)) == 0
+    assert not {x.tobytes() for x in first} & {x.tobytes() for x in opt.ask(3)}

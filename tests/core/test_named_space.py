@@ -201,6 +201,31 @@ def test_worker_processes_get_dicts_and_report_durations():
     assert (result.evaluations["duration"] > 0).all()
 
 
+def test_a_tuple_in_a_condition_may_be_one_choice():
+    space = {"h": [(8,), (8, 8)], "n": Integer(0, 1, when={"h": (8, 8)})}
+    assert optkit.minimize(lambda p: 0, space=space).nfev == 3
+
+
+def test_a_table_with_a_variable_named_fun_can_be_told():
+    space = {"fun": Integer(0, 3)}
+    table = optkit.minimize(lambda p: -p["fun"], space=space).evaluations
+    assert optkit.Auto(space=space).tell(table, table["fun_"]).params_ == {"fun": 3}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_noisy_answer_is_no_average_of_categories(seed):
+    rng = np.random.default_rng(seed)
+    space = {"c": ["a", "bad", "b"], "x": (0, 1)}
+    result = optkit.minimize(
+        lambda p: 100 * (p["c"] == "bad") + rng.normal(),
+        space=space,
+        noisy=True,
+        max_evals=20,
+        rng=seed,
+    )
+    assert result.params["c"] != "bad"
+
+
 class Plain:
     def __init__(self, size):
         self.size = size

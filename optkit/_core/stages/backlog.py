@@ -8,7 +8,7 @@ from optkit._numerics.arrays import Array
 
 
 class Backlog(Stage):
-    """So a run that is interrupted, or short of budget, later goes on with the same points."""
+    """Hands out returned points first, so that an interrupted run goes on with the same points."""
 
     def __init__(self, inner: Stage) -> None:
         super().__init__(inner)

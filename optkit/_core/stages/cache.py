@@ -1,4 +1,4 @@
-"""Keeps a run from paying twice for a point."""
+"""Avoids evaluating a point twice."""
 
 import numpy as np
 
@@ -25,23 +25,22 @@ MAX_DRAWS = 1000
 class Caching(Stage):
     """Answers known points itself, and has a point that is out serve all who ask for it.
 
-    It remembers every point of a space with finitely many, or with finite branches, and those
-    that the run did not ask for. Of others it remembers the latest.
+    It remembers every point whose active variables are all discrete, and those that the run did
+    not ask for. Of others it remembers the latest.
     """
 
     def __init__(self, inner: Stage, space: Space, rng: np.random.Generator) -> None:
         super().__init__(inner)
         self._space, self._size, self._rng = space, space.size, rng
-        self._keeps_all = space.domain.has_finite_parts
         self._cache = Cache()
         self._out: dict[bytes, list[Request]] = {}  #: With the further requests for each point.
         self._n_random = 0  #: Random points that are due before the searches are asked again.
         self._reach = 1.0  #: Of those, in steps.
         self._shuffled: list[Array] = []
 
-    def remember(self, X: Array, results: Results, *, for_good: bool = True) -> None:
+    def remember(self, X: Array, results: Results) -> None:
         for row, key in enumerate(keys_of(X)):
-            self._put(key, results, row, for_good)
+            self._put(key, results, row, for_good=True)
 
     def ask(self, n: int | None, room: float) -> Request | None:
         n_known = 0
@@ -59,9 +58,9 @@ class Caching(Stage):
         return Request(self._untried()[None], UNTRIED)
 
     def tell(self, request: Request, results: Results) -> None:
-        waiting = []
+        waiting, is_discrete = [], self._are_discrete(request.X)
         for row, key in enumerate(keys_of(request.X)):
-            self._put(key, results, row, for_good=not request.was_asked)
+            self._put(key, results, row, for_good=is_discrete[row] or not request.was_asked)
             waiting += [(other, row) for other in self._out.pop(key, ())]
         self.inner.tell(request, results)
         for other, row in waiting:
@@ -91,10 +90,17 @@ class Caching(Stage):
     def _has_untried(self) -> bool:
         return len(self._cache.kept) + len(self._out) < self._size
 
+    def _are_discrete(self, X: Array) -> list[bool]:
+        domain = self._space.domain
+        if domain.is_discrete or not domain.conditions:
+            return [domain.is_discrete] * len(X)
+        is_continuous = np.isinf(domain.n_values) & ~domain.integer
+        return [not row.any() for row in domain.active(self._space.encode(X)) & is_continuous]
+
     def _put(self, key: bytes, results: Results, row: int, for_good: bool) -> None:
         constraints = None if results.constraints is None else results.constraints[row]
         evaluation = Evaluation(results.values[row], constraints)
-        self._cache.put(key, evaluation, for_good=for_good or self._keeps_all)
+        self._cache.put(key, evaluation, for_good=for_good)
 
     def _sift(self, request: Request) -> Request | None:
         """The new points. Known ones are answered at once, and those that are out later."""

@@ -3,9 +3,12 @@
 The evaluations are cut into *blocks*. Consecutive blocks whose median values do not differ
 significantly form a *segment*. The candidates are the centres of the best segments, and the minimum
 of a fitted quadratic. A *row* is a point, followed by its value and its violation.
+
+Only points with the same *setting* are averaged: the same categories and active variables.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +31,8 @@ MIN_GUESS_ROWS = 3  #: With fewer, every point has the same neighbours.
 SIGNIFICANCE = 2  #: Standard errors by which medians must differ, which is about 95% confidence.
 MAX_VALUE = 1e300  #: A value beyond this counts as failed, since sums of such values overflow.
 
+POINT, VALUE, VIOLATION = slice(-2), -2, -1  #: The columns of a row.
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -39,18 +44,20 @@ class Segment:
     count: int
     part: str
     sample: Array  #: The last rows.
+    setting: bytes
 
     @classmethod
-    def of(cls, rows: Array, part: str) -> "Segment":
+    def of(cls, rows: Array, part: str, setting: bytes) -> "Segment":
         count = len(rows)
-        ranked = rows[rows[:, -2].argsort(kind="stable")]
-        low, median, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], -2].tolist()
-        centre = ranked[: (count + 1) // 2, :-2].mean(axis=0)
+        ranked = rows[rows[:, VALUE].argsort(kind="stable")]
+        low, median, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], VALUE].tolist()
+        centre = ranked[: (count + 1) // 2, POINT].mean(axis=0)
         error = (high - low) / math.sqrt(count)
-        return cls(centre, median, error, count, part, rows[-SAMPLE:].copy())
+        return cls(centre, median, error, count, part, rows[-SAMPLE:].copy(), setting)
 
     def is_continued_by(self, later: "Segment") -> bool:
-        return abs(later.median - self.median) < SIGNIFICANCE * math.hypot(self.error, later.error)
+        allowed = SIGNIFICANCE * math.hypot(self.error, later.error)
+        return later.setting == self.setting and abs(later.median - self.median) < allowed
 
     def joined(self, later: "Segment") -> "Segment":
         count = self.count + later.count
@@ -111,9 +118,8 @@ class Candidates:
         space = self._space
         centres = [space.encode(x) for x in (pooled, *(segment.centre for segment in segments))]
         if thorough:
-            lowest = fitted_minimum(
-                space.encode(self._archive[:, :-2]), self._archive[:, -2], centres[1]
-            )
+            rows = self._with_setting(self._archive, best.setting)
+            lowest = fitted_minimum(space.encode(rows[:, POINT]), rows[:, VALUE], centres[1])
             centres[:0] = [] if lowest is None else [lowest]
         return [Answer(x, math.nan, best.part) for x in space.decode(np.array(centres))]
 
@@ -121,12 +127,14 @@ class Candidates:
         """The evaluated point whose neighbourhood looks best, with that neighbourhood's mean."""
         segments = {id(s): s for s in [*self._segments()[:1], self._open] if s}.values()
         rows = np.concatenate([*(s.sample for s in segments), self._pending_rows()[-2 * SAMPLE :]])
+        if len(rows):
+            rows = self._with_setting(rows, self._leading_setting(rows))
         if len(rows) < MIN_GUESS_ROWS:
             return None
-        points = self._space.encode(rows[:, :-2])
+        points = self._space.encode(rows[:, POINT])
         distances = cdist(points, points, "sqeuclidean")
         np.fill_diagonal(distances, -1)
-        near = rows[distances.argsort(axis=1, kind="stable")[:, : 1 + MAX_NEIGHBOURS], -2]
+        near = rows[distances.argsort(axis=1, kind="stable")[:, : 1 + MAX_NEIGHBOURS], VALUE]
         # The number of neighbours is chosen by leave-one-out cross-validation.
         predictions = near[:, 1:].cumsum(axis=1) / np.arange(1, near.shape[1])
         errors = np.abs(predictions - near[:, :1]).mean(axis=0)
@@ -134,7 +142,7 @@ class Candidates:
         size = replicates if replicates > 1 else int(errors.argmin()) + 2
         row = near[:, :size].mean(axis=1).argmin()
         fun, stderr = mean_and_error(near[row, :size])
-        return Answer(rows[row, :-2], fun, self._part, float(rows[row, -1]), stderr)
+        return Answer(rows[row, POINT], fun, self._part, float(rows[row, VIOLATION]), stderr)
 
     def _segments(self) -> list[Segment]:
         return sorted(filter(None, [self._open, *self._closed]), key=lambda s: s.upper_bound)
@@ -143,7 +151,7 @@ class Candidates:
         """The rows that are in no segment yet, if they are feasible and have a usable value."""
         X = np.concatenate([np.empty((0, self._space.dim)), *self._points])
         rows = np.column_stack([X, self._values, self._violations])
-        return rows[(np.abs(rows[:, -2]) < MAX_VALUE) & (rows[:, -1] <= self._tolerance)]
+        return rows[(np.abs(rows[:, VALUE]) < MAX_VALUE) & (rows[:, VIOLATION] <= self._tolerance)]
 
     def _end_block(self) -> None:
         rows = self._pending_rows()
@@ -152,12 +160,30 @@ class Candidates:
             self._archive = np.concatenate([self._archive, rows[:: self._stride]])
             if len(self._archive) > MAX_ARCHIVE:
                 self._archive, self._stride = self._archive[::2], 2 * self._stride
-            block = Segment.of(rows, self._part)
+            setting = self._leading_setting(rows)
+            block = Segment.of(self._with_setting(rows, setting), self._part, setting)
             if self._open and self._open.is_continued_by(block):
                 block = self._open.joined(block)
             else:
                 self._close()
             self._open = block
+
+    def _settings(self, rows: Array) -> list[bytes]:
+        domain = self._space.domain
+        if not (domain.has_categories or domain.conditions):
+            return [b""] * len(rows)
+        points = self._space.encode(rows[:, POINT])
+        indices = points * domain.categorical + 0.0 if domain.categorical is not None else 0.0
+        marks = np.where(domain.active(points), indices, -1.0)
+        return [mark.tobytes() for mark in marks]
+
+    def _leading_setting(self, rows: Array) -> bytes:
+        """The most frequent among the better half of the rows."""
+        better = rows[rows[:, VALUE].argsort(kind="stable")[: (len(rows) + 1) // 2]]
+        return Counter(self._settings(better)).most_common(1)[0][0]
+
+    def _with_setting(self, rows: Array, setting: bytes) -> Array:
+        return rows[[each == setting for each in self._settings(rows)]]
 
     def _close(self) -> None:
         self._closed, self._open = self._segments()[:MAX_SEGMENTS], None

@@ -16,6 +16,9 @@ from optkit._space.space import Space
 from optkit._strategies.base import Context
 
 REEVALUATION = "re-evaluation"
+#: The answer gets so many times the root of the budget, since its error falls only with the root
+#: of its repeats; but at most a fifth, so that a short run still searches.
+RESERVE_PER_ROOT, RESERVE_DIVISOR = 4, 5
 #: Evaluations that go into a first test of whether the target is met.
 TEST_SIZE = 12
 #: How sure it must be that the target is met, and on how many values that must rest at least.
@@ -30,14 +33,16 @@ GUESS_LIFETIME = 0.005
 
 def reserve(n_evals: float) -> float:
     """How many of a run's evaluations go into its answer. An endless run has no final answer."""
-    return min(n_evals // 5, int(4 * math.sqrt(n_evals))) if n_evals < math.inf else 0
+    if n_evals == math.inf:
+        return 0
+    return min(n_evals // RESERVE_DIVISOR, int(RESERVE_PER_ROOT * math.sqrt(n_evals)))
 
 
 class Reevaluation(Stage):
     """Evaluates the best candidates again: at the end, and when the target seems to be met."""
 
-    _verdict: Answer | None  #: The measured mean of the latest winner.
-    _guess: tuple[int, Answer | None]  #: For when there is no verdict, with its age.
+    _measured: Answer | None  #: The measured mean of the latest winner.
+    _guess: tuple[int, Answer | None]  #: For when nothing is measured, with its age.
 
     def __init__(
         self, inner: Stage, space: Space, record: Record, context: Context, termination: Termination
@@ -64,7 +69,7 @@ class Reevaluation(Stage):
         if request.was_asked and request.part == REEVALUATION:
             if self._halving:
                 self._halving.tell(request.X, results)
-                self._verdict = self._halving.verdict()
+                self._measured = self._halving.verdict()
             return
         self._observe(request.X, results, request.part)
         self.inner.tell(request, results)
@@ -103,27 +108,29 @@ class Reevaluation(Stage):
         if best.fun == -math.inf:
             return best
         age = int(math.log1p(self._record.n_evals) / GUESS_LIFETIME)
-        if not self._verdict and self._guess[0] != age:
+        if not self._measured and self._guess[0] != age:
             self._guess = age, self._candidates.guess()
-        return self._verdict or self._guess[1] or best
+        return self._measured or self._guess[1] or best
 
     @property
     def proven_value(self) -> float:
         """The upper confidence bound of a measured mean."""
         if self._record.incumbent.value == -math.inf:
             return -math.inf
-        verdict, halving = self._verdict, self._halving
-        if verdict and halving and halving.n_measured >= MIN_MEASURED:
-            return verdict.fun + float(stdtrit(halving.n_measured - 1, CONFIDENCE)) * verdict.stderr
+        measured, halving = self._measured, self._halving
+        if measured and halving and halving.n_measured >= MIN_MEASURED:
+            return (
+                measured.fun + float(stdtrit(halving.n_measured - 1, CONFIDENCE)) * measured.stderr
+            )
         return math.inf
 
     def _forget(self) -> None:
         self._candidates = Candidates(self._space, self._record.incumbent.tolerance)
         self._halving: SuccessiveHalving | None = None
         self._is_final = False
-        self._verdict = None
+        self._measured = None
         self._guess = 0, None
-        self._luckiest = self._new_incumbent()  #: Of the single values since the last test.
+        self._best_draw = self._new_incumbent()  #: Of the single values since the last test.
         self._next_test = 0
 
     def _new_incumbent(self) -> Incumbent:
@@ -133,7 +140,7 @@ class Reevaluation(Stage):
         count = self._record.n_constraints
         violations = results.violations(count) if count else None
         self._candidates.add(X, results.values, part, violations)
-        self._luckiest.offer(X, results.values, violations, part)
+        self._best_draw.offer(X, results.values, violations, part)
 
     @property
     def _left(self) -> float:
@@ -159,11 +166,13 @@ class Reevaluation(Stage):
         is_closing = self._is_closing()
         is_due = is_closing or self._search_room <= 0
         if is_due and not self._is_final:
-            self._open(min(self._left, reserve(n_evals)) if is_closing else self._left, True)
-        elif self._luckiest.value <= target and n_evals >= self._next_test and not self._is_final:
-            self._open(TEST_SIZE, False)
+            self._begin_halving(
+                min(self._left, reserve(n_evals)) if is_closing else self._left, True
+            )
+        elif self._best_draw.value <= target and n_evals >= self._next_test and not self._is_final:
+            self._begin_halving(TEST_SIZE, False)
         if (halving := self._halving) and not halving.is_void:
-            is_promising = self._verdict and self._verdict.fun <= target
+            is_promising = self._measured and self._measured.fun <= target
             if is_promising and halving.size <= halving.n_told < int(MAX_TEST_SHARE * n_evals):
                 halving.size *= 2
             if is_due or halving.n_asked < halving.size:
@@ -172,15 +181,16 @@ class Reevaluation(Stage):
                 )
                 return halving.ask(n)
         self._is_final &= is_due
-        self._verdict = None
+        self._measured = None
         return None
 
-    def _open(self, size: float, is_final: bool) -> None:
+    def _begin_halving(self, size: float, is_final: bool) -> None:
         incumbent = self._record.incumbent
         if not incumbent.improvements or size < 2:
             return
         averages = self._candidates.best(thorough=is_final)
-        recent = (self._luckiest if self._luckiest.value < math.inf else incumbent).best
-        entrants = [*averages[:1], recent, *averages[1:3], incumbent.best, *averages[3:]]
-        self._halving = SuccessiveHalving(entrants, int(size), incumbent.tolerance)
-        self._is_final, self._luckiest, self._verdict = is_final, self._new_incumbent(), None
+        recent = (self._best_draw if self._best_draw.value < math.inf else incumbent).best
+        # A small race takes only the first few, which should include both kinds of candidate.
+        candidates = [*averages[:1], recent, *averages[1:3], incumbent.best, *averages[3:]]
+        self._halving = SuccessiveHalving(candidates, int(size), incumbent.tolerance)
+        self._is_final, self._best_draw, self._measured = is_final, self._new_incumbent(), None
