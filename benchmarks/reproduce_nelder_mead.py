@@ -8,8 +8,8 @@ from study import Rows, Study, ert_ratio
 
 from optkit import NelderMead
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings
-from optkit._strategies.simplex.search import Simplex, SimplexSettings
+from optkit._strategies.simplex.restarts import Halfruns
+from optkit._strategies.simplex.search import Simplex
 from optkit.benchmark._published import agreement, hardest_counted_targets
 
 
@@ -58,9 +58,9 @@ class EightFromOnePoint(NelderMead):
             if not starts:
                 starts.extend([context.draw_starts(1)[0]] * 8)
             step = np.full(context.domain.dim, context.rng.uniform(0, 0.4))
-            return Simplex(context, SimplexSettings(), starts.pop(), step)
+            return Simplex(context, self._simplex_settings(), starts.pop(), step)
 
-        return Halfruns(context, launch, HalfrunSettings())
+        return Halfruns(context, launch, self._halfrun_settings())
 
 
 def one_point(study: Study) -> Rows:

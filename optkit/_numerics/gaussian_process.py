@@ -21,8 +21,6 @@ CATEGORY_DISTANCE = 0.5
 LENGTH_PRIOR, SIGNAL_PRIOR, NOISE_PRIOR = (0.8, 1.0), (1.0, 1.0), (0.01, 2.0)
 #: How far the logarithms may fall below and rise above their priors. It keeps the matrix definite.
 LOG_RANGE = (-6.0, 4.0)
-#: The data change by a point at a time, so a few steps from the last fit keep up with them.
-STEPS_PER_FIT = 2
 #: The steps are those of Rprop (Riedmiller and Braun 1993), with its factors, in the logarithms.
 FIRST_STEP, STEP_RANGE, STEP_GROWTH, STEP_SHRINKAGE = 0.3, (0.05, 0.5), 1.2, 0.5
 
@@ -39,7 +37,8 @@ class GaussianProcess:
         self._steps = np.full_like(self.logs, FIRST_STEP)
         self._signs = np.zeros_like(self.logs)
 
-    def fit(self, X: Array, y: Array, n_steps: int = STEPS_PER_FIT) -> None:
+    def fit(self, X: Array, y: Array, n_steps: int) -> None:
+        """Take these data, and go so many steps on from the last fit."""
         self._X, self._y = X, (y - y.mean()) / (y.std() or 1.0)
         for _ in range(n_steps):
             signs = np.sign(self.gradient())

@@ -8,10 +8,10 @@ from typing import Any, ParamSpec, TypeVar
 from threadpoolctl import ThreadpoolController
 
 Parameters = ParamSpec("Parameters")
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 
 #: Multiplications in a product: below the first BLAS stays on one thread by itself, and above
-#: the second threads pay.
+#: the second more threads are faster.
 LEAST_WORK, MOST_WORK = 10**4, 10**9
 
 _lock = threading.RLock()
@@ -23,12 +23,12 @@ def blas_libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def sparingly(
+def single_threaded_if_small(
     work: int,
-    function: Callable[Parameters, Result],
+    function: Callable[Parameters, Returned],
     *args: Parameters.args,
     **kwargs: Parameters.kwargs,
-) -> Result:
+) -> Returned:
     """Call a function that does about so much `work`. The user's own function keeps its threads."""
     if not LEAST_WORK < work < MOST_WORK:
         return function(*args, **kwargs)

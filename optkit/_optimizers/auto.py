@@ -13,7 +13,7 @@ from optkit._strategies.base import Context, Strategy
 class Auto(Optimizer):
     """The default: line searches along the axes, a Gaussian process, BFGS, and CMA-ES.
 
-    Each part gets evaluations for as long as they pay; ``result_.nfev_by_part`` and
+    Each part gets evaluations for as long as it makes progress; ``result_.nfev_by_part`` and
     ``result_.found_by`` tell how that went. It takes the parameters of `Optimizer` and has none
     of its own: what it does inside improves from release to release. It takes up to 1,000,000
     variables.

@@ -62,20 +62,23 @@ class CauchyEDA(GaussianOptimizer):
     def _build(self, context: Context) -> Strategy:
         dim = context.domain.dim
         check_matrix_fits(dim)
+        settings = self._settings(dim)
+        probing = wants_probing(self.integer_handling)
+        first = Cauchy(context, settings)
+        first.begin_at(context.take_start(), context.step)
+        launch = partial(_launch, context, settings, probing)
+        return Restarts(context, probed(first, probing), launch)
+
+    def _settings(self, dim: int) -> CauchySettings:
         selection = checks.real("selection", self.selection, 0, 1)
         enlargement = default_enlargement(dim) if self.enlargement is None else self.enlargement
-        settings = CauchySettings(
+        return CauchySettings(
             size=population(self.popsize, default_size(dim), selection),
             enlargement=checks.real("enlargement", enlargement, 0, math.inf),
             selection=selection,
             min_std=checks.real("min_std", self.min_std, 0, 1, closed=True),
             restart_std=checks.real("restart_std", self.restart_std, 0, 1, closed=True),
         )
-        probing = wants_probing(self.integer_handling)
-        first = Cauchy(context, settings)
-        first.begin_at(context.take_start(), context.step)
-        launch = partial(_launch, context, settings, probing)
-        return Restarts(context, probed(first, probing), launch)
 
 
 def _launch(context: Context, settings: CauchySettings, probing: bool) -> Strategy:

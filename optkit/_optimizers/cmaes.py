@@ -15,6 +15,12 @@ from optkit._strategies.cma.model import MAX_TERMS, model_sizes
 from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
 from optkit._strategies.cma.search import Variant
 
+#: In ranges. The first samples then cover most of the box, and few fall outside it.
+FIRST_STEP = 0.2
+#: Further tries for a sample that has left the box. With only a few, some samples are still
+#: clipped, and so reach a minimum on a bound.
+REDRAWS = 3
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CMAES(GaussianOptimizer):
@@ -80,7 +86,7 @@ class CMAES(GaussianOptimizer):
         plan = Plan(
             launch=partial(launch, context, variant, self._uses_surrogate(domain)),
             size=self._size(domain, variant),
-            step=context.first_step(0.2),
+            step=context.first_step(FIRST_STEP),
             start=start if returns else None,
         )
         first = plan.launch(start, plan.step, int(plan.size))
@@ -111,7 +117,7 @@ class CMAES(GaussianOptimizer):
             decoding=checks.flag("diagonal_decoding", self.diagonal_decoding) or not full,
             # Under noise, pairs that cancel each other would shrink the step for no reason.
             paired=not (domain.n_integer or context.noisy),
-            redraws=0 if domain.n_integer else 3,
+            redraws=0 if domain.n_integer else REDRAWS,
         )
 
     def _integers(self, domain: Domain) -> Rounding:

@@ -85,21 +85,26 @@ class NelderMead(Optimizer):
 
     def _build(self, context: Context) -> Strategy:
         check_dimension("NelderMead", context.domain.dim, MAX_SIMPLEX_DIM, USE_LINEAR)
-        every = checks.whole("reshape_every", self.reshape_every)
-        search = SimplexSettings(
-            reshape_every=every if checks.flag("reshaping", self.reshaping) else math.inf,
-            max_steps=checks.whole("max_steps", self.max_steps),
-            min_size=checks.real("min_size", self.min_size, 0, 1, closed=True),
-            min_difference=checks.real("min_difference", self.min_difference, 0, 1, closed=True),
-        )
-        selection = HalfrunSettings(
-            steps=checks.whole("halfrun_steps", self.halfrun_steps),
-            ratio=checks.real("halfrun_ratio", self.halfrun_ratio, 0),
-            greed=checks.real("greed", self.greed, 0, 1, closed=True),
-            max_completed=checks.whole("max_completed", self.max_completed),
-        )
+        search, selection = self._simplex_settings(), self._halfrun_settings()
         probing = wants_probing(self.integer_handling)
         launch = Launcher(context, search, context.first_step(FIRST_STEP), probing)
         if checks.flag("halfruns", self.halfruns):
             return Halfruns(context, launch, selection)
         return Restarts(context, launch(), launch)
+
+    def _simplex_settings(self) -> SimplexSettings:
+        every = checks.whole("reshape_every", self.reshape_every)
+        return SimplexSettings(
+            reshape_every=every if checks.flag("reshaping", self.reshaping) else math.inf,
+            max_steps=checks.whole("max_steps", self.max_steps),
+            min_size=checks.real("min_size", self.min_size, 0, 1, closed=True),
+            min_difference=checks.real("min_difference", self.min_difference, 0, 1, closed=True),
+        )
+
+    def _halfrun_settings(self) -> HalfrunSettings:
+        return HalfrunSettings(
+            steps=checks.whole("halfrun_steps", self.halfrun_steps),
+            ratio=checks.real("halfrun_ratio", self.halfrun_ratio, 0),
+            greed=checks.real("greed", self.greed, 0, 1, closed=True),
+            max_completed=checks.whole("max_completed", self.max_completed),
+        )

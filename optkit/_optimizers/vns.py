@@ -1,12 +1,13 @@
 """Variable neighbourhood search with three specialised evolutionary algorithms."""
 
-import math
 from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._input import checks
 from optkit._optimizers.shared import check_matrix_fits, wants_probing
+from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Strategy
+from optkit._strategies.cma.constants import default_size
 from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
 from optkit._strategies.vns.shaking import ShakeSettings
 
@@ -76,9 +77,11 @@ class VNS(Optimizer):
     integer_handling: str = "auto"
 
     def _build(self, context: Context) -> Strategy:
-        domain = context.domain
-        check_matrix_fits(domain.dim)
-        size = 4 + int(3 * math.log(domain.dim)) if self.popsize is None else self.popsize
+        check_matrix_fits(context.domain.dim)
+        return NeighbourhoodSearch(context, self._settings(context.domain))
+
+    def _settings(self, domain: Domain) -> VnsSettings:
+        size = int(default_size(domain, centering=False)) if self.popsize is None else self.popsize
         checks.real("bits", checks.whole("bits", self.bits), 1, MAX_BITS, closed=True)
         shake = ShakeSettings(
             neighbourhoods=checks.whole("neighbourhoods", self.neighbourhoods),
@@ -86,7 +89,7 @@ class VNS(Optimizer):
             alpha=checks.real("blx_alpha", self.blx_alpha, 0),
             bits=int(self.bits),
         )
-        settings = VnsSettings(
+        return VnsSettings(
             size=checks.whole("popsize", size, least=2),
             shake=shake,
             archive_size=checks.whole("archive_size", self.archive_size, least=2),
@@ -97,4 +100,3 @@ class VNS(Optimizer):
             min_improvement=checks.real("min_improvement", self.min_improvement, 0, 1, closed=True),
             probing=wants_probing(self.integer_handling),
         )
-        return NeighbourhoodSearch(context, settings)

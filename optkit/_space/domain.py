@@ -15,11 +15,16 @@ FAR = 1e35
 TINY = 1e-12
 #: The bound transform bends within so many ranges of a bound, and leaves the rest of the box alone.
 BOUND_MARGIN = 0.03
+#: Values that differ by this share count as equal. It allows for some dozens of rounding errors.
+SAME_VALUE = 1e-14
+#: An integer has settled once its step spans so many standard deviations. Most samples then round
+#: to one value.
+SETTLED_STDS = 3
 
 
 def same(a: float, b: float) -> bool:
     """Whether two values of the function count as equal. Pass Python floats: inf is welcome."""
-    return a == b or abs(a - b) <= 1e-14 * min(abs(a), abs(b))
+    return a == b or abs(a - b) <= SAME_VALUE * min(abs(a), abs(b))
 
 
 class Condition(NamedTuple):
@@ -44,8 +49,8 @@ class Domain:
     grid: Array  #: Integer variables take the multiples of this; 0 for real ones.
     #: The corners of a box for restarts, if the unit cube is only the part of it around `x0`.
     wide_box: tuple[Array, Array] | None = None
-    #: Which of the integers are indices of categories, and so have no order.
-    categorical: Mask | None = None
+    #: Which variables of a named space are categories; None for a box. See `categorical`.
+    choices: Mask | None = None
     #: How many values each variable has, if the grid does not tell: an integer that is searched by
     #: its logarithm has no grid.
     sizes: Array | None = None
@@ -64,8 +69,13 @@ class Domain:
         return int(self.integer.sum())
 
     @cached_property
+    def categorical(self) -> Mask:
+        """Which of the integers are indices of categories, and so have no order."""
+        return np.zeros(self.dim, dtype=bool) if self.choices is None else self.choices
+
+    @cached_property
     def has_categories(self) -> bool:
-        return self.categorical is not None and bool(self.categorical.any())
+        return bool(self.categorical.any())
 
     @cached_property
     def n_values(self) -> Array:
@@ -84,13 +94,18 @@ class Domain:
         """Whether the function may see finitely many points, in all of it or under a condition."""
         return self.is_discrete or bool(self.conditions)
 
-    def active(self, points: Array) -> Mask:
-        """Which variables exist at each of these points, which must lie inside the bounds."""
+    def active(self, points: Array, fixed: Mask | None = None) -> Mask:
+        """Which variables exist at each of these points, which must lie inside the bounds.
+
+        If only some variables are `fixed`, it is those that exist for some values of the others.
+        """
         active = np.ones(points.shape, dtype=bool)
         for child, parent, intervals in self.conditions:
-            values = points[:, parent, None]
-            holds = ((intervals[:, 0] <= values) & (values <= intervals[:, 1])).any(axis=1)
-            active[:, child] &= active[:, parent] & holds
+            active[:, child] &= active[:, parent]
+            if fixed is None or fixed[parent]:
+                values = points[:, parent, None]
+                holds = (intervals[:, 0] <= values) & (values <= intervals[:, 1])
+                active[:, child] &= holds.any(axis=1)
         return active
 
     @cached_property
@@ -132,9 +147,14 @@ class Domain:
             return self.clip(points)
         return self.round(np.minimum(np.maximum(points, self.lowest), self.highest))
 
+    @cached_property
+    def settled_stds(self) -> Array:
+        """The width at which each integer has settled on a value; 0 for a real variable."""
+        return self.grid / SETTLED_STDS
+
     def spread(self, widths: Array) -> float:
         """The largest of a search's widths. An integer that has settled on a value has none."""
-        return float(np.where(widths > self.grid / 3, widths, 0.0).max())
+        return float(np.where(widths > self.settled_stds, widths, 0.0).max())
 
     @cached_property
     def _divisor(self) -> Array:

@@ -55,7 +55,7 @@ class NamedSpace(Space):
         self.x0, self.decode = row, self._decode
         self.domain = dataclasses.replace(
             box.domain,
-            categorical=np.array([isinstance(e, Choice) for e in self.encodings])[box.free],
+            choices=np.array([isinstance(e, Choice) for e in self.encodings])[box.free],
             sizes=np.array([float(e.size) for e in self.encodings])[box.free],
             conditions=tuple(self._graph.in_domain(self.encodings, box)),
         )

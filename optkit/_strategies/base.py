@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.threads import LEAST_WORK, sparingly
+from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
 from optkit._space.domain import Domain
 from optkit._strategies.starts import StartBox
 from optkit._strategies.stops import Stop
@@ -72,7 +72,7 @@ class Batch:
 
     points: Array
     ticket: Any  #: Whatever its maker needs to know when the values come back.
-    source: str  #: The name of the search that made it.
+    part: str  #: The name of the search that made it, as in `Result.nfev_by_part`.
     awaited: bool  #: Whether that search cannot go on without every one of the values.
 
 
@@ -246,7 +246,11 @@ class Population(Strategy):
         n = n or self.size - self._told - len(self._injected)
         self._asked += n
         work = n * self.domain.dim**2
-        return self._sample(n) if work <= LEAST_WORK else sparingly(work, self._sample, n)
+        return (
+            self._sample(n)
+            if work <= LEAST_WORK
+            else single_threaded_if_small(work, self._sample, n)
+        )
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         generation, samples = batch.ticket
@@ -296,4 +300,4 @@ class Population(Strategy):
         if (work := samples.size * self.domain.dim) <= LEAST_WORK:
             self.update(samples, values, n_injected)
         else:
-            sparingly(work, self.update, samples, values, n_injected)
+            single_threaded_if_small(work, self.update, samples, values, n_injected)

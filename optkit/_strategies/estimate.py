@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eigh
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.threads import sparingly
+from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import TINY, Domain, same
 
 #: With fewer distinct points than this, and than twice the variables, chance decides the estimate.
@@ -25,6 +25,12 @@ POINTS_PER_VARIABLE = 20
 MAX_POINTS = 3000  #: Bounds the time.
 #: The very best so many points, and one more for each variable, give the step size.
 N_NEAREST = 10
+#: That count and the fewest points grow with the variables only up to this, so that a short run in
+#: many variables has an estimate too.
+MAX_NEEDED = 100
+#: The up to 2D + 1 points of a gradient count as one, so as many times more points are read than
+#: are needed; but at most so many times more, which bounds the time.
+MAX_SURPLUS = 10
 #: Steps per variable from which their correlations count in full. Fewer are shrunk towards none.
 TRUSTED_STEPS = 10
 TYLER_ITERATIONS = 8  #: Enough for two digits, and too few to collapse onto a subspace.
@@ -38,6 +44,10 @@ MAX_DIFFERENCE = 1e-4
 STEP_RATIO = 1e-3
 #: A search this narrow, in ranges, is within one basin.
 NARROW = 1e-3
+#: One this narrow has converged. Its best points may be a little wider than it was at its end.
+CONVERGED = 10 * TINY
+#: The standard deviation of an integer that has never moved is its step over this: it has settled.
+UNMOVED_INTEGER_STDS = 10
 
 
 class Estimate(NamedTuple):
@@ -58,24 +68,25 @@ def estimate(
 ) -> Estimate | None:
     """The distribution around the best of these points; None if they have all failed."""
     dim = domain.dim
-    # Up to 2D + 1 points belong to one gradient, and count as one.
-    best = values.argsort(kind="stable")[: min(2 * dim + 1, 10) * n_shaping(dim)]
+    best = values.argsort(kind="stable")[: min(2 * dim + 1, MAX_SURPLUS) * n_shaping(dim)]
     if not len(best := best[values[best] < math.inf]):
         return None
-    mean, n_nearest = points[best[0]].copy(), N_NEAREST + min(dim, 100)
+    mean, n_nearest = points[best[0]].copy(), N_NEAREST + min(dim, MAX_NEEDED)
     is_flat = len(best) >= n_nearest and same(*values[best[[0, n_nearest - 1]]].tolist())
 
     best = best[np.isin(best, _distinct(points, np.sort(best)))]
-    if len(best) < max(MIN_POINTS, min(2 * dim, 100)):
+    if len(best) < max(MIN_POINTS, min(2 * dim, MAX_NEEDED)):
         return Estimate(mean)
     best = best[: min(n_shaping(dim), len(best) // 2)]
     if noisy:  # The best value is partly luck. A median stays in one basin, unlike an average.
         mean = np.median(points[best[:n_nearest]], axis=0)
     steps, nearest = (np.diff(points[np.sort(rows)], axis=0) for rows in (best, best[:n_nearest]))
-    stds, correlation = sparingly(steps.size * dim, _spread, domain, steps, nearest, full)
+    stds, correlation = single_threaded_if_small(
+        steps.size * dim, _spread, domain, steps, nearest, full
+    )
     spread = domain.spread(stds)
     is_narrow = spread < NARROW and not domain.is_discrete
-    has_converged = is_narrow and not noisy and (is_flat or spread < 10 * TINY)
+    has_converged = is_narrow and not noisy and (is_flat or spread < CONVERGED)
     return Estimate(mean, stds, correlation, is_narrow, has_converged)
 
 
@@ -122,7 +133,7 @@ def _spread(domain: Domain, steps: Array, nearest: Array, full: bool) -> tuple[A
             correlation = np.eye(domain.dim)
             correlation[np.ix_(moves, moves)] = block
     # Nothing is known of a variable that has never moved. An integer has a floor of its own.
-    unknown = np.where(domain.integer, domain.grid / 10, stds.max())
+    unknown = np.where(domain.integer, domain.grid / UNMOVED_INTEGER_STDS, stds.max())
     return np.maximum(np.where(stds > 0, stds, unknown), TINY**2), correlation
 
 

@@ -12,6 +12,10 @@ GROWTH = 4.0
 SWEEPS = (3, 6, 3, 12, 3, 6, 3, 24, 3, 6, 3, 12, 3, 6, 3, 48)
 #: A side so many times wider than the narrow box stands for no bound, as 1e30 does elsewhere.
 NO_BOUND = 1e12
+#: A side longer than this, in ranges, leaves room to widen. One of 1 is the unit cube's own.
+ROOMY_SIDE = 1.5
+#: The powers of the wide box's sides that restarts take in turn: all, the unit cube, and halfway.
+TURNS = (1.0, 0.0, 0.5)
 
 
 class StartBox:
@@ -26,7 +30,7 @@ class StartBox:
         self._domain = domain
         self.centre, self.widths = domain.centre, np.ones(domain.dim)
         self.is_flat = False  #: Whether no two values have differed. The run keeps it up to date.
-        self._has_room = bool((domain.upper - domain.lower > 1.5).any())
+        self._has_room = bool((domain.upper - domain.lower > ROOMY_SIDE).any())
         self._narrow = 1.0  #: The width at which values first differed.
         self._level = self._sweep = self._turn = 0
 
@@ -52,7 +56,7 @@ class StartBox:
             low, high = domain.wide_box
             sides = 2 * np.array([high - domain.centre, domain.centre - low])
             wide = np.where(sides > NO_BOUND * self._narrow, 1, sides).max(axis=0)
-            self._resize(np.maximum(wide ** (1.0, 0.0, 0.5)[self._turn % 3], self._narrow))
+            self._resize(np.maximum(wide ** TURNS[self._turn % len(TURNS)], self._narrow))
             self._turn += 1
 
     def _resize(self, widths: Array | float) -> None:
@@ -66,7 +70,7 @@ def latin_hypercube(domain: Domain, rng: np.random.Generator, n: int) -> Array:
     """`n` points of the unit cube, spread evenly along each axis and over the categories."""
     strata = rng.permuted(np.tile(np.arange(n)[:, None], domain.dim), axis=0)
     points = domain.centre + (strata + rng.random(strata.shape)) / n - 0.5
-    for axis in np.flatnonzero(domain.categorical) if domain.categorical is not None else ():
+    for axis in np.flatnonzero(domain.categorical):
         indices = np.resize(rng.permutation(int(domain.n_values[axis])), n)
         points[:, axis] = domain.lowest[axis] + rng.permutation(indices) * domain.grid[axis]
     return domain.snap(points)

@@ -1,15 +1,20 @@
 """Each rule of AMaLGaM, against values worked out from its pseudo-code."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from optkit import AMaLGaM
 from optkit._strategies.base import ALL
-from optkit._strategies.eda.amalgam import Amalgam, AmalgamSettings
+from optkit._strategies.eda.amalgam import Amalgam
 from optkit._strategies.eda.models import MODELS, Bayesian, Cholesky
 from optkit._strategies.eda.network import choose_parents
 from optkit._strategies.eda.schedule import ParameterFree, cluster, populations
 from optkit._strategies.stops import Stop
+
+SETTINGS = AMaLGaM(patience=3)._settings(2)
 
 #: Twelve points, of which the first four are selected. Their mean is 0, their covariance SPREAD.
 FIRST = np.array([[2, 1], [-2, -1], [0, 1], [0, -1], *[[9, 9]] * 8], dtype=float)
@@ -21,7 +26,7 @@ def start(make_context, answer):
     """Makes a search that has seen FIRST with the values 0 to 11."""
 
     def make(model="full", **settings):
-        settings = AmalgamSettings(MODELS[model], **{"patience": 3, **settings})
+        settings = replace(SETTINGS, model=MODELS[model], **settings)
         search = Amalgam(make_context(2), settings, 12, FIRST.copy())
         answer(search, np.arange(12))
         return search
@@ -161,22 +166,22 @@ def test_clusters_have_distant_leaders_and_equal_sizes():
 
 def test_populations_take_turns_and_restart_together(make_context, answer):
     context = make_context(2)
-    schedule = ParameterFree(context, AmalgamSettings(MODELS["full"], 3), 10, probing=False)
+    schedule = ParameterFree(context, SETTINGS, 10, probing=False)
     assert [len(answer(schedule, 0)) for _ in range(2)] == [10, 20]  # Equal values end each.
     turns = []
     for values in [lambda x: x[0]] * 3 + [0, lambda x: x[0], 0]:
-        turns.append(schedule.part)
+        turns.append(schedule.current)
         answer(schedule, values)
     assert [turns.index(part) for part in turns] == [0, 1, 0, 1, 0, 0]
-    assert (len(context.restarts), schedule.part.size) == (3, 40)
+    assert (len(context.restarts), schedule.current.size) == (3, 40)
 
 
 def test_late_points_of_an_ended_population_do_not_become_the_next_elite(make_context, answer):
-    schedule = ParameterFree(make_context(2), AmalgamSettings(MODELS["full"], 3), 10, False)
+    schedule = ParameterFree(make_context(2), SETTINGS, 10, False)
     late = schedule.ask(1)
     answer(schedule, 5, n=10)
     schedule.ask(1)
     schedule.tell(late, ALL, np.array([-1.0]))
     answer(schedule, np.arange(20), n=20)
     schedule.ask(1)
-    assert (schedule.restart, schedule.part.elite_value) == (1, 0)
+    assert (schedule.restart, schedule.current.elite_value) == (1, 0)

@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 import optkit
 from optkit import Integer, Real
 from optkit._strategies.auto.parts import MAX_BAYESIAN_EVALS
+from optkit._strategies.bayesian.search import BayesianSearch
 
 SPACE = {"c": ["a", "b", "c"], "x": (0, 10), "n": Integer(0, 20), "r": Real(1e-4, 1, log=True)}
 
@@ -81,3 +82,18 @@ def test_x0_comes_first_after_other_points_were_told():
 def test_no_category_is_favoured_at_the_start():
     firsts = [optkit.Auto(space=SPACE, random_state=seed).ask(1)[0]["c"] for seed in range(20)]
     assert set(firsts) == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize(("workers", "age"), [(1, 32), (50, 100)])
+def test_abandoned_points_are_forgotten(make_context, workers, age):
+    context = make_context(2, reach=0.5)
+    context.workers = workers
+    search = BayesianSearch(context, None)
+    while search.ask(1):
+        pass
+    points = context.draw_starts(age)
+    values = (points**2).sum(axis=1)
+    search.adopt(points[1:], values[1:])
+    assert search.ask(1) is None
+    search.adopt(points[:1], values[:1])
+    assert search.ask(1) is not None

@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from optkit._strategies.eda.cauchy import Cauchy, CauchySettings, default_enlargement, default_size
+from optkit import CauchyEDA
+from optkit._strategies.eda.cauchy import Cauchy, default_enlargement, default_size
 
 #: Their mean is (1, 1); their standard deviations are 2 along (1, 1) and 1 along (1, −1).
 SELECTED = 1 + np.array([[2, 2], [-2, -2], [1, -1], [-1, 1]])
+
+
+def settings_for(size):
+    return CauchyEDA(popsize=size, enlargement=3)._settings(2)
 
 
 @pytest.fixture
@@ -15,7 +20,7 @@ def fit(make_context):
     """Makes a search, with k = 3, whose best 4 of 14 points were these."""
 
     def make(selected, **domain):
-        search = Cauchy(make_context(2, **domain), CauchySettings(14, enlargement=3))
+        search = Cauchy(make_context(2, **domain), settings_for(14))
         search.adopt(np.concatenate([selected, np.full((10, 2), 0.4)]), np.arange(14.0))
         return search
 
@@ -29,7 +34,7 @@ def test_the_formulas_for_n_and_k():
 
 
 def test_the_first_generation_is_uniform(make_context):
-    points = Cauchy(make_context(2), CauchySettings(5000, 3)).ask(None).points
+    points = Cauchy(make_context(2), settings_for(5000)).ask(None).points
     assert_allclose(np.quantile(points, [0, 0.25, 0.75, 1]), [-0.5, -0.25, 0.25, 0.5], atol=0.02)
 
 
@@ -62,5 +67,5 @@ def test_far_samples_are_mirrored_into_the_box(fit):
 
 
 def test_a_huge_population_comes_in_pieces(make_context):
-    search = Cauchy(make_context(512), CauchySettings(10**7, 3))
+    search = Cauchy(make_context(512), settings_for(10**7))
     assert search.ask(None).points.shape == (4096, 512)

@@ -4,6 +4,10 @@ import pytest
 import optkit
 from optkit._numerics.bound_transform import BoundTransform
 from optkit._strategies.cma.constants import modern
+from optkit._strategies.cma.integers import Rounding
+from optkit._strategies.cma.lq import launch
+from optkit._strategies.cma.search import Variant
+from optkit._strategies.stops import Stop
 
 SCALES = np.logspace(0, 3, 10)
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((10, 10)))[0]
@@ -91,3 +95,13 @@ def test_a_variable_at_float_resolution_does_not_end_the_search(optimizer, seed)
     opt = optimizer(x0=[1e15, -1.2, 1], sigma0=1, tol=1e-8, random_state=seed)
     opt.fit(lambda x: (x[0] - 1e15) ** 2 + 100 * (x[2] - x[1] ** 2) ** 2 + (1 - x[1]) ** 2)
     assert opt.fun_ < 1e-9
+
+
+def test_a_run_with_a_model_stays_ended_by_noise(make_context, answer):
+    context = make_context(2)
+    search = launch(context, Variant(Rounding(context.domain)), True, np.ones(2), np.ones(2), 6)
+    for _ in range(10):
+        answer(search, lambda x: x @ x)
+    search.stop = Stop.NOISE
+    search.adopt(np.ones((1, 2)), np.full(1, 2.0))
+    assert (search.ask(None), search.stop) == (None, Stop.NOISE)

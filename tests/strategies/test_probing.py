@@ -69,3 +69,11 @@ def test_an_ended_search_has_ended_once_no_neighbour_is_better(make, answer):
 
 def test_nothing_is_probed_around_a_failure(make, answer):
     assert asked(make([0.5, 0.2]), answer, inf, 20) == [[0.2]] * 20
+
+
+def test_a_search_that_is_ended_from_outside_is_probed_and_then_ends(make, answer):
+    probing = make([0.5, 0])
+    answer(probing, 0)
+    probing.leaf.stop = "noise"
+    assert asked(probing, answer, 1, 1) == [[1, -1]]
+    assert probing.stop == "noise"

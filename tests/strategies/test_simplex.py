@@ -1,14 +1,18 @@
 """Each rule of Nelder-Mead, against points worked out by hand."""
 
 from collections import Counter
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings, Launcher
-from optkit._strategies.simplex.search import Simplex, SimplexSettings
+from optkit import NelderMead
+from optkit._strategies.simplex.restarts import Halfruns, Launcher
+from optkit._strategies.simplex.search import Simplex
+
+SIMPLEX = NelderMead()._simplex_settings()
 
 
 def bowl(x):
@@ -20,7 +24,7 @@ def start(make_context, answer):
     """Makes the simplex (0, 0), (1, 0), (0, 1), by default with the values 1, 2 and 3."""
 
     def make(values=(1, 2, 3), **settings):
-        search = Simplex(make_context(2), SimplexSettings(**settings), np.zeros(2), np.ones(2))
+        search = Simplex(make_context(2), replace(SIMPLEX, **settings), np.zeros(2), np.ones(2))
         assert answer(search, values).tolist() == [[0, 0], [1, 0], [0, 1]]
         return search
 
@@ -105,14 +109,14 @@ def test_the_stops(start, answer, settings, fun, reason):
 
 def test_a_start_in_a_corner_steps_inwards(make_context, answer):
     corner = np.array([0.5, -0.5])
-    search = Simplex(make_context(2, reach=0.5), SimplexSettings(), corner, np.array([0.2, 3]))
+    search = Simplex(make_context(2, reach=0.5), SIMPLEX, corner, np.array([0.2, 3]))
     expected = [[0.5, -0.5], [0.3, -0.5], [0.5, 0.5]]
     assert_allclose(answer(search, [1, 2, 3]), expected)
     assert_allclose(search.points, expected)
 
 
 def test_a_simplex_beyond_a_bound_is_replaced_by_its_mirror_image(make_context, answer):
-    search = Simplex(make_context(2, reach=0.5), SimplexSettings(), np.zeros(2), np.full(2, 0.1))
+    search = Simplex(make_context(2, reach=0.5), SIMPLEX, np.zeros(2), np.full(2, 0.1))
     answer(search, [1, 2, 3])
     search.vertices[:, 0] = 1.06 - search.vertices[:, 0]
     assert_allclose(answer(search, 1.5), [[0.1, -0.1]])
@@ -122,7 +126,7 @@ def test_a_simplex_beyond_a_bound_is_replaced_by_its_mirror_image(make_context, 
 def test_with_no_start_it_builds_on_the_best_told_point_and_does_not_pay_for_it(
     make_context, answer
 ):
-    search = Simplex(make_context(2), SimplexSettings(), None, np.ones(2))
+    search = Simplex(make_context(2), SIMPLEX, None, np.ones(2))
     search.adopt(np.array([[9.0, 9], [4, 5]]), np.array([8.0, 1]))
     assert answer(search, [2, 3]).tolist() == [[5, 5], [4, 6]]
     assert (search.location.tolist(), search.best_value) == ([4, 5], 1)
@@ -143,8 +147,8 @@ def test_a_better_told_point_far_away_moves_the_simplex(start, answer):
 
 
 def make_halfruns(context, **settings):
-    launch = Launcher(context, SimplexSettings(min_size=1e-5), np.full(2, 0.2))
-    return Halfruns(context, launch, HalfrunSettings(steps=3, **settings))
+    launch = Launcher(context, replace(SIMPLEX, min_size=1e-5), np.full(2, 0.2))
+    return Halfruns(context, launch, replace(NelderMead()._halfrun_settings(), steps=3, **settings))
 
 
 def test_one_halfrun_in_three_is_completed(make_context, answer):

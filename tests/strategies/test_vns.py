@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from optkit import VNS
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.vns.generation import CMAOf2009, StoppingOf2009, constants_of_2009
 from optkit._strategies.vns.improvement import LocalEA, MatingPool
-from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
-from optkit._strategies.vns.shaking import MicroCHC, ShakeSettings, hamming_distances
+from optkit._strategies.vns.schedule import NeighbourhoodSearch
+from optkit._strategies.vns.shaking import MicroCHC, hamming_distances
 
 
 def test_cma_es_has_the_constants_of_2009():
@@ -125,7 +126,8 @@ def shake(make_context):
     """Makes a μCHC around the origin, in the 4th neighbourhood, with these members if any."""
 
     def make(members=(), dim=2, budget=1000):
-        search = MicroCHC(make_context(dim), ShakeSettings(), np.zeros(dim), 4, budget)
+        context = make_context(dim)
+        search = MicroCHC(context, VNS()._settings(context.domain).shake, np.zeros(dim), 4, budget)
         if len(members):
             search.points, search.values = np.array(members, dtype=float), np.arange(5.0)
         return search
@@ -182,14 +184,14 @@ def test_selection_is_elitist_and_the_budget_exact(shake, answer):
 @pytest.fixture
 def vns(make_context):
     context = make_context(2, reach=0.5)
-    settings = VnsSettings(6, ShakeSettings(neighbourhoods=3), patience=10)
+    settings = VNS(popsize=6, neighbourhoods=3, patience=10)._settings(make_context(2).domain)
     return NeighbourhoodSearch(context, settings)
 
 
 def play(vns, answer, value):
     """Tell the part at work one value throughout. Returns its name and how much it spent."""
-    part, spent = vns.part, 0
-    while vns.part is part:
+    part, spent = vns.current, 0
+    while vns.current is part:
         spent += len(answer(vns, value))
     return part.name.removeprefix("vns "), spent
 
@@ -219,9 +221,9 @@ def test_k_grows_until_something_is_gained(vns, answer):
         play(vns, answer, value)
     shakes = []
     for value in 9, 8 - 1e-15, 7, 8:
-        shakes.append(vns.part)
+        shakes.append(vns.current)
         play(vns, answer, 9)
-        assert vns.part.point.tolist() == shakes[-1].points[0].tolist()
+        assert vns.current.point.tolist() == shakes[-1].points[0].tolist()
         play(vns, answer, value)
     assert [shake.k for shake in shakes] == [1, 2, 3, 1]
     assert shakes[1].centre is shakes[0].centre is not shakes[3].centre
@@ -232,18 +234,18 @@ def test_k_grows_until_something_is_gained(vns, answer):
 def test_the_gain_that_sets_k_back_is_a_share_of_the_value(vns, answer, size, share, k):
     for value in [size] * 4 + [size - share * abs(size)]:
         play(vns, answer, value)
-    assert vns.part.k == k
+    assert vns.current.k == k
 
 
 def test_restarts_change_alpha_and_the_threshold_but_keep_the_archive(vns, answer):
     improvers = []
     while vns.restarts < 3:
-        if isinstance(vns.part, LocalEA):
-            improvers.append(vns.part)
+        if isinstance(vns.current, LocalEA):
+            improvers.append(vns.current)
         play(vns, answer, 1)
     seen = [
         (*key, len([*same])) for key, same in groupby(improvers, lambda s: (s.alpha, s.threshold))
     ]
     assert seen == [(0.5, 1e-3, 4), (0.5 / log(2), 5e-4, 4), (0.5 / log(3), 2.5e-4, 4)]
     assert {search.archive for search in improvers} == {vns.seeding.archive}
-    assert (vns.part.name, len(vns.context.restarts)) == ("cma-es", 3)
+    assert (vns.current.name, len(vns.context.restarts)) == ("cma-es", 3)

@@ -70,7 +70,7 @@ class Searching(Stage):
         if self._n_foreign > self._n_asked:  # They have led to this search.
             self._n_foreign = 0
         self._n_asked += len(X)
-        return Request(X, batch.source, Origin(searches, search, batch))
+        return Request(X, batch.part, Origin(searches, search, batch))
 
     def tell(self, request: Request, results: Results) -> None:
         if (searches := self._searches) is None or self.is_outdated:

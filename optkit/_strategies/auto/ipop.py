@@ -14,18 +14,17 @@ from optkit._strategies.cma.integers import Centering
 from optkit._strategies.cma.lq import LqCMA, launch
 from optkit._strategies.cma.restarts import IPOP, Plan
 from optkit._strategies.cma.search import Variant
-from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.cma.stopping import Stopping, is_dominated
 from optkit._strategies.stops import Stop
 
 #: In ranges. The first samples then cover most of the box, and few fall outside it.
 FIRST_STEP = 0.2
 #: Above so many variables, nothing is kept that grows faster than their number.
-MAX_FULL_DIM = 200
+MAX_MATRIX_DIM = 200
 #: Above so many, a model costs much time and saves few evaluations.
 MAX_MODEL_DIM = 40
-#: A run is dominated if its gap to the incumbent is so many times the range of its best values
-#: over so many generations.
-DOMINANCE, DOMINANCE_WINDOW = 100, 10
+#: Dominance is judged over so many generations, fewer than in BIPOP, so that a run ends sooner.
+DOMINANCE_WINDOW = 10
 #: Runs that go back to a user's start have steps that shrink by this factor, so many times. They
 #: reach a scale of about 1e-8 ranges.
 SHRINKAGE, N_SHRINKS = 30.0, 5
@@ -33,7 +32,7 @@ SHRINKAGE, N_SHRINKS = 30.0, 5
 SAME_MINIMUM = 1e-9
 
 
-def is_level(value: float, best: float) -> bool:
+def matches_best(value: float, best: float) -> bool:
     """Whether a search with this value is as good as the best."""
     return value <= best + SAME_MINIMUM * abs(best)
 
@@ -43,7 +42,7 @@ def plan_runs(
 ) -> Plan:
     """CMA-ES as it suits the variables and the workers."""
     domain = context.domain
-    variant = Variant(Centering(domain, None), full=domain.dim <= MAX_FULL_DIM, stopping=stopping)
+    variant = Variant(Centering(domain, None), full=domain.dim <= MAX_MATRIX_DIM, stopping=stopping)
     return Plan(
         launch=partial(launch, context, variant, surrogate and domain.dim <= MAX_MODEL_DIM),
         size=max(default_size(domain, centering=True), context.workers),
@@ -61,10 +60,8 @@ class DominanceStop(Stopping):
 
     def _progress(self, generation: int) -> Stop | None:
         recent = list(islice(self.bests, DOMINANCE_WINDOW))
-        if len(recent) == DOMINANCE_WINDOW:
-            best = min(recent)
-            if DOMINANCE * (max(recent) - best) < best - self.archive.value:
-                return Stop.DOMINATED
+        if len(recent) == DOMINANCE_WINDOW and is_dominated(recent, self.archive.value):
+            return Stop.DOMINATED
         return super()._progress(generation)
 
 
@@ -92,7 +89,7 @@ class PortfolioIPOP(IPOP):
             self._best = min(self._best, float(values.min()))
 
     def next_run(self) -> tuple[float, Array]:
-        if is_level(self._best, self.archive.value):
+        if matches_best(self._best, self.archive.value):
             self._shrinks = []
         self._goes_back = bool(self._shrinks)
         if self._goes_back:
@@ -103,5 +100,5 @@ class PortfolioIPOP(IPOP):
         return self.archive.point if self._goes_back else super().next_start()
 
     def remember(self, points: Array, values: Array) -> None:
-        if isinstance(self.part, LqCMA):
-            self.part.remember(points, values)
+        if isinstance(self.current, LqCMA):
+            self.current.remember(points, values)

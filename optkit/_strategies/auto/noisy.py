@@ -1,18 +1,15 @@
 """The default search for a function whose values are noisy."""
 
-from itertools import islice
-from statistics import median
-
 from optkit._numerics.arrays import Array
 from optkit._strategies.auto.ipop import FIRST_STEP, plan_runs
 from optkit._strategies.base import Context
 from optkit._strategies.cma.restarts import IPOP
-from optkit._strategies.cma.stopping import Stopping
+from optkit._strategies.cma.stopping import WINDOW_GROWTH, Stopping, has_stagnated
 from optkit._strategies.stops import Stop
 
-#: Stagnation is judged over so many generations more than the stop's own memory, and over one more
-#: for every so many of the run, since progress slows down as it goes on.
-LEAST_WINDOW, WINDOW_GROWTH = 20, 5
+#: Stagnation is judged over so many generations more than the stop's own memory, and the window
+#: grows with the run as the usual one does. Its first and last thirds are compared.
+LEAST_WINDOW, WINDOW_PIECES = 20, 3
 
 
 class StagnationStop(Stopping):
@@ -20,10 +17,9 @@ class StagnationStop(Stopping):
 
     def _progress(self, generation: int) -> Stop | None:
         window = LEAST_WINDOW + self.memory + generation // WINDOW_GROWTH
-        if window <= len(self.medians):
-            n = window // 3
-            if median(islice(self.medians, n)) >= median(islice(self.medians, window - n, window)):
-                return Stop.NOISE
+        n = window // WINDOW_PIECES
+        if window <= len(self.medians) and has_stagnated(self.medians, window, n):
+            return Stop.NOISE
         return super()._progress(generation)
 
 
@@ -42,5 +38,5 @@ class NoisyIPOP(IPOP):
         super().__init__(context, first, plan)
 
     def next_start(self) -> Array:
-        model = self.part.gaussian
-        return model.mean if model and self.part.stop is Stop.NOISE else super().next_start()
+        model = self.current.gaussian
+        return model.mean if model and self.current.stop is Stop.NOISE else super().next_start()

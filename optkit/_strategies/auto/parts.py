@@ -9,7 +9,7 @@ from optkit._numerics.arrays import Array
 from optkit._numerics.line_search import MAX_TRIES
 from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
-from optkit._strategies.auto.ipop import FIRST_STEP, MAX_FULL_DIM, PortfolioIPOP, is_level
+from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, PortfolioIPOP, matches_best
 from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.portfolio import Part, Portfolio, Search
 from optkit._strategies.base import Context, Strategy
@@ -17,14 +17,14 @@ from optkit._strategies.bayesian.search import BayesianSearch
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.local.bfgs import FirstBFGS
 from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
-from optkit._strategies.local.differences import (
+from optkit._strategies.local.multistart import Multistart
+from optkit._strategies.local.stencils import (
     MAX_LENGTH,
     Stencil,
     best_descent,
     find_stencils,
     rows_of,
 )
-from optkit._strategies.local.multistart import Multistart
 from optkit._strategies.wrappers.categories.search import CategorySearch
 
 #: A budget of so many evaluations per variable is *ample*: high precision is then worth its
@@ -70,6 +70,7 @@ def _is_continuous(domain: Domain) -> bool:
 
 
 def _has_ample_budget(context: Context) -> bool:
+    """An unknown budget is not, since the run may end at any time and must open as a short one."""
     return context.budget is not None and context.budget >= AMPLE * context.domain.dim
 
 
@@ -119,7 +120,7 @@ class BayesianPart(Part[BayesianSearch]):
         archive = self.archive
         is_first = archive.x0_is_due or not (archive.n_evals or archive.is_started)
         start = archive.take_start()
-        if self.domain.categorical is not None and not archive.has_x0:  # They have no centre.
+        if self.domain.choices is not None and not archive.has_x0:  # Categories have no centre.
             drawn = self.domain.snap(self.context.draw_starts(1)[0])
             start = np.where(self.domain.categorical, drawn, start)
         search = BayesianSearch(self.context, start if is_first else None)
@@ -131,10 +132,7 @@ class BayesianPart(Part[BayesianSearch]):
         return not is_local and self._idleness < 1 and self.archive.n_evals < MAX_LEAD
 
     def share(self) -> float:
-        if self.archive.n_evals >= MAX_BAYESIAN_EVALS:
-            self.search = None
-            return 0.0
-        return 0.5**self._idleness
+        return 0.0 if self._has_ended else 0.5**self._idleness
 
     def review(self, n_evals: int, gain: float) -> None:
         patience = PATIENCE if _is_continuous(self.domain) else DISCRETE_PATIENCE
@@ -142,8 +140,14 @@ class BayesianPart(Part[BayesianSearch]):
         self._idleness = 0.0 if has_gained else self._idleness + n_evals / patience
 
     def observe(self, points: Array, values: Array) -> None:
-        if self.search:
+        if self._has_ended:
+            self.search = None
+        elif self.search:
             self.search.adopt(points, values)
+
+    @property
+    def _has_ended(self) -> bool:
+        return self.archive.n_evals >= MAX_BAYESIAN_EVALS
 
 
 class QuasiNewtonPart(Part[Multistart]):
@@ -157,7 +161,7 @@ class QuasiNewtonPart(Part[Multistart]):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        largest = min(MAX_FULL_DIM, (context.budget or math.inf) / LEAST_BFGS_BUDGET)
+        largest = min(MAX_MATRIX_DIM, (context.budget or math.inf) / LEAST_BFGS_BUDGET)
         return _is_numeric(context) and context.domain.n_integer < context.domain.dim <= largest
 
     def build(self) -> Multistart:
@@ -177,7 +181,7 @@ class QuasiNewtonPart(Part[Multistart]):
         return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
 
     def share(self) -> float:
-        holds_best = is_level(self.best, self.archive.value)
+        holds_best = matches_best(self.best, self.archive.value)
         return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
 
     def is_worth_keeping(self) -> bool:
@@ -194,7 +198,11 @@ class QuasiNewtonPart(Part[Multistart]):
             self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
 
     def _wants_precision(self) -> bool:
-        """Not on a small budget, and not before the integers are right, which CMA-ES sees to."""
+        """Not on a small budget, and not before the integers are right, which CMA-ES sees to.
+
+        An unknown budget counts as large here. The Gaussian process has served a short run by
+        now, and one that goes on may well be waiting for a target or for convergence.
+        """
         horizon = max(self.archive.n_evals, self.context.budget or math.inf)
         return horizon >= AMPLE * self.domain.dim and not self.domain.n_integer
 

@@ -98,7 +98,7 @@ class Portfolio(Strategy):
                 part.charge += 0 if leader else len(inner.points) / share
                 is_kept = leader is not None and part.is_worth_keeping()
                 ticket = part, search, inner, is_kept
-                return Batch(inner.points, ticket, inner.source, inner.awaited)
+                return Batch(inner.points, ticket, inner.part, inner.awaited)
         return None
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
@@ -145,4 +145,5 @@ class Portfolio(Strategy):
 
     def _by_charge(self) -> list[Part[Strategy]]:
         """The part that is owed the most comes first, and of equals the later one."""
-        return sorted(self.parts, key=attrgetter("charge"), reverse=True)[::-1]
+        later_first = self.parts[::-1]
+        return sorted(later_first, key=attrgetter("charge"))

@@ -15,6 +15,8 @@ ROUNDS = ((0.05, 0.6), (0.03, 0.3), (0.01, 0.1))
 #: The number of variables that a mutant changes, on average, is drawn between 1 and all. A
 #: category that is chosen for a change is drawn anew with this chance, plus the step.
 CATEGORY_CHANGE = 0.3
+#: In steps of the integer. About half of the mutations then reach another value.
+LEAST_INTEGER_STEP = 0.7
 
 
 def minimize_acquisition(
@@ -38,8 +40,10 @@ def _mutate(parents: Array, steps: Array, domain: Domain, rng: np.random.Generat
     draws = rng.random(points.shape)
     rates = float(domain.dim) ** -rng.random(steps.shape)
     is_changed = (draws < rates) | (draws == draws.min(axis=1, keepdims=True))
-    moved = points + np.maximum(steps, domain.grid * 0.7) * rng.standard_normal(points.shape)
-    if domain.categorical is not None:
+    moved = points + np.maximum(steps, domain.grid * LEAST_INTEGER_STEP) * rng.standard_normal(
+        points.shape
+    )
+    if domain.choices is not None:
         is_redrawn = rng.random(points.shape) < CATEGORY_CHANGE + steps
         redrawn = np.where(
             is_redrawn, rng.uniform(domain.lower, domain.upper, points.shape), points

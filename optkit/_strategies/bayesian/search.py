@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.gaussian_process import GaussianProcess
-from optkit._numerics.threads import sparingly
+from optkit._numerics.threads import single_threaded_if_small
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.bayesian.acquisition import N_PARENTS, minimize_acquisition
 from optkit._strategies.starts import latin_hypercube
@@ -17,14 +17,20 @@ N_DESIGN = 6
 KAPPA = 2.5
 #: The most points in the model, whose time is cubic in them. The worst are dropped.
 CAPACITY = 120
+#: Of points that come all at once, the best so many are read. Several may count as one.
+MAX_ADOPTED = 4 * CAPACITY
 #: Points that differ by less than this, in ranges, count as one. Other parts take finer steps.
 RESOLUTION = 0.005
 #: With so many points out the model knows too little of what is going on, and it waits.
 MAX_PENDING = 32
+#: A point counts as abandoned once so many other values have come, and so many for each worker.
+#: By then a point that takes the usual time is long back.
+MAX_AGE, MAX_AGE_PER_WORKER = 32, 2
 #: Before the logarithm, the gaps to the best value are raised by this share of their median.
 LOG_OFFSET = 0.25
-#: Steps that fit the model to points that came all at once, as after a restore.
-FIRST_FIT_STEPS = 10
+#: A few steps from the last fit keep up with a new point. The limit is for points that came all
+#: at once, as after a restore.
+FIT_STEPS_PER_POINT, MAX_FIT_STEPS = 2, 10
 
 
 class BayesianSearch(Strategy):
@@ -40,11 +46,12 @@ class BayesianSearch(Strategy):
     def __init__(self, context: Context, start: Array | None) -> None:
         """`start` is the first point to ask for, if there is one."""
         super().__init__(context)
-        domain, categorical = self.domain, self.domain.categorical
-        self._categorical = np.zeros(domain.dim, bool) if categorical is None else categorical
-        self._model = GaussianProcess(self._categorical)
+        domain = self.domain
+        self._model = GaussianProcess(domain.categorical)
         self._points, self._values = np.empty((0, domain.dim)), np.empty(0)  #: The best first.
         self._inputs = self._pending = self._points
+        self._ages = np.empty(0)  #: For each pending point, the values that have come since.
+        self._max_age = max(MAX_AGE, MAX_AGE_PER_WORKER * context.workers)
         self._design = latin_hypercube(domain, self.rng, N_DESIGN)
         self._start = start
         self._n_new = 0  #: Points since the last fit.
@@ -52,29 +59,34 @@ class BayesianSearch(Strategy):
     def ask(self, n: int | None) -> Batch | None:
         if len(self._pending) >= MAX_PENDING:
             return None
+        missing = N_DESIGN - len(self._values) - len(self._pending)
         if self._start is not None:
             points, self._start = self._start[None], None
-        elif (missing := N_DESIGN - len(self._values) - len(self._pending)) > 0 and len(
-            self._design
-        ):
+        elif missing > 0 and len(self._design):
             points, self._design = np.split(self._design, [min(missing, n or missing)])
         elif len(self._values) < 2 or self._values[0] == self._values[-1]:
             points = latin_hypercube(self.domain, self.rng, 1)
         else:
-            points = sparingly(CAPACITY**3, self._propose)[None]
+            points = single_threaded_if_small(CAPACITY**3, self._propose)[None]
         self._pending = np.concatenate([self._pending, points])
+        self._ages = np.append(self._ages, np.zeros(len(points)))
         return Batch(points, None, self.name, False)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         points = batch.points[rows]
         is_back = (self._pending[:, None] == points).all(axis=2).any(axis=1)
-        self._pending = self._pending[~is_back]
+        self._keep_pending(~is_back)
         self.context.iterations += 1
         self.adopt(points, values)
 
     def adopt(self, points: Array, values: Array) -> None:
-        for row in values.argsort(kind="stable")[: 4 * CAPACITY]:
+        self._ages += len(values)
+        self._keep_pending(self._ages < self._max_age)
+        for row in values.argsort(kind="stable")[:MAX_ADOPTED]:
             self._add(self.domain.snap(points[row]), values[row])
+
+    def _keep_pending(self, is_kept: Mask) -> None:
+        self._pending, self._ages = self._pending[is_kept], self._ages[is_kept]
 
     def _add(self, point: Array, value: float) -> None:
         """Of points that count as one, only the best is kept."""
@@ -90,7 +102,7 @@ class BayesianSearch(Strategy):
         self._n_new += 1
 
     def _propose(self) -> Array:
-        n_steps, self._n_new = min(2 * self._n_new, FIRST_FIT_STEPS), 0
+        n_steps, self._n_new = min(FIT_STEPS_PER_POINT * self._n_new, MAX_FIT_STEPS), 0
         self._model.fit(self._inputs, _log_gaps(self._values), n_steps)
         pending = self._as_inputs(self._pending)
         if len(pending):
@@ -109,16 +121,14 @@ class BayesianSearch(Strategy):
     def _as_inputs(self, points: Array) -> Array:
         """Centred, with 0 for an inactive number, and a category of its own for an inactive one."""
         domain = self.domain
-        inputs = points - domain.centre
-        inputs = np.where(
-            self._categorical, np.rint(points * domain.n_values.clip(max=1e9)), inputs
-        )
+        indices = np.rint(points * np.where(domain.categorical, domain.n_values, 0))
+        inputs = np.where(domain.categorical, indices, points - domain.centre)
         if domain.conditions:
-            inputs = np.where(domain.active(points), inputs, -1.0 * self._categorical)
+            inputs = np.where(domain.active(points), inputs, -1.0 * domain.categorical)
         return inputs
 
     @staticmethod
-    def _coincide(inputs: Array, others: Array) -> np.ndarray:
+    def _coincide(inputs: Array, others: Array) -> Mask:
         return np.abs(others - inputs).max(axis=1) < RESOLUTION
 
 

@@ -69,6 +69,13 @@ def effective_parents(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
+def step_control(dim: int, mu_eff: float) -> tuple[float, float]:
+    """The rate c_σ and the damping d_σ of the step size."""
+    step_rate = (mu_eff + 2) / (dim + mu_eff + 3)
+    damping = 1 + step_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    return step_rate, damping
+
+
 def default_size(domain: Domain, centering: bool) -> float:
     """The population, not yet rounded down. Integer centering wants a larger one."""
     size = 4 + 3 * math.log(domain.dim)
@@ -106,6 +113,5 @@ def modern(dim: int, size: int, active: bool, full: bool) -> Constants:
     )
     worst *= total / -worst.sum() if active else 0
 
-    step_rate = (mu_eff + 2) / (dim + mu_eff + 3)
-    damping = 1 + step_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    step_rate, damping = step_control(dim, mu_eff)
     return Constants(weights, parents, mu_eff, step_rate, damping, matrix, diagonal)

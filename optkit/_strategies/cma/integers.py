@@ -9,6 +9,9 @@ from optkit._space.domain import Domain
 #: The highest default floor of `Centering`, in integer steps. A settled integer then changes in
 #: about 1% of the samples.
 MAX_FLOOR = 0.2
+#: Probabilities stay this far from 0 and from ½, whose normal quantiles are infinite and 0.
+TAIL_LIMIT = 1e-12
+_NOT_ZERO = 1e-300  #: Added to a divisor that may be 0.
 
 
 class Rounding:
@@ -65,7 +68,7 @@ class Centering(LowerBound):
         bias = moves.sum(axis=0)
         opposed = (offsets - moves) * (offsets * bias < 0)
         available = np.abs(opposed.sum(axis=0))
-        return moves + opposed * (np.minimum(np.abs(bias), available) / (available + 1e-300))
+        return moves + opposed * (np.minimum(np.abs(bias), available) / (available + _NOT_ZERO))
 
 
 class Margin(Rounding):
@@ -91,7 +94,7 @@ class Margin(Rounding):
         raised = np.maximum(tails, margin / 2)
         total = 1 + (raised - tails).sum(axis=0)
         raised += (1 - total) * (raised - margin / 2) / (total - 3 * margin / 2)
-        z_below, z_above = -ndtri(np.clip(raised, 1e-12, 0.5 - 1e-12))
+        z_below, z_above = -ndtri(np.clip(raised, TAIL_LIMIT, 0.5 - TAIL_LIMIT))
         short = (tails < margin / 2).any(axis=0) & ~first & ~last
         between = (below * z_above + above * z_below) / (z_below + z_above)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.threads import sparingly
+from optkit._numerics.threads import single_threaded_if_small
 from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
 from optkit._strategies.cma.clipped import ClippedCMA
 from optkit._strategies.cma.model import Model, ModelData, kendall
@@ -16,6 +16,8 @@ from optkit._strategies.cma.search import CMA, Variant
 TRUSTED, HOPELESS = 0.85, 0.5
 #: The most generations that a failing model is paused for. The pause doubles with each failure.
 MAX_PAUSE = 50
+#: The failure in a row that brings the first pause, of one generation. One failure may be chance.
+FIRST_PAUSED_FAILURE = 2
 # As in the paper: one sample is evaluated first and one more for every 50, and then their number
 # grows by half. The model is tested on the newest 15 points or more: 1.2 for each that this
 # generation has evaluated, up to 0.75 of its size.
@@ -69,7 +71,9 @@ class LqCMA(Strategy):
 
     def ask(self, n: int | None) -> Batch | None:
         self._review()  # A caller that asks for more does not wait for late values.
-        if self._open is None and self.cma.generation >= self._paused_until and not self.stop:
+        if self.stop:
+            return None
+        if self._open is None and self.cma.generation >= self._paused_until:
             self._open = self._begin()
         if (generation := self._open) and generation.queue:
             missing, workers = max(generation.wanted - generation.arrived, 1), self.context.workers
@@ -109,7 +113,7 @@ class LqCMA(Strategy):
         self._catch_up()
 
     def _catch_up(self) -> None:
-        self.stop = self.cma.stop
+        self.stop = self.stop or self.cma.stop  # `NoiseStop` may have set it.
         if self._open and self._open.number != self.cma.generation:
             self._open = None
 
@@ -132,8 +136,8 @@ class LqCMA(Strategy):
     def _fit(self) -> Model | None:
         """The model, fitted again if enough points are new."""
         if self._model is None or self._n_new > self._model.n_terms // TERMS_PER_NEW_POINT:
-            work = len(self.data.values) ** 3 // 4
-            self._model = sparingly(work, Model.fitted, self.data, *self.cma.frame())
+            work = len(self.data.values) ** 3 // 4  # Roughly, for a least-squares fit.
+            self._model = single_threaded_if_small(work, Model.fitted, self.data, *self.cma.frame())
             self._n_new = 0
         return self._model
 
@@ -143,7 +147,8 @@ class LqCMA(Strategy):
             return
         if not generation.queue and not generation.out:
             self._failures = min(self._failures + 1, MAX_PAUSE)
-            self._paused_until = generation.number + 1 + min(2**self._failures // 4, MAX_PAUSE)
+            pause = min(2**self._failures // 2**FIRST_PAUSED_FAILURE, MAX_PAUSE)
+            self._paused_until = generation.number + 1 + pause
             self._close(generation, generation.values)
         elif generation.arrived >= generation.wanted:
             with np.errstate(all="ignore"):

@@ -47,16 +47,16 @@ class IPOP(Chain):
         dim = self.domain.dim
         n_runs = len(values) / (self.plan.size * typical_generations(dim))
         self.doublings = min(int(math.log2(max(n_runs, 1))), MAX_DOUBLINGS)
-        self.part.restore(points, values)
-        if self.part.stop:
-            self.part = part = self.successor()
+        self.current.restore(points, values)
+        if self.current.stop:
+            self.current = run = self.successor()
             latest = points[-2 * n_shaping(dim) :], values[-2 * n_shaping(dim) :]
-            found = _cma_of(part).estimate(*latest)
+            found = _cma_of(run).estimate(*latest)
             if found and found.stds is not None and not found.is_narrow:
-                part.restore(*latest)
+                run.restore(*latest)
 
     def successor(self) -> Strategy:
-        self.context.restart(self.part)
+        self.context.restart(self.current)
         if self.context.start_box.is_widening:
             size, step = 1.0, self.full_step
         else:
@@ -94,11 +94,11 @@ class BIPOP(IPOP):
         super().restore(points, values)
 
     def successor(self) -> Strategy:
-        self.best = min(self.best, min(_cma_of(self.part).stopping.bests, default=math.inf))
-        part = super().successor()
+        self.best = min(self.best, min(_cma_of(self.current).stopping.bests, default=math.inf))
+        run = super().successor()
         if not (self.context.noisy or self.context.constrained):
-            _cma_of(part).stopping.to_beat = self.best
-        return part
+            _cma_of(run).stopping.to_beat = self.best
+        return run
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         self.lead += -len(values) if self.is_small else len(values)
@@ -111,6 +111,6 @@ class BIPOP(IPOP):
         return 2 ** (self.doublings * for_size**2), MIN_STEP_SHARE**for_step * self.full_step
 
 
-def _cma_of(part: Strategy) -> CMA:
-    assert isinstance(part, CMA | LqCMA)
-    return part.cma if isinstance(part, LqCMA) else part
+def _cma_of(run: Strategy) -> CMA:
+    assert isinstance(run, CMA | LqCMA)
+    return run.cma if isinstance(run, LqCMA) else run

@@ -6,10 +6,13 @@ Strategies" (2020).
 
     z ~ N(0, I)          a sample
     y = C^½·z            its step, where C has unit variances
-    x = mean + stds·y    its point, before the bound transform
+    x = mean + stds·y    its point, before any bounds apply
 
 `stds` holds the step size σ, the diagonal decoding and the variances of the tutorial's C in one
 vector. In the diagonal model C is the identity.
+
+`CMAES` and `Auto` use the class `CMA` only where there are no bounds, and otherwise its subclass in
+`clipped.py`. The bound transform serves the CMA-ES of VNS alone.
 """
 
 import math
@@ -54,7 +57,7 @@ class Variant:
 
 
 class CMA(Population):
-    """CMA-ES that keeps its points inside the bounds by the smooth bound transform."""
+    """CMA-ES. Bounds are kept by the smooth bound transform, unless a subclass sees to them."""
 
     name = "cma-es"
 

@@ -6,6 +6,7 @@ that are relative to the values and the ranges.
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from itertools import islice
 from statistics import median
 
@@ -21,9 +22,32 @@ TEST_EVERY = 5  #: Generations. The tests are slow, and only that of equal value
 STAGNATION_SAMPLE = 20
 #: A variable cannot move if so many standard deviations are lost in rounding (NoEffectCoord).
 NO_EFFECT_STDS = 0.2
-#: A run is dominated if its recent best values differ by less than this share of their distance
-#: from the value to beat. At that pace it would take a hundred times as long to get there.
-DOMINANCE = 0.01
+#: EqualFunValues: so many generations count as recent, and so many more times D / λ.
+MEMORY, MEMORY_PER_VARIABLE = 10, 30
+#: Stagnation: the window is so many generations longer than that memory, and one more for every so
+#: many of the run, since progress slows down as it goes on.
+STAGNATION_WINDOW, WINDOW_GROWTH = 110, 5
+#: MaxIter: the first number of generations, and the second times (D + 3)² / √λ.
+MAX_ITER, MAX_ITER_FACTOR = 100, 150
+#: TolX: a run has shrunk to `TINY`, and to this share of its first step, which may be small itself.
+TOL_X = 10 * TINY
+#: Flat fitness: more than this share of a generation has the best value, twice in a row.
+FLAT_SHARE = 0.75
+#: A run is dominated if its gap to the value to beat is so many times the range of its recent best
+#: values. At that pace it would take as many times longer to get there.
+DOMINANCE = 100
+
+
+def is_dominated(recent: list[float], to_beat: float) -> bool:
+    """Whether a run with these recent best values is converging far above `to_beat`."""
+    lowest = min(recent)
+    return DOMINANCE * (max(recent) - lowest) < lowest - to_beat
+
+
+def has_stagnated(history: Iterable[float], window: int, n: int) -> bool:
+    """Whether the newest `n` values of a window are no better than its oldest `n`, by medians."""
+    values = list(islice(history, window))
+    return median(values[:n]) >= median(values[window - n :])
 
 
 class Stopping:
@@ -31,10 +55,10 @@ class Stopping:
 
     def __init__(self, domain: Domain, size: int, stds: Array) -> None:
         self.domain = domain
-        self.memory = 10 + math.ceil(30 * domain.dim / size)  #: Generations that count as recent.
-        self.patience = 110 + self.memory  #: Generations without progress, at the least.
-        self.max_generations = 100 + 150 * (domain.dim + 3) ** 2 / math.sqrt(size)
-        self.min_stds = np.maximum(np.minimum(TINY, 10 * TINY * stds), domain.grid / 3)
+        self.memory = MEMORY + math.ceil(MEMORY_PER_VARIABLE * domain.dim / size)
+        self.patience = STAGNATION_WINDOW + self.memory
+        self.max_generations = MAX_ITER + MAX_ITER_FACTOR * (domain.dim + 3) ** 2 / math.sqrt(size)
+        self.min_stds = np.maximum(np.minimum(TINY, TOL_X * stds), domain.settled_stds)
         self.bests: deque[float] = deque(maxlen=MAX_HISTORY)  #: Newest first.
         self.medians: deque[float] = deque(maxlen=MAX_HISTORY)
         self.to_beat = math.inf  #: The best value of earlier runs, if that is to end this one.
@@ -47,7 +71,7 @@ class Stopping:
         best = ranked[0]
         self.bests.appendleft(best)
         self.medians.appendleft(ranked[len(ranked) // 2])
-        was_flat, self._was_flat = self._was_flat, same(best, ranked[len(ranked) * 3 // 4])
+        was_flat, self._was_flat = self._was_flat, same(best, ranked[int(FLAT_SHARE * len(ranked))])
         if was_flat and self._was_flat:
             return Stop.FLAT
         if generation % TEST_EVERY:
@@ -71,19 +95,15 @@ class Stopping:
             bests[0] > self.to_beat or same(bests[0], bests[self.memory - 1])
         ):
             recent = list(islice(bests, self.memory))
-            lowest, highest = min(recent), max(recent)
-            if same(lowest, highest):
+            if same(min(recent), max(recent)):
                 return Stop.NO_GAIN
-            if highest - lowest < DOMINANCE * (lowest - self.to_beat):
+            if is_dominated(recent, self.to_beat):
                 return Stop.DOMINATED
-        n, window = STAGNATION_SAMPLE, min(self.patience + generation // 5, MAX_HISTORY)
+        n, window = STAGNATION_SAMPLE, min(self.patience + generation // WINDOW_GROWTH, MAX_HISTORY)
         if (
             generation % n == 0
             and generation >= window
-            and all(
-                median(islice(past, n)) >= median(islice(past, window - n, window))
-                for past in (bests, self.medians)
-            )
+            and all(has_stagnated(past, window, n) for past in (bests, self.medians))
         ):
             return Stop.STAGNATED
         return None

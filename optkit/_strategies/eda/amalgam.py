@@ -23,18 +23,18 @@ WIDTH_CHECK_INTERVAL = 5
 
 @dataclass(frozen=True)
 class AmalgamSettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
     model: CovarianceModel
     patience: int  # NIS^MAX
+    selection: float  # τ
+    shifted: float  # α^AMS·(n − 1)/n
+    shift_length: float  # δ^AMS
+    decrease: float  # η^DEC
+    increase: float  # η^INC
+    sdr_threshold: float  # θ^SDR
+    min_multiplier: float
     incremental: bool = False
-    selection: float = 0.35  # τ
-    shifted: float = 0.175  # α^AMS·(n − 1)/n
-    shift_length: float = 2.0  # δ^AMS
-    decrease: float = 0.9  # η^DEC
-    increase: float = 1 / 0.9  # η^INC
-    sdr_threshold: float = 1.0  # θ^SDR
-    min_multiplier: float = 1e-10
     covariance_rate: float | None = None  #: η^Σ; None takes it from the model's law.
     shift_rate: float | None = None  #: η^Shift, likewise.
 

@@ -17,11 +17,13 @@ UNIFORM_STD = math.sqrt(1 / 12)  #: Of a uniform variable, in ranges.
 #: The factor on the width of the best stored points, which lie closer together than the
 #: generation that they were selected from.
 RESTORE_WIDENING = 2.0
+_ROUNDING = 1e-9  #: More than the rounding error of a share of any population.
+_NOT_ZERO = 1e-300  #: The least divisor, for a variable that has no variance left.
 
 
 def share_of(size: int, share: float) -> int:
     """⌊share·size⌋, which is 29 and not 28 for 0.29 of 100."""
-    return int(share * size + 1e-9)
+    return int(share * size + _ROUNDING)
 
 
 class EDA(Population):
@@ -132,6 +134,6 @@ class EDA(Population):
     def gaussian(self) -> Gaussian:
         mean, correlation = self.to_points(self.mean).copy(), None
         if (root := self.root() if self.generation else self.first_root) is not None:
-            root = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-300)
+            root = root / np.maximum(np.linalg.norm(root, axis=1, keepdims=True), _NOT_ZERO)
             correlation = root @ root.T
         return Gaussian(mean, self.stds.copy(), correlation)

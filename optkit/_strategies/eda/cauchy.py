@@ -26,13 +26,13 @@ def default_enlargement(dim: int) -> float:
 
 @dataclass(frozen=True)
 class CauchySettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
     size: int  # N
     enlargement: float  # k
-    selection: float = 0.3  # τ
-    min_std: float = 1e-11
-    restart_std: float = 1e-9
+    selection: float  # τ
+    min_std: float
+    restart_std: float
 
 
 class Cauchy(EDA):

@@ -52,12 +52,12 @@ class ParameterFree(Independent):
 
     def turn_is_over(self) -> bool:
         has_learned = self.context.iterations > self._turn_began
-        return self.part.stop is not None or (has_learned and bool(self.queue))
+        return self.current.stop is not None or (has_learned and bool(self.queue))
 
     def successor(self) -> Strategy:
         self._turn_began = self.context.iterations
-        ended = self.part
-        self.queue = [part for part in [*self.queue, ended] if not part.stop]
+        ended = self.current
+        self.queue = [search for search in [*self.queue, ended] if not search.stop]
         if not self.queue:
             self.context.restart(ended)
             self.restart += not self.context.start_box.is_widening

@@ -14,11 +14,11 @@ from optkit._numerics import qp
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._numerics.line_search import LineSearch
-from optkit._numerics.threads import sparingly
+from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Sequential
-from optkit._strategies.local.differences import Stencil
+from optkit._strategies.local.stencils import Stencil
 from optkit._strategies.stops import Stop
 
 #: The first Hessian is this much flatter than the first step suggests. BFGS mends too little
@@ -46,6 +46,8 @@ ITERATIONS_PER_VARIABLE, EXTRA_VARIABLES = 20, 10
 PROGRESS_STEP, PROGRESS_GAIN = 0.1, 0.01
 #: On a smooth function a first difference changes the value by less than this share of that spread.
 SMOOTH_CHANGE = 1e-4
+#: The width of the search is the longest of so many steps, since one short step proves nothing.
+SPREAD_STEPS = 3
 
 
 class BFGS(Sequential):
@@ -53,7 +55,7 @@ class BFGS(Sequential):
 
     Differences are taken along the conjugate directions of the Hessian estimate, not along the
     axes. Their error then does not grow with the condition number, and forward differences
-    max_step the last digits of the minimum.
+    reach the last digits of the minimum.
     """
 
     name = "quasi-newton"
@@ -82,8 +84,8 @@ class BFGS(Sequential):
 
     @property
     def spread(self) -> float:
-        """The longest of the last three steps, since one short step proves nothing."""
-        return max(self.lengths[-3:]) if len(self.lengths) >= 3 else math.inf
+        recent = self.lengths[-SPREAD_STEPS:]
+        return max(recent) if len(recent) == SPREAD_STEPS else math.inf
 
     @property
     def location(self) -> Array:
@@ -97,7 +99,7 @@ class BFGS(Sequential):
             if self._line_search:
                 moves = np.multiply.outer(self._line_search.next_lengths, self._direction)
             else:
-                moves = sparingly(len(x) ** 3, self.difference_moves, x)
+                moves = single_threaded_if_small(len(x) ** 3, self.difference_moves, x)
         points = self.point[None].repeat(len(moves), axis=0)
         points[:, self.real] = np.minimum(np.maximum(x + moves, self.lower), self.upper)
         return points
@@ -109,7 +111,7 @@ class BFGS(Sequential):
         elif self._line_search is None:
             with np.errstate(all="ignore"):
                 moves = (points - self.point)[:, self.real]
-                sparingly(len(moves) ** 3, self._iterate, moves, values - self.value)
+                single_threaded_if_small(len(moves) ** 3, self._iterate, moves, values - self.value)
         elif self._line_search.tell(points, values):
             self._end_line_search(self._line_search)
 
@@ -228,7 +230,7 @@ class FirstBFGS(BFGS):
         if stencils and not math.isnan(self.value):
             self._is_testing = False
             with np.errstate(all="ignore"):
-                sparingly(len(self.real) ** 3, self._retrace, stencils)
+                single_threaded_if_small(len(self.real) ** 3, self._retrace, stencils)
 
     def _retrace(self, stencils: list[Stencil]) -> None:
         start, value = self.point, self.value

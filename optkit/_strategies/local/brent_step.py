@@ -23,6 +23,9 @@ TARGET_GAIN = 1e-3
 #: Places that differ by less than the first are equal up to rounding. An interval that is narrower
 #: than the second is left to the parabolas.
 SAME_PLACE, LEAST_WIDTH = 1e-13, 1e-9
+#: In steps of an integer. An interval of one step has no value inside it, and one of two has.
+LEAST_INTEGER_WIDTH = 1.5
+_NOT_ZERO = 1e-150  #: Added to a divisor, which is 0 on a plateau.
 
 
 class BrentStep:
@@ -131,8 +134,8 @@ class BrentStep:
         heights = np.minimum(changes, finite[-1]) - finite[0]
         roots = np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
         widths = places[1:] - places[:-1]
-        ease = widths / (roots[1:] + roots[:-1] + 1e-150)
-        ease[widths < (1.5 * self.grid or LEAST_WIDTH)] = 0
+        ease = widths / (roots[1:] + roots[:-1] + _NOT_ZERO)
+        ease[widths < (LEAST_INTEGER_WIDTH * self.grid or LEAST_WIDTH)] = 0
         i = int(ease.argmax())
         place = self.snap(float(places[i] + widths[i] / 2))
         return place if ease[i] and self.is_new(place) else None

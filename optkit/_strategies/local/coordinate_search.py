@@ -18,6 +18,13 @@ TOLERANCE = 0.01
 JITTER = 0.25
 #: Of a budget that is too small for one sweep, the first probes take this share.
 PROBE_SHARE = 2 / 3
+#: They are at least so many, so that with the start they reach a second axis.
+LEAST_PROBES = 4
+#: Three points that are close together would give a poor parabola. The first ones lie this share
+#: of the step apart, where the step counts as at most half a range so that there is room for them.
+LEAST_GAP, MAX_COUNTED_STEP = 0.25, 0.5
+#: The factor on that gap which lets neighbouring integers pass, in spite of rounding errors.
+GAP_ALLOWANCE = 0.99
 #: The rounding error of a value, as a share of it, and the allowance for it in each single gain.
 ROUNDING, ROUNDING_OF_A_GAIN = 1e-15, 1e-13
 #: As shares of the whole gain so far: the least gain of a sweep that counts, and the least
@@ -64,16 +71,17 @@ class CoordinateSearch(Sequential):
             base, chosen = line.places[0], list[float]()
             down, up = max(down, line.grid), max(up, line.grid)
             halves = up / 2, -down / 2  # For a start on a bound, where one side has no room.
+            apart = max(line.grid, LEAST_GAP * min(down, up, MAX_COUNTED_STEP)) * GAP_ALLOWANCE
             for offset in up, -down, *halves, 2 * up, -2 * down:
                 place = line.snap(base + offset)
-                # Three points that are close together would give a poor parabola.
-                apart = max(line.grid, min(down, up, 0.5) / 4) * 0.99
                 if len(chosen) < 2 and all(abs(place - old) > apart for old in (base, *chosen)):
                     chosen.append(place)
             probes += [(axis, place) for place in chosen]
         # A small budget is better spent on some of the axes, and then on their joint move.
         budget = self.context.budget or math.inf
-        return probes if len(probes) + 2 <= budget else probes[: max(4, int(budget * PROBE_SHARE))]
+        if len(probes) + 2 <= budget:
+            return probes
+        return probes[: max(LEAST_PROBES, int(budget * PROBE_SHARE))]
 
     def propose(self) -> Array:
         if self._probes:

@@ -13,6 +13,8 @@ ROUNDING = 1e-12
 #: Over a step so many times longer, a second difference grows by the square of this where the
 #: function is smooth, and only by this at a kink.
 STRETCH = 4
+#: A smooth function must exceed this growth, which is the geometric mean of the two.
+SMOOTH_GROWTH = STRETCH**1.5
 #: A step that has failed may have done so at random. It is tried again at these other lengths.
 RETRIES = (0.9, 0.8, 0.7)
 #: An increase so many times that on the opposite side is taken for a failure with a large penalty.
@@ -80,7 +82,7 @@ class Poll(Sequential):
                 self._second_difference(self._steepest, 1),
                 self._second_difference(self._steepest, STRETCH),
             )
-            self._finish(STRETCH**1.5 * near < far < math.inf)
+            self._finish(SMOOTH_GROWTH * near < far < math.inf)
         elif not self._moves:
             if self._n_retries < len(RETRIES) and (failed := self._failed_moves()):
                 self._moves, self._n_retries = failed, self._n_retries + 1
@@ -89,8 +91,7 @@ class Poll(Sequential):
 
     def _multiples(self, axis: int) -> range:
         """A step each way; but every other category is a neighbour, since they have no order."""
-        is_category = self.domain.categorical is not None and self.domain.categorical[axis]
-        reach = int(self.domain.n_values[axis]) if is_category else 1
+        reach = int(self.domain.n_values[axis]) if self.domain.categorical[axis] else 1
         return range(reach, -reach - 1, -1)
 
     def _failed_moves(self) -> list[tuple[int, int]]:

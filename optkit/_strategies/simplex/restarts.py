@@ -32,12 +32,12 @@ class Launcher:
 
 @dataclass(frozen=True)
 class HalfrunSettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
-    steps: int = 30  #: Of a halfrun, per variable.
-    ratio: float = 2.0  #: Halfruns that wait, for each one that has been completed.
-    greed: float = 0.5  #: The chance that the best halfrun is completed, rather than any.
-    max_completed: int = 100  #: After so many, the waiting ones are dropped.
+    steps: int  #: Of a halfrun, per variable.
+    ratio: float  #: Halfruns that wait, for each one that has been completed.
+    greed: float  #: The chance that the best halfrun is completed, rather than any.
+    max_completed: int  #: After so many, the waiting ones are dropped.
 
 
 class Halfruns(Chain):
@@ -54,15 +54,18 @@ class Halfruns(Chain):
         self.is_halfrun = True
 
     def turn_is_over(self) -> bool:
-        if self.is_halfrun and _simplex(self.part).steps >= self.settings.steps * self.domain.dim:
+        if (
+            self.is_halfrun
+            and _simplex(self.current).steps >= self.settings.steps * self.domain.dim
+        ):
             return True
-        return self.part.stop is not None
+        return self.current.stop is not None
 
     def successor(self) -> Strategy:
-        if self.part.stop:
-            self.context.restart(self.part)
+        if self.current.stop:
+            self.context.restart(self.current)
         if self.is_halfrun:
-            self.waiting.append(self.part)
+            self.waiting.append(self.current)
         if self.completed >= self.settings.max_completed:
             self.waiting, self.completed = [], 0
         while self.waiting and len(self.waiting) >= self.settings.ratio * self.completed:
@@ -75,10 +78,10 @@ class Halfruns(Chain):
 
     def _choose(self) -> int:
         if self.rng.random() < self.settings.greed:
-            values = [_simplex(part).best_value for part in self.waiting]
+            values = [_simplex(search).best_value for search in self.waiting]
             return values.index(min(values))
         return int(self.rng.integers(len(self.waiting)))
 
 
-def _simplex(part: Strategy) -> Simplex:
-    return cast(Simplex, part.leaf)
+def _simplex(search: Strategy) -> Simplex:
+    return cast(Simplex, search.leaf)

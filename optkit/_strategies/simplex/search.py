@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._space.domain import FAR, TINY
+from optkit._space.domain import FAR
 from optkit._strategies.base import Context, Sequential
 from optkit._strategies.estimate import estimate, without_differences
 from optkit._strategies.stops import Stop
@@ -40,12 +40,12 @@ RESTORED_EDGE = 5.0
 
 @dataclass(frozen=True)
 class SimplexSettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
-    reshape_every: float = 1000  #: Steps; inf never reshapes.
-    max_steps: int = 2000  #: Per variable.
-    min_size: float = TINY
-    min_difference: float = 1e-14  #: Between the best and the worst value, relative to their size.
+    reshape_every: float  #: Steps; inf never reshapes.
+    max_steps: int  #: Per variable.
+    min_size: float
+    min_difference: float  #: Between the best and the worst value, relative to their size.
 
 
 class Simplex(Sequential):

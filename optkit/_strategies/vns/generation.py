@@ -9,7 +9,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain, same
 from optkit._strategies.base import Context
-from optkit._strategies.cma.constants import Constants, Rates, effective_parents
+from optkit._strategies.cma.constants import Constants, Rates, effective_parents, step_control
 from optkit._strategies.cma.integers import Rounding
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping
@@ -40,8 +40,7 @@ def constants_of_2009(dim: int, size: int, active: bool, full: bool) -> Constant
         1, (2 * mu_eff - 1) / ((dim + 2) ** 2 + mu_eff)
     )  # c_cov
     rates = Rates(path=4 / (dim + 4), rank_one=rate / mu_eff, rank_mu=rate * (1 - 1 / mu_eff))
-    step_rate = (mu_eff + 2) / (dim + mu_eff + 3)
-    damping = 1 + step_rate + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1)
+    step_rate, damping = step_control(dim, mu_eff)
     return Constants(weights, parents, mu_eff, step_rate, damping, rates, rates)
 
 

@@ -7,6 +7,7 @@ nothing, and goes back to 1 after one that does.
 import math
 from dataclasses import dataclass
 
+from optkit._data.incumbent import Incumbent
 from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY
 from optkit._strategies.base import Batch, Context, Rows, Strategy
@@ -29,18 +30,18 @@ SHAKES_PER_REPORT = 5
 
 @dataclass(frozen=True)
 class VnsSettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
     size: int  #: Of the population of CMA-ES.
     shake: ShakeSettings
-    archive_size: int = 100
-    patience: int = 100
-    alpha: float = 0.5  #: Of PBX-α.
-    mating_threshold: float = 1e-3
-    shake_share: float = 0.5  # p_evals
+    archive_size: int
+    patience: int
+    alpha: float  #: Of PBX-α.
+    mating_threshold: float
+    shake_share: float  # p_evals
     #: The gain that sets k back to 1, relative to the value. The paper's is an absolute 1e-8.
-    min_improvement: float = 1e-14
-    probing: bool = True
+    min_improvement: float
+    probing: bool
 
 
 class NeighbourhoodSearch(Independent):
@@ -56,12 +57,17 @@ class NeighbourhoodSearch(Independent):
         self.settings = settings
         self.restarts = 0
         self.k = 0  #: The neighbourhood last shaken in; 0 before the first improvement.
-        self.current: Solution = self.domain.centre, math.inf  #: The best since the restart.
-        self.found = self.current  #: The best of the running part.
-        self.spent = 0  #: The evaluations of that part.
+        self.solution: Solution = self.domain.centre, math.inf  #: The best since the restart.
+        self._forget_found(self.domain.centre)
+        self.spent = 0  #: The evaluations of that search.
         self._has_generated = False
         if context.start is not None or context.step is not None:
-            self.part = self._latest = self._generate()
+            self.current = self._latest = self._generate()
+
+    @property
+    def found(self) -> Solution:
+        """The best of the running search."""
+        return self._incumbent.best.x, self._incumbent.value
 
     @property
     def alpha(self) -> float:
@@ -77,7 +83,7 @@ class NeighbourhoodSearch(Independent):
 
     def adopt(self, points: Array, values: Array) -> None:
         if not self._has_generated and values.min() < self.found[1]:
-            self.part = self._generate(points[values.argmin()])
+            self.current = self._generate(points[values.argmin()])
         self._note(points, values)
         super().adopt(points, values)
 
@@ -89,7 +95,7 @@ class NeighbourhoodSearch(Independent):
             return
         if len(values) >= (size := self.settings.archive_size):
             self.seeding.update(points[:size], values[:size], size)
-        self.part = self._generate(points[best])
+        self.current = self._generate(points[best])
         self._note(points, values)
         super().restore(points, values)
 
@@ -97,30 +103,34 @@ class NeighbourhoodSearch(Independent):
         if not self._has_generated:
             return self._generate()
         if self.context.start_box.is_widening:
-            self.context.restart(self.part)
+            self.context.restart(self.current)
             return self._generate()
         if not self.seeding.stop:
             return self.seeding
-        if not isinstance(self.part.leaf, LocalEA):
+        if not isinstance(self.current.leaf, LocalEA):
             return self._improve()
-        gain = self.current[1] - self.found[1]
+        gain = self.solution[1] - self.found[1]
         has_improved = gain > self.settings.min_improvement * abs(self.found[1])
         self.k = 1 if has_improved else self.k + 1
         if gain > 0 or self.k == 1:
-            self.current = self.found
+            self.solution = self.found
         n_failed, last = self.k - 1, self.settings.shake.neighbourhoods
         if n_failed == last or (n_failed and n_failed % SHAKES_PER_REPORT == 0):
-            self.context.restart(self.part, f"{n_failed} neighbourhoods hold nothing better")
+            self.context.restart(self.current, f"{n_failed} neighbourhoods hold nothing better")
         if n_failed < last:
             return self._shake()
         self.restarts += 1
-        self.k, self.current = 0, (self.domain.centre, math.inf)
+        self.k, self.solution = 0, (self.domain.centre, math.inf)
         return self._generate()
 
     def _note(self, points: Array, values: Array) -> None:
         row = values.argmin()
-        if values[row] < self.found[1]:
-            self.found = points[row], float(values[row])
+        self._incumbent.offer(points[row : row + 1], [float(values[row])])
+
+    def _forget_found(self, fallback: Array) -> None:
+        """`fallback` stands for the best point until a value is finite."""
+        self._incumbent = Incumbent(self.domain.dim)
+        self._incumbent.offer(fallback[None], [math.inf])
 
     def _generate(self, known: Array | None = None) -> Strategy:
         settings, x0 = self.settings, self.context.take_start()
@@ -131,7 +141,8 @@ class NeighbourhoodSearch(Independent):
         search = CMAOf2009(self.context, integers, start, step, settings.size)
         if x0 is not None:
             search.inject(x0)
-        self._has_generated, self.found = True, (start, math.inf)
+        self._has_generated = True
+        self._forget_found(start)
         return probed(search, settings.probing)
 
     def _improve(self) -> Strategy:
@@ -148,6 +159,6 @@ class NeighbourhoodSearch(Independent):
 
     def _shake(self) -> Strategy:
         budget = max(1, int(self.settings.shake_share * self.spent))
-        centre = self.current[0]
-        self.found = centre, math.inf
+        centre = self.solution[0]
+        self._forget_found(centre)
         return MicroCHC(self.context, self.settings.shake, centre, self.k, budget)

@@ -17,12 +17,12 @@ from optkit._strategies.stops import Stop
 
 @dataclass(frozen=True)
 class ShakeSettings:
-    """The paper's constants."""
+    """The paper's parameters. Their defaults are in the public class."""
 
-    neighbourhoods: int = 20  # k_max
-    size: int = 5
-    alpha: float = 0.5  #: Of BLX-α.
-    bits: int = 20  #: Per variable.
+    neighbourhoods: int  # k_max
+    size: int
+    alpha: float  #: Of BLX-α.
+    bits: int  #: Per variable.
 
 
 def hamming_distances(shares: Array, bits: int) -> NDArray[np.int64]:

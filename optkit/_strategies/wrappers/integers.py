@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from optkit._data.incumbent import Incumbent
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Rows, Strategy
 
@@ -33,7 +34,8 @@ class Probing(Strategy):
     def __init__(self, search: Strategy) -> None:
         super().__init__(search.context)
         self.search = search
-        self.best, self.best_value = self.domain.centre, math.inf
+        self._incumbent = Incumbent(self.domain.dim)
+        self._incumbent.offer(self.domain.centre[None], [math.inf])
         integers = np.flatnonzero(self.domain.integer)
         # Move i adds `_steps[i]` to the variable `_axes[i]`.
         self._axes = np.tile(integers, 2)
@@ -47,10 +49,16 @@ class Probing(Strategy):
         self._n_unread = self._n_out = 0
         self._due: list[int] = []
 
+    @property
+    def best(self) -> Array:
+        return self._incumbent.best.x
+
     def ask(self, n: int | None) -> Batch | None:
+        if self.search.stop and not self.stop and not self._due:
+            self._review()  # `NoiseStop` ends a search from outside, after its values were read.
         if not self._due and not self.search.stop:
             if inner := self.search.ask(n):
-                return Batch(inner.points, inner, inner.source, inner.awaited)
+                return Batch(inner.points, inner, inner.part, inner.awaited)
             self._review_if_due()
         if not self._due:
             return None
@@ -87,7 +95,7 @@ class Probing(Strategy):
         if self._keep_best(points, values):
             self._n_since_tried[:] = math.inf
             if not self.search.stop:
-                self.search.adopt(self.best[None], np.array([self.best_value]))
+                self.search.adopt(self.best[None], np.array([self._incumbent.value]))
         self._review()
 
     def _note(self, points: Array, values: Array) -> None:
@@ -112,7 +120,7 @@ class Probing(Strategy):
         axes = self._axes
         moved = self.best[axes] + self._steps
         is_inside = (self.domain.lower[axes] <= moved) & (moved <= self.domain.upper[axes])
-        is_possible = is_inside & (self.best_value < math.inf)
+        is_possible = is_inside & (self._incumbent.value < math.inf)
         self._due = np.flatnonzero(is_due & is_possible).tolist()
         if not self._due and not self._n_out:
             self.stop = self.search.stop
@@ -120,12 +128,12 @@ class Probing(Strategy):
     def _keep_best(self, points: Array, values: Array) -> bool:
         """Returns whether one of these points is the best so far."""
         row = values.argmin()
-        if not values[row] < self.best_value:
+        if not values[row] < self._incumbent.value:
             return False
         point = self.domain.round(points[row])
         if (point != self.best)[self.domain.integer].any():
             self._patience[:], self._is_new[:] = self._first_patience, True
-        self.best, self.best_value = point, float(values[row])
+        self._incumbent.offer(point[None], [float(values[row])])
         return True
 
     @property

@@ -26,5 +26,5 @@ class Restarts(Independent):
         self.launch = launch
 
     def successor(self) -> Strategy:
-        self.context.restart(self.part)
+        self.context.restart(self.current)
         return self.launch()

@@ -20,7 +20,6 @@ class CategoryProbes:
     """
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
-        assert domain.categorical is not None
         self._domain, self._rng = domain, rng
         axes = np.flatnonzero(domain.categorical)
         sizes = domain.n_values[axes].astype(int)

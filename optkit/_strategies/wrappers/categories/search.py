@@ -14,11 +14,7 @@ from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.starts import latin_hypercube
 from optkit._strategies.wrappers.categories.probes import CategoryProbes
-from optkit._strategies.wrappers.categories.subspace import (
-    Subspace,
-    SubspaceSearch,
-    possibly_active,
-)
+from optkit._strategies.wrappers.categories.subspace import Subspace, SubspaceSearch
 
 #: Random points at the start, so that the first leader is not an arbitrary one.
 N_RANDOM = 8
@@ -52,7 +48,6 @@ class CategorySearch(Strategy):
 
     def __init__(self, context: Context, build: Callable[[Context], Strategy]) -> None:
         super().__init__(context)
-        assert self.domain.categorical is not None
         self._build, self._categorical = build, self.domain.categorical
         self._subspaces: dict[bytes, Subspace] = {}  #: The best first.
         self._probes = CategoryProbes(self.domain, self.rng)
@@ -138,7 +133,7 @@ class CategorySearch(Strategy):
 
     def _group(self, points: Array) -> Iterator[tuple[Subspace, list[int]]]:
         """The subspaces of these points, each with its rows."""
-        active = possibly_active(self.domain, points)
+        active = self.domain.active(points, fixed=self._categorical)
         is_set = self._categorical
         indices = np.rint(points[:, is_set] / self.domain.grid[is_set]).astype(int)
         groups: dict[bytes, list[int]] = {}
@@ -179,7 +174,7 @@ class CategorySearch(Strategy):
         search = subspace.search or subspace.open(self.context, self._build)
         if (inner := search.ask(n)) is None:
             return None
-        return Batch(inner.points, _Turn(subspace, search, inner), inner.source, inner.awaited)
+        return Batch(inner.points, _Turn(subspace, search, inner), inner.part, inner.awaited)
 
     def _report(self, search: SubspaceSearch) -> None:
         """Only the restarts of the best search count as restarts of the run."""

@@ -12,18 +12,6 @@ from optkit._space.domain import Domain
 from optkit._strategies.base import Batch, Context, Restart, Rows, Strategy
 
 
-def possibly_active(domain: Domain, points: Array) -> Mask:
-    """Which variables exist under each point's categories, for some values of the numbers."""
-    assert domain.categorical is not None
-    active = np.ones(points.shape, dtype=bool)
-    for child, parent, intervals in domain.conditions:
-        active[:, child] &= active[:, parent]
-        if domain.categorical[parent]:
-            values = points[:, parent, None]
-            active[:, child] &= ((intervals[:, 0] <= values) & (values <= intervals[:, 1])).any(1)
-    return active
-
-
 class Subspace:
     """The points that have the categories of `point`. Its `free` variables are the numeric ones."""
 
@@ -112,7 +100,7 @@ class SubspaceSearch(Strategy):
             return None
         self.n_asked += len(inner.points)
         points = self.subspace.embed(inner.points)
-        return Batch(points, (inner, self.offset), inner.source, inner.awaited)
+        return Batch(points, (inner, self.offset), inner.part, inner.awaited)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         inner, offset = batch.ticket

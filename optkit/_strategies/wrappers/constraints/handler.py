@@ -47,7 +47,7 @@ class _Standing(NamedTuple):
 @dataclass(slots=True)
 class _Start:
     point: Array
-    row: Array
+    outputs: Array
     merit: float
 
 
@@ -149,7 +149,7 @@ class ConstraintHandler:
         if len(self.context.restarts) > n_restarts:
             lagrangian.restart()
         elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0) and self._start:
-            self._start.merit = lagrangian(self._start.row[None])[0]
+            self._start.merit = lagrangian(self._start.outputs[None])[0]
 
     def _begin_sqp(self, start: _Start) -> SQP | None:
         """A run from an integer neighbour, from the searches' best point, or from a random one.
@@ -158,23 +158,25 @@ class ConstraintHandler:
         spacings is tried before the next random start.
         """
         context, standing = self.context, self._standing
-        if context.noisy and not (start.row[1:] > self._incumbent.tolerance).any():
+        if context.noisy and not (start.outputs[1:] > self._incumbent.tolerance).any():
             self._start = None  # Under noise SQP only restores feasibility.
             return None
         has_gained = standing < self._standing_before or not self._sqp_evals
         tries_spacing = self._n_stalled % len(SPACINGS)
-        row, spacing = np.full(1 + self.count, np.nan), SPACINGS[0]
+        outputs, spacing = np.full(1 + self.count, np.nan), SPACINGS[0]
         if self._neighbours.untried:
             point = self._neighbours.take()
         elif context.noisy or self._n_unsuccessful % 2 or has_gained or tries_spacing:
-            point, row, self._start = start.point, start.row, None
+            point, outputs, self._start = start.point, start.outputs, None
             spacing = SPACINGS[(self._n_stalled or self._n_unsuccessful // 2) % len(SPACINGS)]
             if not len(continuous_variables(self.domain, point)):
                 return None
         else:
             point = self.domain.snap(context.draw_starts(1))[0]
         self._sqp_evals, self._standing_before = 0, standing
-        return SQP(context, point, row, spacing, math.inf if standing.violation else standing.value)
+        return SQP(
+            context, point, outputs, spacing, math.inf if standing.violation else standing.value
+        )
 
     def _end_sqp(self, sqp: SQP) -> None:
         """Pass a successful run's result on to the first search, and begin a pause."""
@@ -186,7 +188,7 @@ class ConstraintHandler:
         self._n_unsuccessful = 0 if has_succeeded else self._n_unsuccessful + 1
         if has_succeeded:
             start = self._start  # The end of one run is no start for the next.
-            self.adopt(sqp.point[None], sqp.row[None])
+            self.adopt(sqp.point[None], sqp.outputs[None])
             self._start = start
             if not sqp.ignores_fun:
                 self._lagrangians[self._first].change(sqp.multipliers)

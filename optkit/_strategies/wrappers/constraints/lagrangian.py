@@ -1,4 +1,4 @@
-"""The augmented Lagrangian, which turns a row into one number, its *merit* (Rockafellar 1974).
+"""The augmented Lagrangian, which turns outputs into one number, their *merit* (Rockafellar 1974).
 
 With multipliers λ and penalty weights ρ, the merit of a value f with constraints g is
 
@@ -70,7 +70,7 @@ class Lagrangian:
         self.multipliers = np.zeros(count)  # λ
         self.weights = np.ones(count)  # ρ
         self._epoch = EPOCH + EPOCH_PER_VARIABLE * dim
-        self._slopes = np.zeros(1 + count)  #: For each entry of a row; 0 until it has changed.
+        self._slopes = np.zeros(1 + count)  #: For each output; 0 until it has changed.
         self._factors = np.ones(count)  #: The weights, relative to the first ones.
         self._is_calibrated = False  #: Whether the slopes that are known are final.
         self._begin()
@@ -78,7 +78,7 @@ class Lagrangian:
     def _begin(self) -> None:
         """Forget all that belongs to one search."""
         self.offset = 0.0
-        self._best_row: Array | None = None
+        self._best_outputs: Array | None = None
         self._best_merit = math.inf
         self._points: list[Array] = []  #: Of this epoch.
         self._tables: list[Array] = []
@@ -149,7 +149,7 @@ class Lagrangian:
 
     def restart(self) -> None:
         """Prepare for a new search, with higher weights if the last one has ended outside."""
-        if self._best_row is not None and self._is_outside(self._best_row).any():
+        if self._best_outputs is not None and self._is_outside(self._best_outputs).any():
             self._factors = RESTART_GROWTH * np.clip(self._factors, 1, MAX_RESTART_FACTOR)
         else:
             self._factors = np.sqrt(np.maximum(self._factors, 1))
@@ -162,8 +162,8 @@ class Lagrangian:
         self.multipliers = multipliers
         curvature = (self._slopes[0] or 1.0) / FIRST_REACH
         self.weights = self._factors * curvature / self._units**2
-        if self._best_row is not None:
-            merit = float(self(self._best_row[None])[0])
+        if self._best_outputs is not None:
+            merit = float(self(self._best_outputs[None])[0])
             if max(merit, self._best_merit) < FORBIDDEN:
                 self.offset += self._best_merit - merit
             self._best_merit = merit
@@ -173,13 +173,13 @@ class Lagrangian:
         """The constraints' slopes, with 1 for those that are not known."""
         return np.where(self._slopes[1:] > 0, np.clip(self._slopes[1:], *SLOPE_LIMITS), 1.0)
 
-    def _is_outside(self, rows: Array) -> Mask:
-        return rows[..., 1:] > OUTSIDE * self._slopes[1:]
+    def _is_outside(self, outputs: Array) -> Mask:
+        return outputs[..., 1:] > OUTSIDE * self._slopes[1:]
 
     def _keep_best(self, table: Array, merits: Array) -> None:
         best = merits.argmin()
         if merits[best] < self._best_merit:
-            self._best_row, self._best_merit = table[best].copy(), float(merits[best])
+            self._best_outputs, self._best_merit = table[best].copy(), float(merits[best])
 
     def _violates_flat_constraint(self, table: Array) -> bool:
         return not self._slopes[1:].all() and bool(

@@ -20,11 +20,11 @@ NORMAL_STEP_SHARE = 0.8
 class Linearization:
     """Each constraint is divided by the length of its gradient, which makes it a distance."""
 
-    def __init__(self, row: Array, stencil: Array, jacobian: Array, spacings: Array) -> None:
-        """`stencil` is the table of the finite differences around the point that has `row`."""
+    def __init__(self, outputs: Array, stencil: Array, jacobian: Array, spacings: Array) -> None:
+        """`stencil` is the table of the finite differences around the point with `outputs`."""
         gradients = jacobian[1:]
         self.lengths = np.linalg.norm(gradients, axis=1)
-        self.has_gradient = ~np.isnan(row[1:]) & (self.lengths > 0)
+        self.has_gradient = ~np.isnan(outputs[1:]) & (self.lengths > 0)
         self.normals = gradients[self.has_gradient] / self.lengths[self.has_gradient, None]
         # An equality is a pair of opposite columns. Adding 0.0 turns -0.0 into 0.0.
         columns = {column.tobytes() for column in stencil.T[1:] + 0.0}
@@ -32,14 +32,14 @@ class Linearization:
         changes = np.abs(gradients * spacings).max(axis=1)
         self._clearance = np.where(is_equality, 0.0, CLEARANCE * changes)
 
-    def distances(self, row: Array, unrelaxable: Mask) -> Array:
+    def distances(self, outputs: Array, unrelaxable: Mask) -> Array:
         """How far outside each plane a point is."""
         margins = np.where(unrelaxable, 1.0, RELAXABLE_SHARE) * self._clearance
-        return (row[1:] + margins)[self.has_gradient] / self.lengths[self.has_gradient]
+        return (outputs[1:] + margins)[self.has_gradient] / self.lengths[self.has_gradient]
 
-    def violates_flat_constraint(self, row: Array) -> bool:
+    def violates_flat_constraint(self, outputs: Array) -> bool:
         """Whether a constraint is violated that has no gradient to follow."""
-        return bool((row[1:][~self.has_gradient] > 0).any())
+        return bool((outputs[1:][~self.has_gradient] > 0).any())
 
     def step(
         self,

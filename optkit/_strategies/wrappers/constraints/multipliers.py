@@ -20,9 +20,9 @@ MAX_DIM = 1000
 def estimate_multipliers(domain: Domain, points: Array, table: Array, centre: int) -> Array:
     """Those at `points[centre]`, or zeros if the other points do not determine the gradients."""
     multipliers = np.zeros(table.shape[1] - 1)
-    point, row = points[centre], table[centre]
+    point, outputs = points[centre], table[centre]
     variables = continuous_variables(domain, point)
-    if np.isnan(row).any() or not 0 < len(variables) <= MAX_DIM:
+    if np.isnan(outputs).any() or not 0 < len(variables) <= MAX_DIM:
         return multipliers
     steps = points - point
     distances = np.linalg.norm(steps, axis=1)
@@ -32,13 +32,13 @@ def estimate_multipliers(domain: Domain, points: Array, table: Array, centre: in
     near = usable[distances[usable].argsort(kind="stable")[: POINTS_PER_VARIABLE * len(variables)]]
     lengths = distances[near, None]
     gradients, _, rank, _ = np.linalg.lstsq(
-        steps[near][:, variables] / lengths, (table[near] - row) / lengths
+        steps[near][:, variables] / lengths, (table[near] - outputs) / lengths
     )
     if rank < len(variables):
         return multipliers
 
     reach, norms = lengths.max(), np.linalg.norm(gradients[:, 1:], axis=0)
-    is_active = (norms > 0) & (row[1:] > -reach * norms)
+    is_active = (norms > 0) & (outputs[1:] > -reach * norms)
     if not is_active.any():
         return multipliers
     axes = np.eye(len(variables))

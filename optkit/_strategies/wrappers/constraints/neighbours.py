@@ -5,8 +5,8 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
 
-#: The most numbers in the list of neighbours, which has two points for each integer variable.
-#: Past it there are over 1,700 of them, too many to give each a run.
+#: The most numbers in the list of neighbours, 16 MB. It grows as D², and past this size no
+#: neighbour gets a run.
 MAX_ENTRIES = 2**21
 #: Consecutive stored points this close, in ranges, show that their setting had a local search.
 LOCAL_STEP = 1e-6
@@ -20,10 +20,8 @@ class Neighbours:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
-        categorical = domain.categorical
-        self._categorical = np.zeros(domain.dim, bool) if categorical is None else categorical
-        self._ordered = domain.integer & ~self._categorical
-        count = 2 * self._ordered.sum() + domain.n_values[self._categorical].sum()
+        self._ordered = domain.integer & ~domain.categorical
+        count = 2 * self._ordered.sum() + domain.n_values[domain.categorical].sum()
         self._is_affordable = 0 < count * domain.dim <= MAX_ENTRIES
         self._centre: Array | None = None
         self._visited: set[bytes] = set()
@@ -67,7 +65,7 @@ class Neighbours:
         domain = self._domain
         axes = np.diag(domain.grid)
         moves = [axes[self._ordered], -axes[self._ordered]]
-        for i in np.flatnonzero(self._categorical):
+        for i in np.flatnonzero(domain.categorical):
             index = round((point[i] - domain.lowest[i]) / domain.grid[i])
             moves.append(np.outer(np.arange(domain.n_values[i]) - index, axes[i]))
         return np.vstack(moves)

@@ -89,21 +89,21 @@ class SQP(Sequential):
     name = "constraint steps"
 
     def __init__(
-        self, context: Context, start: Array, row: Array, spacing: float, to_beat: float
+        self, context: Context, start: Array, outputs: Array, spacing: float, to_beat: float
     ) -> None:
-        """A `row` that is all NaN has the start evaluated first."""
+        """If the `outputs` are all NaN, the start is evaluated first."""
         super().__init__(context)
-        self.point, self.row = start, row
-        self.multipliers = np.zeros(len(row) - 1)
+        self.point, self.outputs = start, outputs
+        self.multipliers = np.zeros(len(outputs) - 1)
         self.ignores_fun = context.noisy
         self.has_descended = False  #: Whether a step has reduced the merit about as predicted.
         self._spacing, self._to_beat = spacing, to_beat
         self._variables = continuous_variables(self.domain, start)
         dim = len(self._variables)
-        self._table = np.empty((max(dim, 1), len(row)))  #: Of the points that are out.
-        self._jacobian = np.zeros((len(row), dim))  #: A gradient for each entry of the row.
+        self._table = np.empty((max(dim, 1), len(outputs)))  #: Of the points that are out.
+        self._jacobian = np.zeros((len(outputs), dim))  #: A gradient for each output.
         self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
-        self._unrelaxable = np.zeros(len(row) - 1, dtype=bool)
+        self._unrelaxable = np.zeros(len(outputs) - 1, dtype=bool)
         self._radius, self._penalty = FIRST_RADIUS, 0.0
         self._trial: _TrialStep | None = None
         self._last_step = np.zeros(dim)
@@ -117,7 +117,7 @@ class SQP(Sequential):
         self.tell(batch, rows, table[:, 0])
 
     def propose(self) -> Array:
-        if np.isnan(self.row).all():
+        if np.isnan(self.outputs).all():
             return self.point[None].copy()
         if self._trial:
             return self._moved(self._trial.step[None])
@@ -128,8 +128,8 @@ class SQP(Sequential):
     def update(self, points: Array, values: Array) -> None:
         table = self._table[: len(points)].copy()
         self._unrelaxable |= (table[np.isnan(values), 1:] > 0).any(axis=0)
-        if np.isnan(self.row).all():
-            self.row = table[0]
+        if np.isnan(self.outputs).all():
+            self.outputs = table[0]
             if math.isnan(values[0]) and not self._unrelaxable.any():
                 self.stop = Stop.FAILED_START
             elif not len(self._variables):
@@ -141,7 +141,7 @@ class SQP(Sequential):
 
     @property
     def _in_restoration(self) -> bool:
-        return self.ignores_fun or math.isnan(self.row[0])
+        return self.ignores_fun or math.isnan(self.outputs[0])
 
     def _moved(self, steps: Array) -> Array:
         points = np.tile(self.point, (len(steps), 1))
@@ -150,7 +150,7 @@ class SQP(Sequential):
 
     def _linearize(self, spacings: Array, stencil: Array) -> None:
         """Take the finite differences. One that has failed keeps its last value."""
-        jacobian = (stencil - self.row).T / spacings
+        jacobian = (stencil - self.outputs).T / spacings
         jacobian = np.where(np.isnan(jacobian), self._jacobian, jacobian)
         if self._in_restoration:
             jacobian[0] = 0.0
@@ -160,8 +160,8 @@ class SQP(Sequential):
             self._hessian = np.eye(len(spacings)) * _slope(jacobian) / FIRST_RADIUS
             self._penalty = 0.0
         self._jacobian, self._n_rejections = jacobian, 0
-        self._planes = Linearization(self.row, stencil, jacobian, spacings)
-        if self._planes.violates_flat_constraint(self.row):
+        self._planes = Linearization(self.outputs, stencil, jacobian, spacings)
+        if self._planes.violates_flat_constraint(self.outputs):
             self.stop = Stop.INFEASIBLE
         else:
             self._choose_step()
@@ -188,7 +188,7 @@ class SQP(Sequential):
     def _choose_step(self) -> None:
         """Choose the next step, and a penalty under which it is predicted to reduce the merit."""
         planes, gradient = self._planes, self._jacobian[0]
-        distances = planes.distances(self.row, self._unrelaxable)
+        distances = planes.distances(self.outputs, self._unrelaxable)
         step, multipliers = self._solve_subproblem(distances)
         predicted = distances + planes.normals @ step
         approach = infeasibility(distances) - infeasibility(predicted)
@@ -198,7 +198,7 @@ class SQP(Sequential):
         delta_f = rounding = 0.0
         if not self._in_restoration:
             delta_f = float(step @ (gradient + self._hessian @ step / 2))
-            rounding = ROUNDING * abs(self.row[0])
+            rounding = ROUNDING * abs(self.outputs[0])
         needed = PENALTY_PER_SLOPE * float(np.linalg.norm(gradient))
         if approach > 0:
             needed = max(needed, PENALTY_PER_INCREASE * delta_f / approach)
@@ -214,23 +214,23 @@ class SQP(Sequential):
         if not (reduction > rounding and length > ROUNDING):
             self._end(Stop.NO_GAIN)
 
-    def _merit(self, row: Array) -> float:
-        merit = self._penalty * infeasibility(self._planes.distances(row, self._unrelaxable))
-        merit += 0.0 if self._in_restoration else float(row[0])
-        is_unusable = math.isnan(merit) or self._planes.violates_flat_constraint(row)
+    def _merit(self, outputs: Array) -> float:
+        merit = self._penalty * infeasibility(self._planes.distances(outputs, self._unrelaxable))
+        merit += 0.0 if self._in_restoration else float(outputs[0])
+        is_unusable = math.isnan(merit) or self._planes.violates_flat_constraint(outputs)
         return math.inf if is_unusable else merit
 
-    def _judge_step(self, trial: _TrialStep, point: Array, row: Array) -> None:
-        ratio = (self._merit(self.row) - self._merit(row)) / trial.predicted_reduction
-        if math.isnan(self.row[0]) and not math.isnan(row[0]):
+    def _judge_step(self, trial: _TrialStep, point: Array, outputs: Array) -> None:
+        ratio = (self._merit(self.outputs) - self._merit(outputs)) / trial.predicted_reduction
+        if math.isnan(self.outputs[0]) and not math.isnan(outputs[0]):
             ratio = 1.0
         if ratio > ACCEPTABLE_RATIO:
             self._gains.append(max(ratio, 1.0) * trial.predicted_reduction)
             if ratio > GOOD_RATIO:
                 self._radius = max(self._radius, EXPANSION * trial.length)
                 self.has_descended |= bool(self._jacobian[0].any())
-            self._accept(point, row)
-        elif not self._try_second_order_correction(trial, row):
+            self._accept(point, outputs)
+        elif not self._try_second_order_correction(trial, outputs):
             self._n_rejections += 1
             shrink = min(max(0.5 / (1 - ratio), MIN_SHRINK), MAX_SHRINK)
             self._radius = (shrink if ratio > -math.inf else FAILED_SHRINK) * trial.length
@@ -239,25 +239,25 @@ class SQP(Sequential):
             else:
                 self._choose_step()
 
-    def _accept(self, point: Array, row: Array) -> None:
+    def _accept(self, point: Array, outputs: Array) -> None:
         if self._in_restoration:
             self._gains.append(math.inf)
         self._last_step = (point - self.point)[self._variables]
-        self.point, self.row, self._trial = point, row, None
+        self.point, self.outputs, self._trial = point, outputs, None
         self.context.iterations += 1
         self._steps_left -= 1
-        least_gain = max(MIN_GAP_SHARE * (row[0] - self._to_beat), NEGLIGIBLE * abs(row[0]))
-        if self.ignores_fun and not (row[1:] > 0).any():
+        least_gain = max(MIN_GAP_SHARE * (outputs[0] - self._to_beat), NEGLIGIBLE * abs(outputs[0]))
+        if self.ignores_fun and not (outputs[1:] > 0).any():
             self.stop = Stop.FINISHED
         elif self._steps_left <= 0 or self._radius > FAR:
             self._end(Stop.OUT_OF_STEPS)
         elif sum(self._gains) < least_gain:
             self._end(Stop.NO_GAIN)
 
-    def _try_second_order_correction(self, trial: _TrialStep, row: Array) -> bool:
+    def _try_second_order_correction(self, trial: _TrialStep, outputs: Array) -> bool:
         """Correct the step, and return True, if it failed because the constraints are curved."""
         planes, predicted = self._planes, trial.predicted_distances
-        distances = planes.distances(row, self._unrelaxable)
+        distances = planes.distances(outputs, self._unrelaxable)
         distances = np.where(np.isnan(distances), predicted, distances)
         multipliers = (self.multipliers * planes.lengths)[planes.has_gradient]
         # Ending further inside than predicted is an error only for an active constraint.
@@ -267,12 +267,12 @@ class SQP(Sequential):
         is_converging = 0 < error < CORRECTION_PROGRESS * trial.error
         if not is_converging or trial.n_corrections >= MAX_CORRECTIONS:
             return False
-        if math.isnan(row[0]):
+        if math.isnan(outputs[0]):
             unrelaxable = self._unrelaxable[planes.has_gradient]
             distances += OVERSHOOT * np.maximum(distances, 0) * unrelaxable
         elif not self._in_restoration:
-            corrected = row[0] + multipliers @ errors + self._penalty * infeasibility(predicted)
-            if corrected > self._merit(self.row):
+            corrected = outputs[0] + multipliers @ errors + self._penalty * infeasibility(predicted)
+            if corrected > self._merit(self.outputs):
                 return False
         trial.step, _ = self._solve_subproblem(distances - planes.normals @ trial.step)
         trial.error = error
@@ -281,8 +281,8 @@ class SQP(Sequential):
 
     def _end(self, reason: Stop) -> None:
         """Stop; but first restore feasibility, if the point's value is worth that."""
-        is_feasible = not (self.row[1:] > NEGLIGIBLE * self._planes.lengths).any()
-        if self._in_restoration or is_feasible or self.row[0] > self._to_beat:
+        is_feasible = not (self.outputs[1:] > NEGLIGIBLE * self._planes.lengths).any()
+        if self._in_restoration or is_feasible or self.outputs[0] > self._to_beat:
             self.stop = reason
         else:
             self.ignores_fun, self._trial = True, None
