@@ -173,8 +173,7 @@ class Candidates:
         if not (domain.has_categories or domain.conditions):
             return [b""] * len(rows)
         points = self._space.encode(rows[:, POINT])
-        indices = points * domain.categorical + 0.0 if domain.categorical is not None else 0.0
-        marks = np.where(domain.active(points), indices, -1.0)
+        marks = np.where(domain.active(points), points * domain.categorical + 0.0, -1.0)
         return [mark.tobytes() for mark in marks]
 
     def _leading_setting(self, rows: Array) -> bytes:
