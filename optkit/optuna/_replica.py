@@ -45,18 +45,19 @@ class Replica:
         self.distributions: dict[str, BaseDistribution] = {}
         self._template, self._maker, self._reader, self._start = template, maker, reader, start
         self._search: StudySearch | None = None
-        self._position = start  #: The first trial that has not been replayed.
+        self.position = start  #: The first trial that has not been replayed.
         self._untold = list(range(start))  #: Of the trials before it.
+        self._read_once: int | None = None  #: The latest trial seen with parameters and no entry.
 
     def unfinished_before(self, number: int, trials: Sequence[FrozenTrial]) -> list[int]:
         """The unfinished trials before `number`. Safe while another thread advances."""
-        unsure = {*range(self._position, number), *self._untold}
+        unsure = {*range(self.position, number), *self._untold}
         return sorted(n for n in unsure if n < number and not trials[n].state.is_finished())
 
     def advance(self, trials: Sequence[FrozenTrial], number: int) -> Replayed:
         """Replay up to trial `number`. It can be called again, whatever it returns."""
-        while self._position <= number:
-            trial = trials[self._position]
+        while self.position <= number:
+            trial = trials[self.position]
             if (entry := self._entry(trial)) is not None:
                 unfinished = set(entry.unfinished)
                 due = [trials[n] for n in self._untold if n not in unfinished]
@@ -69,10 +70,10 @@ class Replica:
                 if not all(agreements):
                     return Replayed.DIVERGED
                 self.plans[trial.number] = self._search.ask(trial.number)
-            elif _awaits_entry(trial):
+            elif self._awaits_entry(trial):
                 return Replayed.WAITING
             self._untold.append(trial.number)
-            self._position += 1
+            self.position += 1
         return Replayed.DONE
 
     def _entry(self, trial: FrozenTrial) -> TrialEntry | None:
@@ -98,7 +99,15 @@ class Replica:
         has_died = trial.state == TrialState.FAIL and order_of(trial) is None
         return has_died or self._entry(trial) is None
 
+    def _awaits_entry(self, trial: FrozenTrial) -> bool:
+        """Whether a trial has only just been created.
 
-def _awaits_entry(trial: FrozenTrial) -> bool:
-    """Whether a trial has only just been created: an entry comes before any parameter."""
-    return trial.state == TrialState.RUNNING and not is_preset(trial) and entry_of(trial) is None
+        An entry is written before any parameter. But a database is read table by table, so only
+        a second reading shows for certain that a trial with parameters has none.
+        """
+        if trial.state != TrialState.RUNNING or entry_of(trial) is not None:
+            return False
+        if not is_preset(trial):
+            return True
+        is_first_reading, self._read_once = self._read_once != trial.number, trial.number
+        return is_first_reading

@@ -5,6 +5,7 @@ joins the latest search of its own maker. It begins a new one, which the others 
 is none, if replaying it would take long, or if the replay does not give the stored trials.
 """
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -142,7 +143,7 @@ class Worker:
         return 0
 
     def _find_plan(self, number: int) -> TrialPlan:
-        deadline = time.monotonic() + PATIENCE
+        deadline, position = math.inf, None
         while True:
             trials = self._logbook.trials()
             trial, entry = trials[number], entry_of(trials[number])
@@ -157,11 +158,12 @@ class Worker:
             with self._entry_lock:
                 self._starts.setdefault(number, entry.search)
                 replica = self._replica(entry.search)
-            is_late = time.monotonic() > deadline
             replayed = replica.advance(trials, number)
+            if replica.position != position:  # The patience is for each trial that it waits at.
+                deadline, position = time.monotonic() + PATIENCE, replica.position
             if replayed is Replayed.DONE and number in replica.plans:
                 return replica.plans[number]
-            if replayed is Replayed.WAITING and not is_late:
+            if replayed is Replayed.WAITING and time.monotonic() < deadline:
                 time.sleep(_POLL_INTERVAL)
             elif replayed is not Replayed.DIVERGED:
                 unfinished = replica.unfinished_before(number, trials)

@@ -1,5 +1,6 @@
 """Several workers on one study, and resuming. Workers are simulated, so the order is fixed."""
 
+import copy
 import time
 import warnings
 from collections import deque
@@ -191,6 +192,20 @@ def test_a_worker_that_stalls_before_its_entry_is_taken_in_later(storage, monkey
     take_turns([prompt, slow], bowl, 140)
     assert set(searches(prompt)[11:]) == {11}
     assert prompt.best_value < 1e-2
+
+
+def test_a_trial_whose_parameters_are_read_before_its_entry_is_not_repeated(storage, monkeypatch):
+    """A database is read table by table, while other workers write."""
+    first, second = join(storage), join(storage)
+    first.optimize(bowl, n_trials=5)
+    bowl(first.ask())
+    trial = second.ask()
+    torn = copy.deepcopy(second.trials)
+    torn[5].system_attrs = {}
+    reads, read = [torn], Logbook.trials
+    monkeypatch.setattr(Logbook, "trials", lambda self: reads.pop() if reads else read(self))
+    bowl(trial)
+    assert len(set(points(first))) == 7
 
 
 def test_batches_hold_distinct_points_from_the_first_on():
