@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optkit._checkpoint.format import parse
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 
@@ -59,7 +59,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     contents = parse(file.read_bytes(), file)
     if contents.header is None:
         raise ValueError(f"{file} holds no checkpoint yet")
-    results = Results.of(contents.evaluations)
+    results = Evaluations.of(contents.evaluations)
     table = results.table(results.n_constraints)
     widened = contents.header.keys() & {"bounds", "variables"}
     return Checkpoint(

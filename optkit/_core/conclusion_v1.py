@@ -13,7 +13,7 @@ from optkit._core.limits import Ending
 from optkit._core.run import Conclusion, Run
 from optkit._core.stages.noise.candidates import mean_and_error
 from optkit._data.incumbent import Answer
-from optkit._data.results import Results, violation
+from optkit._data.results import Evaluations, violation
 from optkit._numerics.arrays import Array
 
 #: A search had shrunk to `tol` if so many times D + 1 last points, which is more than two sets of
@@ -27,7 +27,7 @@ TURNS = 4
 TEST_SIZE, CONFIDENCE, MIN_MEASURED = 12, 0.999, 5
 
 
-def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
+def inferred_conclusion(X: Array, results: Evaluations, run: Run) -> Conclusion | None:
     """Without noise, the endings by budget, target and exhaustion follow from the record."""
     if not run.record.incumbent.improvements:
         return None
@@ -40,7 +40,7 @@ def inferred_conclusion(X: Array, results: Results, run: Run) -> Conclusion | No
     return None
 
 
-def _has_shrunk(X: Array, results: Results, run: Run) -> bool:
+def _has_shrunk(X: Array, results: Evaluations, run: Run) -> bool:
     """In doubt it says no, since a run that goes on only costs a few evaluations."""
     best, tol = run.record.incumbent.best, max(run.limits.tol or 0, 1e-12)
     count = LAST_POINTS * (run.space.domain.dim + 1)
@@ -63,7 +63,7 @@ def _has_settled(run: Run) -> bool:
     return record.n_evals >= max(2 * found, 200 * run.space.dim)
 
 
-def _noisy_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None:
+def _noisy_conclusion(X: Array, results: Evaluations, run: Run) -> Conclusion | None:
     """A noisy run ended with a race among a few points, and then repeats of the winner."""
     limits, count = run.limits, len(X)
     if answer := _passed_test(X, results, limits.target):
@@ -85,7 +85,7 @@ def _noisy_conclusion(X: Array, results: Results, run: Run) -> Conclusion | None
     return None
 
 
-def _passed_test(X: Array, results: Results, target: float) -> Answer | None:
+def _passed_test(X: Array, results: Evaluations, target: float) -> Answer | None:
     """The answer, if the run ends with a test that shows it to meet the target."""
     n_repeats = int(np.append((X[::-1] != X[-1]).any(axis=1), True).argmax())
     for size in range(n_repeats + TEST_SIZE // 2, n_repeats - 1, -1):
@@ -117,7 +117,7 @@ def _measured_rows(X: Array, size: int, planned: int) -> list[int]:
     return rows[-n_measured:] if 2 <= n_measured <= len(rows) else []
 
 
-def _estimate(X: Array, results: Results, rows: list[int]) -> Answer | None:
+def _estimate(X: Array, results: Evaluations, rows: list[int]) -> Answer | None:
     rows = [row for row in rows if abs(results.values[row]) < 1e300]
     if len(rows) < 2:
         return None

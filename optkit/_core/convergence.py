@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optkit._data.record import Record
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
@@ -46,7 +46,7 @@ class Convergence:
         self._poll_tol = math.nan  #: What `tol` was when the last one began.
         self._polled: Strategy | None = None  #: The last search that got one after it had ended.
 
-    def is_reached(self, searches: ParallelSearches, tol: float, latest: Results) -> bool:
+    def is_reached(self, searches: ParallelSearches, tol: float, latest: Evaluations) -> bool:
         """Review the run, just after the searches were told the `latest` results."""
         record = self._record
         if poll := searches.poll:

@@ -13,7 +13,7 @@ from optkit._core.objective import Objective
 from optkit._core.progress import Progress
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
-from optkit._data.results import Evaluation, Results
+from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._workers.pool import Lost, Pace, Pool, Report
@@ -122,7 +122,7 @@ class Dispatcher:
             self._n_answered -= len(rows)
             if rows:
                 told = request if len(rows) == len(request.X) else request.select(np.array(rows))
-                self._run.tell(told, Results.of([job.evaluations[row] for row in rows]))
+                self._run.tell(told, Evaluations.of([job.evaluations[row] for row in rows]))
 
     def close(self) -> None:
         """Keep every value that can still be had, and leave nothing running."""

@@ -13,7 +13,7 @@ from optkit._core.conclusion import describe_end, stored_conclusion
 from optkit._core.conclusion_v1 import inferred_conclusion
 from optkit._core.run import Run
 from optkit._core.settings import CallSettings
-from optkit._data.results import Evaluation, Results
+from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._version import __version__
@@ -119,7 +119,7 @@ class Journal:
         if (told := self._told) is not None:
             X = np.concatenate([told.X, X[self._first :]])
             earlier = list(map(told.results.__getitem__, range(len(told.X))))
-            results = Results.of(earlier + stored.evaluations[self._first : last])
+            results = Evaluations.of(earlier + stored.evaluations[self._first : last])
         run.rebuild(X, results)
         message = "The replay stops after %d evaluations; the next %d are a warm start"
         logger.info(message, first, last - first)
@@ -169,9 +169,9 @@ class Journal:
         """Leave the run with the limits of this call, even if the replay was interrupted."""
         self._apply(self._current._replace(limits=self._own.limits))
 
-    def _stored_rows(self, start: int, stop: int) -> tuple[Array, Results]:
+    def _stored_rows(self, start: int, stop: int) -> tuple[Array, Evaluations]:
         stored = self._stored
-        return np.array(stored.points[start:stop]), Results.of(stored.evaluations[start:stop])
+        return np.array(stored.points[start:stop]), Evaluations.of(stored.evaluations[start:stop])
 
     def _pass_lines(self, first: int, last: int) -> None:
         """Make line `last` the next to be replayed, and follow the notes from `first` up to it."""

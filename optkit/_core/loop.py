@@ -9,7 +9,7 @@ from optkit._core.journal import Journal
 from optkit._core.objective import Objective
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
-from optkit._data.results import Evaluation, Results
+from optkit._data.results import Evaluation, Evaluations
 
 Watcher = Callable[[], None] | None
 
@@ -23,7 +23,7 @@ def drive(run: Run, objective: Objective, vectorized: bool, callback: Watcher) -
     may_end_in_batch = run.limits.target > -math.inf or run.limits.max_time < math.inf
     enough = is_enough if may_end_in_batch else None
     while run.ending is None and (request := run.ask()):
-        results = Results([])
+        results = Evaluations([])
         try:
             if vectorized:
                 results = objective.evaluate_together(request.X)

@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 from optkit._core.constraints import Constraints
-from optkit._data.results import Evaluation, Results, stack_constraints
+from optkit._data.results import Evaluation, Evaluations, stack_constraints
 from optkit._input import checks
 from optkit._input.signatures import objective_args
 from optkit._numerics.arrays import Array
@@ -58,7 +58,7 @@ class Objective:
         return Evaluation(self.sign * as_number(value), constraints, duration)
 
     def evaluate_each(
-        self, X: Array, results: Results, enough: Callable[[Evaluation], bool] | None
+        self, X: Array, results: Evaluations, enough: Callable[[Evaluation], bool] | None
     ) -> None:
         """Fill in empty `results` row by row, so that an error loses none of them."""
         fun, args, sign, values = self.fun, self.args, self.sign, results.values
@@ -84,15 +84,15 @@ class Objective:
             if rows:
                 results.constraints = stack_constraints(rows[: len(values)])
 
-    def evaluate_together(self, X: Array) -> Results:
+    def evaluate_together(self, X: Array) -> Evaluations:
         """Each point of a vectorized call gets an equal share of its duration."""
         began = perf_counter()
         returned = self.at_once(X)
         duration = (perf_counter() - began) / len(X)
         if self.constraints:
-            return Results.of([self.read(pair, duration) for pair in returned])
+            return Evaluations.of([self.read(pair, duration) for pair in returned])
         values = returned if self.sign > 0 else [-value for value in returned]
-        return Results(values, None, [duration] * len(X))
+        return Evaluations(values, None, [duration] * len(X))
 
 
 def as_number(result: Any) -> float:

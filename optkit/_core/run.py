@@ -18,7 +18,7 @@ from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
 from optkit._core.stages.searching import Searching
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
-from optkit._data.results import Evaluation, Results, violation
+from optkit._data.results import Evaluation, Evaluations, violation
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
@@ -157,7 +157,7 @@ class Run:
     def abandon(self, request: Request) -> None:
         self._stage.abandon(request)
 
-    def tell(self, request: Request, results: Results) -> None:
+    def tell(self, request: Request, results: Evaluations) -> None:
         """Take a result for each point of a request."""
         if request.was_asked:
             self.note(request.X, results, request.part)
@@ -165,7 +165,7 @@ class Run:
         else:
             self._tell_foreign(request, results)
 
-    def _tell_foreign(self, request: Request, results: Results) -> None:
+    def _tell_foreign(self, request: Request, results: Evaluations) -> None:
         """A better point, or a table that the search is to begin from, is a new start."""
         record, termination, before = self.record, self.termination, self.record.incumbent.value
         self.use_cache()
@@ -176,7 +176,7 @@ class Run:
         if self.searching.is_outdated and len(results) > 1:
             termination.reopen(record.n_evals)
 
-    def note(self, X: Array, results: Results, part: str) -> None:
+    def note(self, X: Array, results: Evaluations, part: str) -> None:
         """Put evaluations on record. Unless they are told, `rebuild` must follow."""
         record, termination = self.record, self.termination
         if results.constraints is not None:
@@ -186,12 +186,12 @@ class Run:
         if termination.limits.max_stall < math.inf and part != REEVALUATION:
             termination.stall.review(record)
 
-    def remember(self, X: Array, results: Results) -> None:
+    def remember(self, X: Array, results: Evaluations) -> None:
         """Never hand out these points again, unless the function is noisy."""
         if caching := self.use_cache():
             caching.remember(X, results)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         """Replace the search by one that goes on from these evaluations, which are on record."""
         self.use_cache()
         self.context.budget = self.limits.budget
@@ -252,7 +252,7 @@ class Run:
         if not is_outside.any():
             return request
         refused = request.select(np.flatnonzero(is_outside))
-        results = Results([math.nan] * len(refused.X), table[is_outside])
+        results = Evaluations([math.nan] * len(refused.X), table[is_outside])
         self.termination.n_refused += len(results)
         self._expect_constraints(results.n_constraints)
         violations = results.violations(results.n_constraints)
@@ -260,7 +260,7 @@ class Run:
         self._tell_searches(refused, results)
         return None if is_outside.all() else request.select(np.flatnonzero(~is_outside))
 
-    def _tell_searches(self, request: Request, results: Results) -> None:
+    def _tell_searches(self, request: Request, results: Evaluations) -> None:
         """Pass results on to the searches, and take note of restarts and of convergence."""
         self._stage.tell(request, results)
         termination, restarts = self.termination, self.context.restarts

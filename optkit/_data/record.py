@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optkit._data.incumbent import Incumbent
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._data.ring import Ring
 from optkit._numerics.arrays import Array
 
@@ -30,8 +30,10 @@ class Table(NamedTuple):
     failures: np.ndarray
 
     @property
-    def results(self) -> Results:
-        return Results(self.values.tolist(), self.constraints if self.constraints.size else None)
+    def results(self) -> Evaluations:
+        return Evaluations(
+            self.values.tolist(), self.constraints if self.constraints.size else None
+        )
 
 
 @dataclass(slots=True)
@@ -81,7 +83,7 @@ class Record:
         """Whether two finite values, or two violations, have differed at all."""
         return not self.is_flat or self._lowest < self._highest
 
-    def add(self, X: Array, results: Results, part: str) -> None:
+    def add(self, X: Array, results: Evaluations, part: str) -> None:
         """Take a batch. The caller must not change the results afterwards."""
         values = results.values
         violations = results.violations(self.n_constraints) if self.n_constraints else None

@@ -22,7 +22,7 @@ class Evaluation(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Results:
+class Evaluations:
     """The fields of `Evaluation`, for each point of a batch. None stands for their defaults.
 
     They are lists, because for a handful of points Python is quicker than NumPy.
@@ -34,7 +34,7 @@ class Results:
     failures: list[str | None] | None = None
 
     @classmethod
-    def of(cls, evaluations: Sequence[Evaluation]) -> "Results":
+    def of(cls, evaluations: Sequence[Evaluation]) -> "Evaluations":
         values, rows, durations, failures = ([each[i] for each in evaluations] for i in range(4))
         return cls(values, stack_constraints(rows), durations, failures)  # type: ignore[arg-type]
 
@@ -49,8 +49,8 @@ class Results:
             self.failures[row] if self.failures else None,
         )
 
-    def take(self, rows: Sequence[int]) -> "Results":
-        return Results(
+    def take(self, rows: Sequence[int]) -> "Evaluations":
+        return Evaluations(
             [self.values[row] for row in rows],
             None if self.constraints is None else self.constraints[list(rows)],
             self.durations and [self.durations[row] for row in rows],

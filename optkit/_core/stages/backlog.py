@@ -3,7 +3,7 @@
 from collections import deque
 
 from optkit._core.stages.base import Request, Stage
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 
 
@@ -30,6 +30,6 @@ class Backlog(Stage):
     def put_back(self, request: Request) -> None:
         self._waiting.appendleft(request)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         self._waiting.clear()
         self.inner.rebuild(X, results)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._data.incumbent import Answer
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import ALL, Batch, Rows, Strategy
 from optkit._strategies.wrappers.parallel import ParallelSearches
@@ -52,7 +52,7 @@ class Stage:
         """
         return self.inner.ask(n, room)
 
-    def tell(self, request: Request, results: Results) -> None:
+    def tell(self, request: Request, results: Evaluations) -> None:
         """Take results. The record has them already, unless they cost nothing."""
         self.inner.tell(request, results)
 
@@ -68,7 +68,7 @@ class Stage:
         """The record has more constraints from now on. With `forget`, old results lack them."""
         self.inner.constrain(forget=forget)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         """Expect no point back, and go on from these evaluations: all that the run has had."""
         self.inner.rebuild(X, results)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from optkit._core.stages.base import Request, Stage
 from optkit._data.cache import Cache, keys_of
-from optkit._data.results import Evaluation, Results
+from optkit._data.results import Evaluation, Evaluations
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 
@@ -38,7 +38,7 @@ class Caching(Stage):
         self._reach = 1.0  #: Of those, in steps.
         self._shuffled: list[Array] = []
 
-    def remember(self, X: Array, results: Results) -> None:
+    def remember(self, X: Array, results: Evaluations) -> None:
         for row, key in enumerate(keys_of(X)):
             self._put(key, results, row, for_good=True)
 
@@ -57,7 +57,7 @@ class Caching(Stage):
         self._n_random = max(0, self._n_random - 1)
         return Request(self._untried()[None], UNTRIED)
 
-    def tell(self, request: Request, results: Results) -> None:
+    def tell(self, request: Request, results: Evaluations) -> None:
         waiting, is_discrete = [], self._are_discrete(request.X)
         for row, key in enumerate(keys_of(request.X)):
             self._put(key, results, row, for_good=is_discrete[row] or not request.was_asked)
@@ -77,7 +77,7 @@ class Caching(Stage):
             self._cache, self._shuffled = Cache(), []
         self.inner.constrain(forget=forget)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         self._out, self._shuffled, self._n_random, self._reach = {}, [], 0, 1.0
         self.remember(X, results)
         self.inner.rebuild(X, results)
@@ -97,7 +97,7 @@ class Caching(Stage):
         is_continuous = np.isinf(domain.n_values) & ~domain.integer
         return [not row.any() for row in domain.active(self._space.encode(X)) & is_continuous]
 
-    def _put(self, key: bytes, results: Results, row: int, for_good: bool) -> None:
+    def _put(self, key: bytes, results: Evaluations, row: int, for_good: bool) -> None:
         constraints = None if results.constraints is None else results.constraints[row]
         evaluation = Evaluation(results.values[row], constraints)
         self._cache.put(key, evaluation, for_good=for_good)
@@ -115,7 +115,7 @@ class Caching(Stage):
                 self._out[key] = []
                 new.append(row)
         if answered:
-            self.inner.tell(request.select(np.array(answered)), Results.of(evaluations))
+            self.inner.tell(request.select(np.array(answered)), Evaluations.of(evaluations))
         if len(new) == len(request.X):
             return request
         return request.select(np.array(new)) if new else None

@@ -8,7 +8,7 @@ import numpy as np
 from optkit._core.stages.base import Origin, Request, Stage
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
@@ -72,7 +72,7 @@ class Searching(Stage):
         self._n_asked += len(X)
         return Request(X, batch.part, Origin(searches, search, batch))
 
-    def tell(self, request: Request, results: Results) -> None:
+    def tell(self, request: Request, results: Evaluations) -> None:
         if (searches := self._searches) is None or self.is_outdated:
             return
         if (origin := request.origin) and origin.searches is searches:
@@ -93,13 +93,13 @@ class Searching(Stage):
             and origin.batch.awaited
             and origin.searches is self._searches
         ):
-            self.tell(request, Results([math.inf] * len(request.X)))
+            self.tell(request, Evaluations([math.inf] * len(request.X)))
 
     def constrain(self, *, forget: bool) -> None:
         if self._searches and (count := self._record.n_constraints):
             self._searches.constrain(count, self._record.incumbent.tolerance)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         self._x0, self._n_foreign = self._space.x0, 0
         if self._searches:
             self._restore(X, results)
@@ -124,10 +124,10 @@ class Searching(Stage):
         table, best = self._record.latest(), self._record.incumbent.best
         X, results = table.X, table.results
         if results.constraints is None and not (best.x == X).all(axis=1).any():  # It is too old.
-            X, results = np.vstack([best.x, X]), Results([best.fun, *results.values])
+            X, results = np.vstack([best.x, X]), Evaluations([best.fun, *results.values])
         self._restore(X, results)
 
-    def _restore(self, X: Array, results: Results) -> None:
+    def _restore(self, X: Array, results: Evaluations) -> None:
         """The same seed and evaluations give the same search, whatever came before."""
         context, self.is_outdated = self._context, False
         context.reset(seed=[self._seed, len(X)])

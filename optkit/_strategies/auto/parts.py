@@ -120,7 +120,7 @@ class BayesianPart(Part[BayesianSearch]):
         archive = self.archive
         is_first = archive.x0_is_due or not (archive.n_evals or archive.is_started)
         start = archive.take_start()
-        if self.domain.choices is not None and not archive.has_x0:  # Categories have no centre.
+        if self.domain.has_categories and not archive.has_x0:  # Categories have no centre.
             drawn = self.domain.snap(self.context.draw_starts(1)[0])
             start = np.where(self.domain.categorical, drawn, start)
         search = BayesianSearch(self.context, start if is_first else None)

@@ -43,7 +43,7 @@ def _mutate(parents: Array, steps: Array, domain: Domain, rng: np.random.Generat
     moved = points + np.maximum(steps, domain.grid * LEAST_INTEGER_STEP) * rng.standard_normal(
         points.shape
     )
-    if domain.choices is not None:
+    if domain.has_categories:
         is_redrawn = rng.random(points.shape) < CATEGORY_CHANGE + steps
         redrawn = np.where(
             is_redrawn, rng.uniform(domain.lower, domain.upper, points.shape), points

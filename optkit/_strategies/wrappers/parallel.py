@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.local.poll import Poll
@@ -54,7 +54,7 @@ class ParallelSearches:
         self._searches.append(self._open())
         return self.ask(n)
 
-    def tell(self, search: Strategy, batch: Batch, rows: Rows, results: Results) -> None:
+    def tell(self, search: Strategy, batch: Batch, rows: Rows, results: Evaluations) -> None:
         if type(search) is Poll:
             self._tell_poll(search, batch, rows, results)
         elif self._handler:
@@ -65,21 +65,21 @@ class ParallelSearches:
                 batch, rows, np.array(values) if math.isfinite(sum(values)) else _clean(values)
             )
 
-    def adopt(self, points: Array, results: Results) -> None:
+    def adopt(self, points: Array, results: Evaluations) -> None:
         """See `Strategy.adopt`."""
         if self._handler:
             self._handler.adopt(points, _table(results, self._handler.count))
         else:
             self.first.adopt(points, _clean(results.values))
 
-    def restore(self, points: Array, results: Results) -> None:
+    def restore(self, points: Array, results: Evaluations) -> None:
         """See `Strategy.restore`."""
         if self._handler:
             self._handler.restore(points, _table(results, self._handler.count))
         else:
             self.first.restore(points, _clean(results.values))
 
-    def _tell_poll(self, poll: Poll, batch: Batch, rows: Rows, results: Results) -> None:
+    def _tell_poll(self, poll: Poll, batch: Batch, rows: Rows, results: Evaluations) -> None:
         """The first search gets the best of the points, if it improves on the poll's own."""
         values = _clean(results.values)
         if self._handler:
@@ -102,7 +102,7 @@ def _build_for_noise(build: Callable[[Context], Strategy], context: Context) -> 
     return NoiseStop(context, search) if context.noisy and not search.noise_proof else search
 
 
-def _table(results: Results, count: int) -> Array:
+def _table(results: Evaluations, count: int) -> Array:
     """The rows as the constraint handler takes them, with NaN for a failure."""
     table = results.table(count)
     table[table[:, 0] == math.inf, 0] = math.nan

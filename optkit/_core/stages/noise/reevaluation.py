@@ -10,7 +10,7 @@ from optkit._core.stages.noise.candidates import Candidates
 from optkit._core.stages.noise.successive_halving import SuccessiveHalving
 from optkit._data.incumbent import Answer, Incumbent
 from optkit._data.record import Record
-from optkit._data.results import Results
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 from optkit._strategies.base import Context
@@ -63,7 +63,7 @@ class Reevaluation(Stage):
         self._n_out += len(request.X) if request else 0
         return request
 
-    def tell(self, request: Request, results: Results) -> None:
+    def tell(self, request: Request, results: Evaluations) -> None:
         if request.was_asked:
             self._n_out -= len(results)
         if request.was_asked and request.part == REEVALUATION:
@@ -89,7 +89,7 @@ class Reevaluation(Stage):
             self._forget()
         self.inner.constrain(forget=forget)
 
-    def rebuild(self, X: Array, results: Results) -> None:
+    def rebuild(self, X: Array, results: Evaluations) -> None:
         self._n_out = 0
         self._forget()
         self._observe(X, results, self._record.incumbent.best.part)
@@ -136,7 +136,7 @@ class Reevaluation(Stage):
     def _new_incumbent(self) -> Incumbent:
         return Incumbent(self._space.dim, self._record.incumbent.tolerance)
 
-    def _observe(self, X: Array, results: Results, part: str) -> None:
+    def _observe(self, X: Array, results: Evaluations, part: str) -> None:
         count = self._record.n_constraints
         violations = results.violations(count) if count else None
         self._candidates.add(X, results.values, part, violations)

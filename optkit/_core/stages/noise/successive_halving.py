@@ -11,7 +11,7 @@ import numpy as np
 
 from optkit._core.stages.noise.candidates import MAX_VALUE, mean_and_error
 from optkit._data.incumbent import Answer
-from optkit._data.results import Evaluation, Results, violation
+from optkit._data.results import Evaluation, Evaluations, violation
 from optkit._numerics.arrays import Array
 
 #: The share of the evaluations that goes into choosing. The others measure the winner.
@@ -103,7 +103,7 @@ class SuccessiveHalving:
         self.n_asked += len(chosen)
         return np.array([candidate.answer.x for candidate in chosen])
 
-    def tell(self, X: Array, results: Results) -> None:
+    def tell(self, X: Array, results: Evaluations) -> None:
         self.n_told += len(results)
         by_point = {candidate.answer.x.tobytes(): candidate for candidate in self._candidates}
         for row, x in enumerate(X):
