@@ -15,8 +15,8 @@ from optuna.trial import FrozenTrial, TrialState
 from optkit import Optimizer
 from optkit._optimizers.template import checked_template, draw_seed
 from optkit._space.optuna_ranges import range_of, to_param
+from optkit.optuna._client import StudyClient
 from optkit.optuna._logbook import Logbook, whole_study
-from optkit.optuna._worker import Worker
 
 _ADVICE = (
     "The objective's suggest calls set the ranges, the study sets the direction, "
@@ -69,18 +69,18 @@ class OptkitSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         if len(study.directions) == 1:
-            self._worker(study).begin(trial)
+            self._client(study).begin(trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return self._worker(study).planned(trial.number)
+        return self._client(study).planned(trial.number)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         ranges = {name: range_of(distribution) for name, distribution in search_space.items()}
-        values = self._worker(study).plan(trial.number, ranges).fill(ranges)
+        values = self._client(study).plan(trial.number, ranges).fill(ranges)
         return {name: to_param(search_space[name], value) for name, value in values.items()}
 
     def sample_independent(
@@ -90,7 +90,7 @@ class OptkitSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        plan = self._worker(study).plan(trial.number, [param_name])
+        plan = self._client(study).plan(trial.number, [param_name])
         earlier = map(range_of, trial.distributions.values())
         value = plan.value(param_name, range_of(param_distribution), earlier)
         return to_param(param_distribution, value)
@@ -99,19 +99,21 @@ class OptkitSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         if len(study.directions) == 1:
-            self._worker(study).finish(trial)
+            self._client(study).finish(trial)
 
-    def _worker(self, study: Study) -> Worker:
+    def _client(self, study: Study) -> StudyClient:
         study = whole_study(study)
         with self._lock:
-            if study not in self._workers:
+            if study not in self._clients:
                 seed = draw_seed(None) if self._seed is None else self._seed
-                self._workers[study] = Worker(Logbook(study), self._template, seed, _sign(study))
-            return self._workers[study]
+                self._clients[study] = StudyClient(
+                    Logbook(study), self._template, seed, _sign(study)
+                )
+            return self._clients[study]
 
     def _forget_studies(self) -> None:
         self._lock = threading.Lock()
-        self._workers: WeakKeyDictionary[Study, Worker] = WeakKeyDictionary()
+        self._clients: WeakKeyDictionary[Study, StudyClient] = WeakKeyDictionary()
 
 
 def _sign(study: Study) -> int:

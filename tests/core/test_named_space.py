@@ -36,7 +36,6 @@ def draws(entry, count=4000):
         (distributions.FloatDistribution(0, 0.4, step=0.2), [0.0, 0.2, 0.4]),
         (distributions.CategoricalDistribution([True, "b"]), [True, "b"]),
     ],
-    ids=repr,
 )
 def test_each_discrete_value_is_exact_and_has_an_equal_share(entry, values):
     found = draws(entry, 600 * len(values))
@@ -54,7 +53,6 @@ def test_each_discrete_value_is_exact_and_has_an_equal_share(entry, values):
         (stats.loguniform(0.01, 100), 0.01, 1, 100.0),
         (distributions.FloatDistribution(1, 100, log=True), 1.0, 10, 100.0),
     ],
-    ids=repr,
 )
 def test_a_range_reaches_its_ends_and_has_its_scale(entry, low, median, high):
     found = draws(entry)
@@ -128,7 +126,6 @@ def test_an_open_side_takes_its_scale_from_x0():
         (Real(0, 1, when="kernel"), "must be a dict"),
         (Integer(0, 1, when={"bad": [0]}), "circular"),
     ],
-    ids=repr,
 )
 def test_a_wrong_variable_is_refused_by_name(entry, message):
     space = {"kernel": ["a", "b"], "rate": (0, 1), "bad": entry}

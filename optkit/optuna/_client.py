@@ -38,7 +38,7 @@ MAX_REPLAY = 100
 _MAX_DIVERGENCES = 3
 
 
-class Worker:
+class StudyClient:
     """Enters this process's trials into the shared search, and finds their plans.
 
     Its methods may be called from several threads.
