@@ -7,7 +7,7 @@ import sys
 
 import optuna
 
-from optkit.optuna import OptkitSampler, _worker
+from optkit.optuna import OptkitSampler, _client
 from optkit.optuna._logbook import entry_of
 from optkit.optuna._search import StudySearch
 
@@ -54,7 +54,7 @@ def run(target, count, *args):
 
 if __name__ == "__main__":
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    _worker.PATIENCE = 60.0  # so that the result does not depend on the machine's load
+    _client.PATIENCE = 60.0  # so that the result does not depend on the machine's load
     context = multiprocessing.get_context("fork")
     run(create_and_die, 1, sys.argv[1])
     run(work, 4, sys.argv[1], context.Barrier(4))

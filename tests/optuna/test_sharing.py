@@ -10,7 +10,7 @@ import pytest
 from optuna.trial import TrialState
 
 import optkit
-from optkit.optuna import OptkitSampler, _maker, _search, _worker
+from optkit.optuna import OptkitSampler, _client, _maker, _search
 from optkit.optuna._logbook import Logbook, TrialEntry, entry_of
 
 
@@ -150,7 +150,7 @@ def test_a_long_study_is_rebuilt_without_replay_and_running_workers_follow(stora
 
 
 def test_workers_that_compute_differently_stop_rebuilding(storage, monkeypatch):
-    monkeypatch.setattr(_worker, "maker_of", lambda _: _maker.Maker("same", "same", "same"))
+    monkeypatch.setattr(_client, "maker_of", lambda _: _maker.Maker("same", "same", "same"))
     workers = [join(storage, "cma-es"), join(storage, "nelder-mead")]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -182,7 +182,7 @@ def test_trials_whose_workers_died_do_not_stall_it(storage, optimizer):
 
 
 def test_a_worker_that_stalls_before_its_entry_is_taken_in_later(storage, monkeypatch):
-    monkeypatch.setattr(_worker, "PATIENCE", 0.01)
+    monkeypatch.setattr(_client, "PATIENCE", 0.01)
     prompt, slow = join(storage), join(storage)
     prompt.optimize(bowl, n_trials=10)
     trial_id = storage.create_new_trial(prompt._study_id)
