@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
 from optkit._space.domain import Domain
+from optkit._strategies.outputs import OutputLog
 from optkit._strategies.starts import StartBox
 from optkit._strategies.stops import Stop
 
@@ -35,6 +36,7 @@ class Context:
     workers: int = 1
     noisy: bool = False
     constrained: bool = False  #: If so, values are merits, whose scale changes at each restart.
+    outputs: OutputLog | None = None  #: What the merits were made of, in the run's whole domain.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 

@@ -10,6 +10,7 @@ from optkit._data.incumbent import Incumbent
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Population, Rows, Strategy
+from optkit._strategies.outputs import OutputLog
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
@@ -62,6 +63,7 @@ class ConstraintHandler:
     def __init__(self, context: Context, first: Strategy, count: int, tolerance: float) -> None:
         self.context, self.domain, self.count = context, context.domain, count
         self._first = first
+        self._outputs = context.outputs = OutputLog(tolerance)
         self._lagrangians = {first: Lagrangian(self.domain.dim, count)}
         self._neighbours = Neighbours(self.domain, context.rng)
         self._incumbent = Incumbent(self.domain.dim, tolerance)
@@ -85,6 +87,7 @@ class ConstraintHandler:
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
         points, n_restarts = batch.points[rows], len(self.context.restarts)
+        self._outputs.add(points, table)
         if not isinstance(search, SQP):
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
@@ -95,15 +98,20 @@ class ConstraintHandler:
             if search.stop:
                 self._end_sqp(search)
         else:
-            self.adopt(points, table)
+            self._pass_on(points, table)
 
     def adopt(self, points: Array, table: Array) -> None:
+        self._outputs.add(points, table)
+        self._pass_on(points, table)
+
+    def _pass_on(self, points: Array, table: Array) -> None:
         n_restarts = len(self.context.restarts)
         self._first.adopt(points, self._merits(self._first, points, table))
         self._update_lagrangian(self._first, n_restarts)
 
     def restore(self, points: Array, table: Array) -> None:
         """See `Strategy.restore`. The point of least merit is where SQP and the search go on."""
+        self._outputs.add(points, table)
         lagrangian = self._lagrangians[self._first]
         self._offer(points, table)
         merits = lagrangian.restore(points, table)
@@ -188,7 +196,7 @@ class ConstraintHandler:
         self._n_unsuccessful = 0 if has_succeeded else self._n_unsuccessful + 1
         if has_succeeded:
             start = self._start  # The end of one run is no start for the next.
-            self.adopt(sqp.point[None], sqp.outputs[None])
+            self._pass_on(sqp.point[None], sqp.outputs[None])
             self._start = start
             if not sqp.ignores_fun:
                 self._lagrangians[self._first].change(sqp.multipliers)
