@@ -8,6 +8,7 @@ from optkit._core.optimizer import Optimizer
 from optkit._minimize import maximize, minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.auto import Auto
+from optkit._optimizers.bayesian import Bayesian
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
@@ -20,6 +21,7 @@ __all__ = [
     "VNS",
     "AMaLGaM",
     "Auto",
+    "Bayesian",
     "Categorical",
     "CauchyEDA",
     "IAMaLGaM",

@@ -39,8 +39,8 @@ def minimize(
     args : tuple, optional
         Further arguments of `fun`.
     method : str or Optimizer, default "auto"
-        "auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead" or "vns"; or an
-        instance, which is copied and left unchanged.
+        "auto", "bayesian", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead" or "vns";
+        or an instance, which is copied and left unchanged.
     space : dict, optional
         The variables by name, in place of `bounds` and `integrality`: see `Optimizer`.
     bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional

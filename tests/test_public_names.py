@@ -20,6 +20,7 @@ SHARED = (
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {
     "auto": "",
+    "bayesian": "",
     "cma-es": "popsize covariance active diagonal_decoding integer_handling min_integer_std "
     f"restarts restart_from surrogate {GAUSSIAN}",
     "amalgam": f"{AMALGAM} {GAUSSIAN}",
@@ -31,8 +32,8 @@ OWN = {
     "min_improvement shake_popsize shake_share blx_alpha bits integer_handling",
 }
 NAMES = {
-    optkit: "AMaLGaM Auto CMAES CauchyEDA IAMaLGaM NelderMead Optimizer VNS __version__ minimize "
-    "maximize read_checkpoint Real Integer Categorical",
+    optkit: "AMaLGaM Auto Bayesian CMAES CauchyEDA IAMaLGaM NelderMead Optimizer VNS "
+    "__version__ minimize maximize read_checkpoint Real Integer Categorical",
     optkit.optuna: "OptkitSampler",
     optkit.sklearn: "OptkitSearchCV",
     optkit.plot: "convergence variables",

@@ -6,6 +6,7 @@ from optkit._core.optimizer import Optimizer
 from optkit._input import checks
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.auto import Auto
+from optkit._optimizers.bayesian import Bayesian
 from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
@@ -13,6 +14,7 @@ from optkit._optimizers.vns import VNS
 
 OPTIMIZERS: dict[str, type[Optimizer]] = {
     "auto": Auto,
+    "bayesian": Bayesian,
     "cma-es": CMAES,
     "nelder-mead": NelderMead,
     "amalgam": AMaLGaM,

@@ -66,10 +66,17 @@ class StartBox:
         self.centre, self.widths = low / 2 + high / 2, high - low
 
 
-def latin_hypercube(domain: Domain, rng: np.random.Generator, n: int) -> Array:
-    """`n` points of the unit cube, spread evenly along each axis and over the categories."""
+def latin_hypercube(
+    domain: Domain, rng: np.random.Generator, n: int, box: tuple[Array, Array] | None = None
+) -> Array:
+    """`n` points of the unit cube, spread evenly along each axis and over the categories.
+
+    `box` is the middle and the widths of another box to fill.
+    """
     strata = rng.permuted(np.tile(np.arange(n)[:, None], domain.dim), axis=0)
     points = domain.centre + (strata + rng.random(strata.shape)) / n - 0.5
+    if box:
+        points = box[0] + (points - domain.centre) * box[1]
     for axis in np.flatnonzero(domain.categorical):
         indices = np.resize(rng.permutation(int(domain.n_values[axis])), n)
         points[:, axis] = domain.lowest[axis] + rng.permutation(indices) * domain.grid[axis]

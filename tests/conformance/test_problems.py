@@ -27,12 +27,13 @@ LARGE = {
 }
 #: The share of the start's value that each must then gain: about half of what it does gain.
 LEAST_GAIN = {"auto": 0.5, "cma-es": 0.3, "vns": 0.3, "amalgam": 0.07, "iamalgam": 0.07}
-LEAST_GAIN |= {"cauchy-eda": 0.006, "nelder-mead": 0.001}
+LEAST_GAIN |= {"cauchy-eda": 0.006, "nelder-mead": 0.001, "bayesian": 0.5}
 
 
 def test_a_thousand_variables(name, make, record):
-    start = np.tile([3.0, -1.0], 500)
-    opt = make(bounds=[(-5, 5)] * 1000, x0=start, sigma0=0.3, max_evals=2500, **LARGE.get(name, {}))
+    dim = 100 if name == "bayesian" else 1000  # That is its limit.
+    start = np.tile([3.0, -1.0], dim // 2)
+    opt = make(bounds=[(-5, 5)] * dim, x0=start, sigma0=0.3, max_evals=2500, **LARGE.get(name, {}))
     f = record()
     assert opt.fit(f).n_evals_ == len(f.values) == 2500
     assert opt.fun_ == sphere(opt.x_) < (1 - LEAST_GAIN[name]) * sphere(start)

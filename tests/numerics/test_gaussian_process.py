@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 from optkit._numerics import gaussian_process as gp
 
 rng = np.random.default_rng(0)
-X = np.column_stack([rng.random((30, 2)), rng.integers(4, size=30)])
+X = np.column_stack([rng.random((30, 2)) - 0.5, rng.integers(4, size=30)])
 Y = np.sin(5 * X[:, 0]) + (X[:, 2] == 1)
 CATEGORICAL = np.array([False, False, True])
 
@@ -20,13 +20,14 @@ def model():
 
 def test_the_gradient_is_that_of_the_log_posterior(model):
     at, gradient = model.logs, model.gradient()
-    medians, stds = np.array([gp.LENGTH_PRIOR] * 3 + [gp.SIGNAL_PRIOR, gp.NOISE_PRIOR]).T
+    priors = [gp.LENGTH_PRIOR] * 3 + [gp.SIGNAL_PRIOR, gp.NOISE_PRIOR, *gp.TREND_PRIORS]
+    medians, stds = np.array(priors).T
 
     def log_posterior(logs):
         model.logs = logs
-        covariance = model.kernel(X) + np.exp(logs[-1]) * np.eye(len(X))
+        covariance = model.kernel(X) + np.exp(logs[4]) * np.eye(len(X))
         prior = -np.sum(((logs - np.log(medians)) / stds) ** 2) / 2
-        return multivariate_normal(cov=covariance).logpdf((Y - Y.mean()) / Y.std()) + prior
+        return multivariate_normal(cov=covariance).logpdf(Y) + prior
 
     np.testing.assert_allclose(gradient, approx_fprime(at, log_posterior, 1e-6), atol=1e-3)
 

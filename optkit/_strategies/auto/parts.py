@@ -13,7 +13,7 @@ from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, PortfolioIP
 from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.portfolio import Part, Portfolio, Search
 from optkit._strategies.base import Context, Strategy
-from optkit._strategies.bayesian.search import BayesianSearch
+from optkit._strategies.bayesian.search import BayesianSearch, central_start
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.local.bfgs import FirstBFGS
 from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
@@ -110,7 +110,7 @@ class BayesianPart(Part[BayesianSearch]):
         domain = context.domain
         is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from all of it.
         is_wanted = domain.has_categories or not _has_ample_budget(context)
-        return is_wanted and is_boxed and not context.noisy and domain.dim <= MAX_BAYESIAN_DIM
+        return is_wanted and is_boxed and domain.dim <= MAX_BAYESIAN_DIM
 
     def goes_first(self) -> bool:
         """On reals alone the axes do, which solve a separable quadratic in 2 D + 2 evaluations."""
@@ -120,9 +120,8 @@ class BayesianPart(Part[BayesianSearch]):
         archive = self.archive
         is_first = archive.x0_is_due or not (archive.n_evals or archive.is_started)
         start = archive.take_start()
-        if self.domain.has_categories and not archive.has_x0:  # Categories have no centre.
-            drawn = self.domain.snap(self.context.draw_starts(1)[0])
-            start = np.where(self.domain.categorical, drawn, start)
+        if is_first and not archive.has_x0:
+            start = central_start(self.context)
         search = BayesianSearch(self.context, start if is_first else None)
         search.adopt(archive.points, archive.values)
         return search
@@ -135,7 +134,8 @@ class BayesianPart(Part[BayesianSearch]):
         return 0.0 if self._has_ended else 0.5**self._idleness
 
     def review(self, n_evals: int, gain: float) -> None:
-        patience = PATIENCE if _is_continuous(self.domain) else DISCRETE_PATIENCE
+        has_quick_rivals = _is_continuous(self.domain) and not self.context.noisy
+        patience = PATIENCE if has_quick_rivals else DISCRETE_PATIENCE
         has_gained = gain > LEAST_GAIN * self.archive.scale
         self._idleness = 0.0 if has_gained else self._idleness + n_evals / patience
 

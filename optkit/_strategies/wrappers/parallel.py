@@ -89,12 +89,17 @@ class ParallelSearches:
             self.adopt(batch.points[rows][best : best + 1], results.take([best]))
 
     def _open(self) -> Strategy:
-        context, start = self._context, self._context.start
-        search = _build_for_noise(self._build, context)  # This also checks the parameters.
-        if context.domain.has_categories and not search.takes_categories:
-            context.start = start
-            return CategorySearch(context, partial(_build_for_noise, self._build))
-        return search
+        return open_search(self._build, self._context)
+
+
+def open_search(build: Callable[[Context], Strategy], context: Context) -> Strategy:
+    """The search that `build` makes, in the wrappers that it needs for noise and categories."""
+    start = context.start
+    search = _build_for_noise(build, context)  # This also checks the parameters.
+    if context.domain.has_categories and not search.takes_categories:
+        context.start = start
+        return CategorySearch(context, partial(_build_for_noise, build))
+    return search
 
 
 def _build_for_noise(build: Callable[[Context], Strategy], context: Context) -> Strategy:

@@ -1,0 +1,35 @@
+"""Bayesian optimization."""
+
+from dataclasses import dataclass
+
+from optkit._core.optimizer import Optimizer
+from optkit._optimizers.cmaes import CMAES
+from optkit._optimizers.dimensions import MAX_PROCESS_DIM, check_dimension
+from optkit._strategies.base import Context, Strategy
+from optkit._strategies.bayesian.handover import Handover
+from optkit._strategies.wrappers.parallel import open_search
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Bayesian(Optimizer):
+    """Bayesian optimization with a Gaussian process, for budgets of up to a few hundred.
+
+    It takes the parameters of `Optimizer` and has none of its own. After 50 evaluations for each
+    variable, and 300 at most, `CMAES` goes on from the best point, so that a long run stays quick
+    and can reach `tol` or `target`. It takes up to 100 variables.
+
+    Examples
+    --------
+    >>> import optkit
+    >>> opt = optkit.Bayesian(bounds=[(-5, 5)] * 2, max_evals=30, random_state=0)
+    >>> opt.fit(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2).fun_ < 0.01
+    True
+    """
+
+    def _build(self, context: Context) -> Strategy:
+        check_dimension("a Gaussian process", context.domain.dim, MAX_PROCESS_DIM, "use Auto")
+        return Handover(context, _evolution_strategy)
+
+
+def _evolution_strategy(context: Context) -> Strategy:
+    return open_search(CMAES()._build, context)

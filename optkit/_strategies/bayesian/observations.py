@@ -1,0 +1,72 @@
+"""The evaluations that a Gaussian process is fitted to."""
+
+import numpy as np
+
+from optkit._numerics.arrays import Array, Mask
+from optkit._strategies.bayesian.region import Region
+
+#: The most points in the model, whose time is cubic in them. Half of them are the best. The others
+#: are the latest, or a bad point would be forgotten at once and proposed again.
+CAPACITY = 120
+#: Of points that come all at once, the best so many are read. Several may count as one.
+MAX_ADOPTED = 4 * CAPACITY
+#: Points that differ by less than this, in widths of the region, count as one.
+RESOLUTION = 0.005
+
+
+def coincide(inputs: Array, others: Array) -> Mask:
+    return np.abs(others - inputs).max(axis=1) < RESOLUTION
+
+
+def typical_sizes(constraints: Array) -> Array:
+    """For each column, the median size of the entries that are neither 0 nor NaN; else 1."""
+    sizes = [column[column > 0] for column in np.abs(constraints).T]
+    return np.array([np.median(column) if len(column) else 1.0 for column in sizes])
+
+
+class Observations:
+    """Points, the oldest first. A row of `table` is a value or NaN, and then the constraints."""
+
+    def __init__(self, region: Region, tolerance: float, *, noisy: bool) -> None:
+        self._region, self.tolerance, self._noisy = region, tolerance, noisy
+        self.points, self.table = np.empty((0, len(region.widths))), np.empty((0, 1))
+        self.n_new = 0  #: Points that have been added, until the reader resets it.
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def add(self, points: Array, table: Array) -> None:
+        """Of points that count as one only the best is kept, unless the values are noisy."""
+        if len(points) > MAX_ADOPTED:
+            rows = np.sort(self._order(table)[:MAX_ADOPTED])
+            points, table = points[rows], table[rows]
+        n_old = len(self)
+        if n_old:
+            points, table = np.vstack([self.points, points]), np.vstack([self.table, table])
+        order = self._order(table)
+        self._region.follow(points[order[0]])
+        is_kept = self._region.is_near(points)
+        if not self._noisy:
+            inputs, ranks = self._region.as_inputs(points), order.argsort()
+            for row in order[order >= n_old]:
+                if is_kept[row]:
+                    same = np.flatnonzero(is_kept & coincide(inputs[row], inputs))
+                    is_kept[same] = ranks[same] == ranks[same].min()
+        others = np.sort(order[is_kept[order]][CAPACITY // 2 :])
+        is_kept[others[: -CAPACITY // 2]] = False
+        self.points, self.table = points[is_kept], table[is_kept]
+        self.n_new += int(is_kept[n_old:].sum())
+
+    def best(self, n: int) -> Array:
+        return self.points[self._order(self.table)[:n]]
+
+    def _order(self, table: Array) -> np.ndarray:
+        """The feasible rows by their values, the others by their violations, and the failures."""
+        if table.shape[1] == 1:
+            return table[:, 0].argsort(kind="stable")
+        constraints = table[:, 1:]
+        excess = np.where(constraints <= self.tolerance, 0, constraints)
+        with np.errstate(over="ignore"):
+            violations = np.fmax.reduce(excess / typical_sizes(constraints), axis=1)
+        has_failed = np.isnan(table).any(axis=1) & ~(violations > 0)
+        return np.lexsort([table[:, 0], np.where(has_failed, np.inf, violations)])

@@ -1,0 +1,153 @@
+"""Gaussian processes for the value and the constraints, and what they make of a new point.
+
+The value f is modelled as log(gap + c·m), where the gap is f less its lowest value and m the median
+gap. So a few very bad values do not hide the differences among the good ones. The *offset* c
+maximizes the posterior, as in a warped process (Snelson et al. 2003).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.gaussian_process import GaussianProcess
+from optkit._strategies.bayesian.observations import typical_sizes
+from optkit._strategies.cma.model import kendall
+
+#: The bound lies so many standard deviations below the mean. At 1.5 it explores too little.
+KAPPA = 2.5
+#: The median of the offset's prior, and the deviation of its logarithm.
+OFFSET_PRIOR = 0.25, 1.5
+#: Each fit may change the offset by this factor. Near 0 the likelihood has a pole, which would make
+#: an outlier of the best point.
+OFFSET_STEP, LEAST_OFFSET = 1.4, 0.02
+#: With fewer points the likelihood says nothing about the offset.
+LEAST_POINTS = 8
+#: The prior of the noise's share of the variance, if the user has said that there is noise.
+NOISY_PRIOR = 0.05, 2.0
+#: The most models for constraints. Further ones share a model, of the largest among them.
+MAX_CONSTRAINT_MODELS = 6
+#: A constraint is modelled as it is up to so many times its median size, and by its logarithm
+#: beyond. Its sign stays.
+LINEAR_SIZES = 3
+#: The least deviation of a prediction, which keeps the quotients finite.
+LEAST_STD = 1e-6
+
+
+class Surrogate:
+    """Scores points, the lower the better. A failure counts as the worst value."""
+
+    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+        self._categorical = categorical
+        self._objective = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
+        self._offset = OFFSET_PRIOR[0]
+        self._constraints: dict[int, GaussianProcess] = {}
+        self._violated: list[GaussianProcess] = []  #: The models of those that some point violates.
+        self._best: float | None = None  #: The least mean of a feasible point.
+        self._has_values = False
+        self.skill = 0.0  #: See `BayesianSearch.skill`.
+
+    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
+        """Take these observations, and say whether they tell any two points apart."""
+        values, constraints = table[:, 0], table[:, 1:]
+        self._fit_constraints(inputs, constraints, tolerance, n_steps)
+        is_outside = np.fmax.reduce(constraints, axis=1, initial=0) > tolerance
+        has_failed = np.isnan(table.sum(axis=1))
+        rows = ~(is_outside & np.isnan(values))  # Under keep_feasible, they were not evaluated.
+        gaps = _gaps(np.where(has_failed & ~is_outside, np.nan, values)[rows])
+        self._has_values, self._best = bool(gaps.any()), None
+        if self._has_values:
+            self._fit_objective(inputs[rows], gaps, n_steps)
+            is_feasible = ~(is_outside | has_failed)[rows]
+            if is_feasible.any():
+                self._best = float(self._objective.smoothed()[is_feasible].min())
+        return self._has_values or bool(self._violated)
+
+    def expect(self, inputs: Array) -> None:
+        """Take points that are out for having their predicted outputs."""
+        if self._has_values:
+            if self._violated and self._best is not None:
+                is_likely = self._log_feasibility(inputs) > math.log(0.5)
+                means = self._objective.predict(inputs)[0]
+                self._best = float(means[is_likely].min(initial=self._best))
+            self._objective.expect(inputs)
+        for model in self._violated:
+            model.expect(inputs)
+
+    def score(self, inputs: Array) -> Array:
+        """The confidence bound μ - κ σ, while no point has violated a constraint.
+
+        After that it is the expected improvement times the probability of feasibility (Schonlau et
+        al. 1998), or that probability alone until a point is feasible; as a negated logarithm.
+        """
+        if not self._violated:
+            means, stds = self._objective.predict(inputs)
+            return means - KAPPA * stds
+        scores = -self._log_feasibility(inputs)
+        if self._best is not None:
+            means, stds = self._objective.predict(inputs)
+            scores -= log_expected_improvement(self._best - means, np.maximum(stds, LEAST_STD))
+        return scores
+
+    def _log_feasibility(self, inputs: Array) -> Array:
+        predictions = (model.predict(inputs) for model in self._violated)
+        logs = [log_ndtr(-means / np.maximum(stds, LEAST_STD)) for means, stds in predictions]
+        return np.sum(logs, axis=0)
+
+    def _fit_objective(self, inputs: Array, gaps: Array, n_steps: int) -> None:
+        model = self._objective
+        model.fit(inputs, _warped(gaps, self._offset)[0], n_steps)
+
+        def log_posterior(offset: float) -> float:
+            values, log_jacobian = _warped(gaps, offset)
+            deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
+            return model.log_likelihood(values) + log_jacobian - deviation**2 / 2
+
+        if n_steps and len(gaps) >= LEAST_POINTS:
+            lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
+            self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
+            model.replace_values(_warped(gaps, self._offset)[0])
+            better = gaps <= np.median(gaps)
+            self.skill = kendall(gaps[better], model.left_out()[better])
+
+    def _fit_constraints(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> None:
+        self._violated = []
+        columns = np.flatnonzero((table > tolerance).any(axis=0))
+        for first in range(min(len(columns), MAX_CONSTRAINT_MODELS)):
+            group = table[:, columns[first::MAX_CONSTRAINT_MODELS]] - tolerance
+            with np.errstate(over="ignore"):
+                scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
+            values = np.arcsinh(np.fmax.reduce(scaled, axis=1))
+            rows, key = ~np.isnan(values), int(columns[first])
+            if key not in self._constraints:
+                self._constraints[key] = GaussianProcess(self._categorical)
+            model = self._constraints[key]
+            model.fit(inputs[rows], values[rows] / math.sqrt(np.mean(values[rows] ** 2)), n_steps)
+            self._violated.append(model)
+
+
+def log_expected_improvement(gains: Array, stds: Array) -> Array:
+    """For normal gains. It stays exact far into the tail (Ament et al. 2023)."""
+    z = gains / stds
+    losses = np.abs(z)
+    # With φ the density and Φ the distribution, E(z) = φ(z) + z Φ(z), and E(z) = z + E(-z).
+    shares = 1 - losses * math.sqrt(math.pi / 2) * erfcx(losses / math.sqrt(2))
+    shares = np.maximum(shares, 1 / (3 + losses**2))  # A lower bound, for when that cancels.
+    logs = np.log(shares) - (losses**2 + math.log(2 * math.pi)) / 2
+    return np.log(stds) + np.where(z > 0, np.log(np.where(z > 0, z, 1) + np.exp(logs)), logs)
+
+
+def _gaps(values: Array) -> Array:
+    """Scaled so that the worst is 1, as is a failure. All are 0 if the values do not differ."""
+    if np.isnan(values).all():
+        return np.zeros(len(values))
+    gaps = values / 4 - np.nanmin(values) / 4  # So that no difference overflows.
+    return np.nan_to_num(gaps / (np.nanmax(gaps) or 1.0), nan=1.0)
+
+
+def _warped(gaps: Array, offset: float) -> tuple[Array, float]:
+    """The standardized logarithms, and the logarithm of that map's Jacobian."""
+    logs = np.log(gaps + (offset * np.median(gaps) or 1.0))
+    std = logs.std() or 1.0
+    return (logs - logs.mean()) / std, -logs.sum() - len(logs) * math.log(std)
