@@ -14,7 +14,7 @@ from optkit._strategies.wrappers.parallel import open_search
 class Bayesian(Optimizer):
     """Bayesian optimization with a Gaussian process, for budgets of up to a few hundred.
 
-    It takes the parameters of `Optimizer` and has none of its own. After 50 evaluations for each
+    It takes the parameters of `Optimizer` and has none of its own. After 30 evaluations for each
     variable, and 300 at most, `CMAES` goes on from the best point, so that a long run stays quick
     and can reach `tol` or `target`. It takes up to 100 variables.
 

@@ -127,6 +127,11 @@ class Strategy(ABC):
         self.adopt(points, values)
 
     @property
+    def models_constraints(self) -> bool:
+        """Whether it now steers by `Context.outputs`, so that the handler's own steps can wait."""
+        return False
+
+    @property
     def spread(self) -> float:
         """How wide the search still is, in ranges."""
         return np.inf

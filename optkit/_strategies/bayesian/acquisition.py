@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._strategies.bayesian.region import Region
+from optkit._strategies.bayesian.box import SearchBox
 
 #: It is an evolution strategy, which needs no gradient and so takes integers and categories. Each
 #: round has so many mutants of the best few points of the round before.
 N_MUTANTS, N_PARENTS = 150, 5
-#: The least and the largest step of each round, in widths of the region.
+#: The least and the largest step of each round, in widths of the box.
 ROUNDS = ((0.05, 0.6), (0.03, 0.3), (0.01, 0.1))
 #: The number of variables that a mutant changes, on average, is drawn between 1 and all. A
 #: category that is chosen for a change is drawn anew with this chance, plus the step.
@@ -20,14 +20,14 @@ LEAST_INTEGER_STEP = 0.7
 
 
 def minimize_acquisition(
-    acquisition: Callable[[Array], Array], parents: Array, region: Region, rng: np.random.Generator
+    acquisition: Callable[[Array], Array], parents: Array, box: SearchBox, rng: np.random.Generator
 ) -> Array:
     """Every mutant that was tried, the best first."""
     points, scores = parents[:0], np.empty(0)
     for least, largest in ROUNDS:
-        mutants = mutate(parents, np.geomspace(least, largest, N_MUTANTS)[:, None], region, rng)
+        mutants = mutate(parents, np.geomspace(least, largest, N_MUTANTS)[:, None], box, rng)
         points = np.concatenate([points, mutants])
-        scores = np.concatenate([scores, acquisition(region.as_inputs(mutants))])
+        scores = np.concatenate([scores, acquisition(box.as_inputs(mutants))])
         order = scores.argsort(kind="stable")
         points, scores = points[order], scores[order]
         _, distinct = np.unique(scores, return_index=True)
@@ -35,17 +35,17 @@ def minimize_acquisition(
     return points
 
 
-def mutate(parents: Array, steps: Array, region: Region, rng: np.random.Generator) -> Array:
+def mutate(parents: Array, steps: Array, box: SearchBox, rng: np.random.Generator) -> Array:
     """A mutant for each row of `steps`."""
-    domain = region.domain
+    domain = box.domain
     points = parents[rng.integers(len(parents), size=len(steps))]
     draws = rng.random(points.shape)
     rates = float(domain.dim) ** -rng.random(steps.shape)
     is_changed = (draws < rates) | (draws == draws.min(axis=1, keepdims=True))
-    lengths = np.maximum(steps * region.widths, domain.grid * LEAST_INTEGER_STEP)
+    lengths = np.maximum(steps * box.widths, domain.grid * LEAST_INTEGER_STEP)
     moved = points + lengths * rng.standard_normal(points.shape)
     if domain.has_categories:
         is_redrawn = rng.random(points.shape) < CATEGORY_CHANGE + steps
         redrawn = np.where(is_redrawn, domain.centre + rng.random(points.shape) - 0.5, points)
         moved = np.where(domain.categorical, redrawn, moved)
-    return region.snap(np.where(is_changed, moved, points))
+    return box.snap(np.where(is_changed, moved, points))

@@ -12,7 +12,7 @@ from optkit._strategies.wrappers.chain import Chain
 
 #: The process has so many evaluations for each variable, and so many at most. By then it has found
 #: what it will find, and the digits that remain are below its resolution.
-EVALS_PER_VARIABLE, MAX_EVALS = 50, 300
+EVALS_PER_VARIABLE, MAX_EVALS = 30, 300
 
 
 class Handover(Chain):
@@ -27,6 +27,10 @@ class Handover(Chain):
         self._build = build
         self._n_left = min(EVALS_PER_VARIABLE * self.domain.dim, MAX_EVALS)
         self._history: list[tuple[Array, Array]] = []
+
+    @property
+    def models_constraints(self) -> bool:
+        return self.current is self._process
 
     def ask(self, n: int | None) -> Batch | None:
         if (batch := super().ask(n)) or self.current is not self._process:

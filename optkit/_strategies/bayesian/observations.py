@@ -3,14 +3,14 @@
 import numpy as np
 
 from optkit._numerics.arrays import Array, Mask
-from optkit._strategies.bayesian.region import Region
+from optkit._strategies.bayesian.box import SearchBox
 
 #: The most points in the model, whose time is cubic in them. Half of them are the best. The others
 #: are the latest, or a bad point would be forgotten at once and proposed again.
 CAPACITY = 120
 #: Of points that come all at once, the best so many are read. Several may count as one.
 MAX_ADOPTED = 4 * CAPACITY
-#: Points that differ by less than this, in widths of the region, count as one.
+#: Points that differ by less than this, in widths of the box, count as one.
 RESOLUTION = 0.005
 
 
@@ -27,9 +27,9 @@ def typical_sizes(constraints: Array) -> Array:
 class Observations:
     """Points, the oldest first. A row of `table` is a value or NaN, and then the constraints."""
 
-    def __init__(self, region: Region, tolerance: float, *, noisy: bool) -> None:
-        self._region, self.tolerance, self._noisy = region, tolerance, noisy
-        self.points, self.table = np.empty((0, len(region.widths))), np.empty((0, 1))
+    def __init__(self, box: SearchBox, tolerance: float, *, noisy: bool) -> None:
+        self._box, self.tolerance, self._noisy = box, tolerance, noisy
+        self.points, self.table = np.empty((0, len(box.widths))), np.empty((0, 1))
         self.n_new = 0  #: Points that have been added, until the reader resets it.
 
     def __len__(self) -> int:
@@ -44,10 +44,10 @@ class Observations:
         if n_old:
             points, table = np.vstack([self.points, points]), np.vstack([self.table, table])
         order = self._order(table)
-        self._region.follow(points[order[0]])
-        is_kept = self._region.is_near(points)
+        self._box.follow(points[order[0]])
+        is_kept = self._box.is_near(points)
         if not self._noisy:
-            inputs, ranks = self._region.as_inputs(points), order.argsort()
+            inputs, ranks = self._box.as_inputs(points), order.argsort()
             for row in order[order >= n_old]:
                 if is_kept[row]:
                     same = np.flatnonzero(is_kept & coincide(inputs[row], inputs))

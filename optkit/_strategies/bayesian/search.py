@@ -6,8 +6,8 @@ from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.bayesian.acquisition import N_PARENTS, minimize_acquisition, mutate
+from optkit._strategies.bayesian.box import SearchBox
 from optkit._strategies.bayesian.observations import CAPACITY, Observations, coincide
-from optkit._strategies.bayesian.region import Region
 from optkit._strategies.bayesian.surrogate import Surrogate
 from optkit._strategies.outputs import OutputLog
 
@@ -18,7 +18,7 @@ MAX_PENDING = 32
 #: A point counts as abandoned once so many other values have come, and so many for each worker.
 #: By then a point that takes the usual time is long back.
 MAX_AGE, MAX_AGE_PER_WORKER = 32, 2
-#: The least and the largest step of a point that is drawn near the best, in widths of the region.
+#: The least and the largest step of a point that is drawn near the best, in widths of the box.
 SPARE_STEPS = 0.03, 0.5
 #: A few steps from the last fit keep up with a new point. The limit is for points that came all
 #: at once, as after a restore.
@@ -40,7 +40,7 @@ class BayesianSearch(Strategy):
         """`start` is the first point to ask for, if there is one."""
         super().__init__(context)
         self._start = start
-        self._region = Region(self.domain, start, context.step)
+        self._box = SearchBox(self.domain, start, context.step)
         self._design: Array | None = None  #: What is left of it, once it is drawn.
         self._pending = np.empty((0, self.domain.dim))
         self._ages = np.empty(0)  #: For each pending point, the values that have come since.
@@ -65,12 +65,12 @@ class BayesianSearch(Strategy):
             points, self._start = self._start[None], None
         elif missing > 0 and (self._design is None or len(self._design)):
             if self._design is None:
-                self._design = self._region.design(self.rng, missing)
+                self._design = self._box.design(self.rng, missing)
             points, self._design = np.split(self._design, [min(missing, n or missing)])
         elif (point := single_threaded_if_small(CAPACITY**3, self._propose)) is not None:
             points = point[None]
         else:
-            points = self._region.design(self.rng, min(n or 1, MAX_PENDING - len(self._pending)))
+            points = self._box.design(self.rng, min(n or 1, MAX_PENDING - len(self._pending)))
         self._pending = np.concatenate([self._pending, points])
         self._ages = np.append(self._ages, np.zeros(len(points)))
         return Batch(points, None, self.name, False)
@@ -78,10 +78,10 @@ class BayesianSearch(Strategy):
     def ask_spare(self, n: int) -> Batch:
         """Points for when `ask` waits: drawn near the best ones, or anywhere if there are none."""
         if len(self._seen) < N_DESIGN:
-            points = self._region.design(self.rng, n)
+            points = self._box.design(self.rng, n)
         else:
             steps = self.rng.permutation(np.geomspace(*SPARE_STEPS, MAX_PENDING + n))[:n, None]
-            points = mutate(self._seen.best(N_PARENTS), steps, self._region, self.rng)
+            points = mutate(self._seen.best(N_PARENTS), steps, self._box, self.rng)
         return Batch(points, None, self.name, False)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
@@ -103,7 +103,7 @@ class BayesianSearch(Strategy):
     def _begin(self, outputs: OutputLog | None) -> None:
         """Forget the evaluations, which say nothing about constraints that are new."""
         self._outputs, self._n_read, noisy = outputs, 0, self.context.noisy
-        self._seen = Observations(self._region, outputs.tolerance if outputs else 0.0, noisy=noisy)
+        self._seen = Observations(self._box, outputs.tolerance if outputs else 0.0, noisy=noisy)
         self._surrogate = Surrogate(self.domain.categorical, noisy=noisy)
 
     def _read_outputs(self) -> None:
@@ -119,17 +119,17 @@ class BayesianSearch(Strategy):
 
     def _propose(self) -> Array | None:
         """None if the evaluations give no model, or every point that was scored is known."""
-        seen, region, surrogate = self._seen, self._region, self._surrogate
+        seen, box, surrogate = self._seen, self._box, self._surrogate
         n_steps, seen.n_new = min(FIT_STEPS_PER_POINT * seen.n_new, MAX_FIT_STEPS), 0
-        inputs = region.as_inputs(seen.points)
+        inputs = box.as_inputs(seen.points)
         if len(seen) < 2 or not surrogate.fit(inputs, seen.table, seen.tolerance, n_steps):
             return None
-        pending = region.as_inputs(self._pending)
+        pending = box.as_inputs(self._pending)
         if len(pending):
             surrogate.expect(pending)
-        ranked = minimize_acquisition(surrogate.score, seen.best(N_PARENTS), region, self.rng)
+        ranked = minimize_acquisition(surrogate.score, seen.best(N_PARENTS), box, self.rng)
         taken = pending if self.context.noisy else np.concatenate([inputs, pending])
-        for point, candidate in zip(ranked, region.as_inputs(ranked), strict=True):
+        for point, candidate in zip(ranked, box.as_inputs(ranked), strict=True):
             if not coincide(candidate, taken).any():
                 return point
         return None

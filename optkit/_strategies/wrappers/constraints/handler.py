@@ -79,6 +79,8 @@ class ConstraintHandler:
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
         """Points of an SQP run, or None if it is the searches' turn."""
+        if self._first.models_constraints:
+            return None
         if self._sqp is None and self._pause <= 0 and self._start:
             self._sqp = self._begin_sqp(self._start)
         if self._sqp and (batch := self._sqp.ask(n)):

@@ -14,7 +14,7 @@ MARGIN = 0.25
 FURTHEST = 1.5
 
 
-class Region:
+class SearchBox:
     """At first the unit cube, or a box around a start. It grows where the best point nears a side.
 
     In a box with bounds all round and no first step, it is therefore that box for good.
