@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.bound_transform import BoundTransform
@@ -107,6 +108,13 @@ class Domain:
                 holds = (intervals[:, 0] <= values) & (values <= intervals[:, 1])
                 active[:, child] &= holds.any(axis=1)
         return active
+
+    def continuous_variables(self, point: Array | None = None) -> NDArray[np.intp]:
+        """The variables that a small change has an effect on: anywhere, or at this point."""
+        is_continuous = ~self.integer & np.isinf(self.n_values)
+        if point is not None:
+            is_continuous &= self.active(point[None])[0]
+        return np.flatnonzero(is_continuous)
 
     @cached_property
     def bounded(self) -> bool:

@@ -21,6 +21,7 @@ class Archive:
         self.incumbent = Incumbent(domain.dim)
         self.points, self.values = np.empty((0, domain.dim)), np.empty(0)  #: The best first.
         self.n_evals = 0
+        self.n_stalled = 0  #: Evaluations since the last gain.
         self.is_started = False  #: Whether a part has taken a start.
         self.has_x0 = x0 is not None
         self._start = domain.snap(domain.centre) if x0 is None else x0
@@ -58,9 +59,11 @@ class Archive:
     def note(self, points: Array, values: Array) -> float:
         """Count evaluations, and look for a new incumbent. Returns the best of the values."""
         self.n_evals += len(values)
+        self.n_stalled += len(values)
         row = values.argmin()
         best = float(values[row])
         if best < self.value:
+            self.n_stalled = 0
             self.incumbent.offer(self.domain.snap(points[row])[None], [best])
         return best
 

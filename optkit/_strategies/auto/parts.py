@@ -1,6 +1,7 @@
 """The parts of `Auto`, in the order in which they lead."""
 
 import math
+from collections import deque
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,8 @@ from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, PortfolioIPOP, matches_best
 from optkit._strategies.auto.noisy import NoisyIPOP
-from optkit._strategies.auto.portfolio import Part, Portfolio, Search
+from optkit._strategies.auto.part import MAX_IDLENESS, Part, Search
+from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.bayesian.search import BayesianSearch, central_start
 from optkit._strategies.cma.constants import default_size
@@ -25,6 +27,8 @@ from optkit._strategies.local.stencils import (
     find_stencils,
     rows_of,
 )
+from optkit._strategies.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
+from optkit._strategies.local.trust_region import TrustRegion
 from optkit._strategies.wrappers.categories.search import CategorySearch
 
 #: A budget of so many evaluations per variable is *ample*: high precision is then worth its
@@ -87,8 +91,8 @@ class AxesPart(Part[CoordinateSearch]):
         step = self.archive.step(self.context.first_step(AXIS_STEP))
         return CoordinateSearch(self.context, self.archive.take_start(), step)
 
-    def leads(self) -> bool:
-        return not (self.has_ended or self.opened().stop)
+    def has_work(self) -> bool:
+        return not (self.has_ended or (self.search and self.search.stop))
 
     def restore(self, points: Array, values: Array) -> None:
         """It has ended if there has been a sweep, and since then a gradient or other points."""
@@ -103,7 +107,6 @@ class BayesianPart(Part[BayesianSearch]):
     """A Gaussian process, for the first evaluations of a run whose budget may be small."""
 
     observes_all = True
-    _idleness = 0.0  #: Its points since the last gain, over its patience.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -126,18 +129,16 @@ class BayesianPart(Part[BayesianSearch]):
         search.adopt(archive.points, archive.values)
         return search
 
+    def has_work(self) -> bool:
+        return not self._has_ended
+
+    def patience(self) -> float:
+        has_quick_rivals = _is_continuous(self.domain) and not self.context.noisy
+        return PATIENCE if has_quick_rivals else DISCRETE_PATIENCE
+
     def leads(self) -> bool:
         is_local = self.context.step is not None  # The user has asked for steps of this size.
-        return not is_local and self._idleness < 1 and self.archive.n_evals < MAX_LEAD
-
-    def share(self) -> float:
-        return 0.0 if self._has_ended else 0.5**self._idleness
-
-    def review(self, n_evals: int, gain: float) -> None:
-        has_quick_rivals = _is_continuous(self.domain) and not self.context.noisy
-        patience = PATIENCE if has_quick_rivals else DISCRETE_PATIENCE
-        has_gained = gain > LEAST_GAIN * self.archive.scale
-        self._idleness = 0.0 if has_gained else self._idleness + n_evals / patience
+        return not is_local and super().leads() and self.archive.n_evals < MAX_LEAD
 
     def observe(self, points: Array, values: Array) -> None:
         if self._has_ended:
@@ -148,6 +149,79 @@ class BayesianPart(Part[BayesianSearch]):
     @property
     def _has_ended(self) -> bool:
         return self.archive.n_evals >= MAX_BAYESIAN_EVALS
+
+
+K = dict(pat=1.0, pat0=3.0, credit=3.0, acc=0.3, ug=1e-2, end=0.1, endD=8, stall=10, cap=700, grace=0, lead=1.0, bl=0)
+
+
+class TrustRegionPart(Part[TrustRegion]):
+    """Descends from the start, and later refines the best point that other parts have found."""
+
+    observes_all = True
+    unit_gain = property(lambda s: K["ug"])
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(context, archive)
+        self._latest: deque[tuple[Array, Array]] = deque(maxlen=60)
+        self._n_evals = 0
+        self._size = len(self.domain.continuous_variables()) + 1
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        dim = len(context.domain.continuous_variables())
+        return _is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and not context.domain.conditions and (context.budget or math.inf) >= 2*dim+3
+
+    def goes_first(self) -> bool:
+        return self.archive.has_x0 and _is_continuous(self.domain)
+
+    def build(self) -> TrustRegion:
+        archive = self.archive
+        value = archive.value if archive.start_is_known else math.nan
+        search = TrustRegion(self.context, archive.take_start(), np.array([value]))
+        known = [(archive.points, archive.values), *self._latest]
+        points, values = map(np.concatenate, zip(*known, strict=True))
+        points, rows = np.unique(self.domain.snap(points), axis=0, return_index=True)
+        is_other = (points != search.point).any(axis=1)
+        search.adopt(points[is_other], values[rows][is_other])
+        return search
+
+    def has_work(self) -> bool:
+        if self.context.constrained or (self.archive.value == math.inf and not self.archive.x0_is_due and not self.search):
+            return False
+        is_ending = self._is_ending()
+        if self._n_evals >= K["cap"] and not is_ending:
+            return False
+        if (search := self.search) is None or math.isnan(search.value):
+            return True
+        if search._step is not None and not search.stop:
+            return True
+        if matches_best(search.value, self.archive.value) or matches_best(self.best, self.archive.value):
+            return not search.stop
+        if is_ending or self.archive.n_stalled >= K["stall"] * self._size:
+            self.search, self.idleness, self.best = None, 0.0, self.archive.value
+            return True
+        return False
+
+    def _is_ending(self) -> bool:
+        budget = self.context.budget or math.inf
+        return 0 < budget - self.archive.n_evals <= min(K["end"] * budget, K["endD"] * self._size) < math.inf
+
+    def leads(self) -> bool:
+        return super().leads() or self._is_ending()
+
+    def patience(self) -> float:
+        return K["pat0" if self.archive.has_x0 else "pat"] * (self._size + 4)
+
+    def credit(self) -> float:
+        return K["credit"] * (abs(self.search.ratio - 1) < K["acc"]) if self.search else 0.0
+
+    def review(self, n_evals: int, gain: float) -> None:
+        self._n_evals += n_evals
+        if self.search and self.search.model and self.search._step is None:
+            super().review(1, gain)
+
+    def observe(self, points: Array, values: Array) -> None:
+        self._latest.append((points, values))
 
 
 class QuasiNewtonPart(Part[Multistart]):
@@ -175,6 +249,8 @@ class QuasiNewtonPart(Part[Multistart]):
         return Multistart(self.context, first)
 
     def leads(self) -> bool:
+        if TrustRegionPart.applies(self.context) and not K["bl"]:
+            return False
         first = self.opened().first
         has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
         makes_progress = first.makes_progress and not self._has_led
@@ -182,7 +258,7 @@ class QuasiNewtonPart(Part[Multistart]):
 
     def share(self) -> float:
         holds_best = matches_best(self.best, self.archive.value)
-        return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
+        return K['lead'] if holds_best and self._wants_precision() else TRAILING_SHARE
 
     def is_worth_keeping(self) -> bool:
         return not self.opened().first.takes_differences
@@ -307,6 +383,7 @@ class CategoriesPart(LastPart[CategorySearch]):
 PARTS: tuple[type[Part[Strategy]], ...] = (
     AxesPart,
     BayesianPart,
+    TrustRegionPart,
     QuasiNewtonPart,
     CMAPart,
     NoisyPart,

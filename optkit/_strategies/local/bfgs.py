@@ -6,6 +6,7 @@ Lengths are in ranges, and a *gain* is a decrease of the value.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,6 +15,7 @@ from optkit._numerics import qp
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._numerics.line_search import LineSearch
+from optkit._numerics.noise_level import PLACES, noise_level
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR
 from optkit._strategies.archive import Archive
@@ -44,10 +46,27 @@ ITERATIONS_PER_VARIABLE, EXTRA_VARIABLES = 20, 10
 #: An iteration makes progress if its step is over this share of the longest, or its gain over
 #: that share of the spread of the values.
 PROGRESS_STEP, PROGRESS_GAIN = 0.1, 0.01
-#: On a smooth function a first difference changes the value by less than this share of that spread.
-SMOOTH_CHANGE = 1e-4
+#: The function is too rough if its noise is over this share of that spread.
+MAX_NOISE = 1e-4
+#: The line on which noise is measured grows by this factor while values on it are equal, so many
+#: times. It then has about a thousandth of a range.
+LINE_GROWTH, MAX_LINE_GROWTHS = 200.0, 2
+#: The second-order term of a difference is at least so many times the noise.
+SHARE_OF_NOISE = 8**0.5
 #: The width of the search is the longest of so many steps, since one short step proves nothing.
 SPREAD_STEPS = 3
+
+
+class Noise(NamedTuple):
+    """What was measured at one point."""
+
+    level: float = 0.0
+    value: float = 0.0  #: Of the function there.
+    interval: float = 0.0  #: A difference that rises above it, for the usual curvature.
+
+    def at(self, value: float) -> float:
+        """Rounding errors and most jitter shrink with the value."""
+        return self.level * min(1.0, abs(value / self.value)) if self.value else self.level
 
 
 class BFGS(Sequential):
@@ -72,6 +91,7 @@ class BFGS(Sequential):
         self.value = math.nan if value is None else value
         self.max_step = max_step  #: The longest step to try first.
         self.hessian: Array | None = None
+        self.noise = Noise()
         self.gains: list[float] = []  #: Of each iteration.
         self.lengths: list[float] = []  #: Of each step.
         self._gradient = self._direction = self._last_step = np.zeros(len(self.real))
@@ -119,17 +139,19 @@ class BFGS(Sequential):
         """Short moves, one for each real variable, that stay inside the bounds."""
         inwards = np.where(self.upper - x < x - self.lower, -1.0, 1.0)
         shortest = LEAST_DIFFERENCE * max(1.0, float(np.abs(x).max()))
+        least = max(SAFETY * shortest, self.noise.interval)
         if (hessian := self.hessian) is None:
-            return np.diag(inwards * max(FIRST_DIFFERENCE * self.max_step, SAFETY * shortest))
-        longest = max(LONGEST_DIFFERENCE * min(self.max_step, 1), SAFETY * shortest)
+            return np.diag(inwards * max(FIRST_DIFFERENCE * self.max_step, least))
+        longest = max(LONGEST_DIFFERENCE * min(self.max_step, 1), least)
         near = np.minimum(self.upper - x, x - self.lower) < longest
         if np.count_nonzero(near):  # Such a variable moves alone, and inwards.
             hessian = np.where(near | near[:, None], np.diag(hessian.diagonal()), hessian)
         factor, failed = lapack.dpotrf(hessian, lower=True)
         if failed or not np.isfinite(factor).all():
-            return np.diag(inwards * SAFETY * shortest)
+            return np.diag(inwards * least)
         directions = lapack.dtrtri(factor, lower=True)[0]
-        size = math.sqrt(SHARE_OF_VALUE * abs(self.value) + SHARE_OF_GAIN * self.gains[-1])
+        error = max(SHARE_OF_VALUE * abs(self.value), SHARE_OF_NOISE * self.noise.at(self.value))
+        size = math.sqrt(error + SHARE_OF_GAIN * self.gains[-1])
         lengths = np.abs(directions).max(axis=1)
         scales = np.minimum(np.maximum(size * lengths, shortest), longest) / lengths
         return directions * (scales * inwards)[:, None]
@@ -203,7 +225,7 @@ class BFGS(Sequential):
 
 
 class FirstBFGS(BFGS):
-    """A descent that first spends one evaluation on learning whether the function is smooth."""
+    """A descent that first measures the noise, with four evaluations as a rule."""
 
     def __init__(
         self, context: Context, archive: Archive, start: Array, value: float | None, max_step: float
@@ -211,11 +233,11 @@ class FirstBFGS(BFGS):
         super().__init__(context, archive, start, value, max_step)
         self.scale = archive.scale
         self._is_testing = True
+        self._n_growths = 0
 
     @property
     def is_rough(self) -> bool:
-        """Whether a step from a valid start has proved impossible."""
-        return bool(self.stop) and not self.gains and self.value < math.inf
+        return self.stop is Stop.NOT_SMOOTH
 
     @property
     def makes_progress(self) -> bool:
@@ -249,14 +271,24 @@ class FirstBFGS(BFGS):
 
     def difference_moves(self, x: Array) -> Array:
         moves = super().difference_moves(x)
-        return self.rng.uniform(0.5, 1, (1, len(x))).dot(moves) if self._is_testing else moves
+        if not self._is_testing:
+            return moves
+        line = self.rng.uniform(0.5, 1, len(x)).dot(moves) * LINE_GROWTH**self._n_growths
+        return np.outer(PLACES, line)
 
     def update(self, points: Array, values: Array) -> None:
         if not (self._is_testing and self.takes_differences):
             super().update(points, values)
             return
+        if len({self.value, *values.tolist()}) < len(values) and self._n_growths < MAX_LINE_GROWTHS:
+            self._n_growths += 1
+            return
         self._is_testing = False
-        # A move this small changes nothing on a plateau, and far too much under noise.
-        change = abs(float(values[0]) - self.value)
-        if not 0 < change < SMOOTH_CHANGE * (self.scale or abs(self.value) or 1):
+        with np.errstate(all="ignore"):
+            level = float(noise_level(values - self.value))
+        scale = self.scale or abs(self.value) or 1
+        if (values == self.value).all() or not level < MAX_NOISE * scale:
             self.stop = Stop.NOT_SMOOTH
+        elif SHARE_OF_NOISE * level > SHARE_OF_VALUE * abs(self.value):
+            interval = self.max_step * math.sqrt(SHARE_OF_NOISE * level / scale)
+            self.noise = Noise(level, self.value, interval)

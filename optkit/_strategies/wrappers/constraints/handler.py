@@ -10,11 +10,15 @@ from optkit._data.incumbent import Incumbent
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Population, Rows, Strategy
+from optkit._strategies.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
 from optkit._strategies.outputs import OutputLog
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
-from optkit._strategies.wrappers.constraints.sqp import SQP, continuous_variables
+from optkit._strategies.wrappers.constraints.sqp import SQP
+from optkit._strategies.wrappers.constraints.trust_region import ConstrainedTrustRegion
+
+LocalRun = SQP | ConstrainedTrustRegion
 
 #: The most continuous variables for SQP, whose steps take time D³.
 MAX_SQP_DIM = 300
@@ -70,8 +74,8 @@ class ConstraintHandler:
         self._standing_before = _Standing()  #: When an SQP run last began or ended.
         #: The searches' point of least merit, among those since SQP last started from one.
         self._start: _Start | None = None
-        self._sqp: SQP | None = None
-        has_sqp = 0 < len(continuous_variables(self.domain)) <= MAX_SQP_DIM
+        self._sqp: LocalRun | None = None
+        has_sqp = 0 < len(self.domain.continuous_variables()) <= MAX_SQP_DIM
         self._pause = 0.0 if has_sqp else math.inf  #: In evaluations of the searches.
         self._sqp_evals = 0  #: Of the latest run.
         self._n_unsuccessful = 0  #: SQP runs in a row.
@@ -85,12 +89,15 @@ class ConstraintHandler:
             self._sqp = self._begin_sqp(self._start)
         if self._sqp and (batch := self._sqp.ask(n)):
             return self._sqp, batch
+        if self._sqp and self._sqp.stop:
+            self._sqp_evals = self._sqp_evals or 1
+            self._end_sqp(self._sqp)
         return None
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
         points, n_restarts = batch.points[rows], len(self.context.restarts)
         self._outputs.add(points, table)
-        if not isinstance(search, SQP):
+        if not isinstance(search, LocalRun):
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
         elif search is self._sqp:
@@ -161,7 +168,7 @@ class ConstraintHandler:
         elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0) and self._start:
             self._start.merit = lagrangian(self._start.outputs[None])[0]
 
-    def _begin_sqp(self, start: _Start) -> SQP | None:
+    def _begin_sqp(self, start: _Start) -> LocalRun | None:
         """A run from an integer neighbour, from the searches' best point, or from a random one.
 
         Unsuccessful runs alternate between the last two. After a stalled run, each of the wider
@@ -179,16 +186,21 @@ class ConstraintHandler:
         elif context.noisy or self._n_unsuccessful % 2 or has_gained or tries_spacing:
             point, outputs, self._start = start.point, start.outputs, None
             spacing = SPACINGS[(self._n_stalled or self._n_unsuccessful // 2) % len(SPACINGS)]
-            if not len(continuous_variables(self.domain, point)):
+            if not len(self.domain.continuous_variables(point)):
                 return None
         else:
             point = self.domain.snap(context.draw_starts(1))[0]
-        self._sqp_evals, self._standing_before = 0, standing
+        is_first, self._sqp_evals, self._standing_before = not self._sqp_evals, 0, standing
+        is_small = 0 < len(self.domain.continuous_variables(point)) <= MAX_TRUST_REGION_DIM
+        if is_first and is_small and not (context.noisy or np.isnan(outputs).any()):
+            run = ConstrainedTrustRegion(context, point, outputs)
+            run.remember(*self._outputs.since(0))
+            return run
         return SQP(
             context, point, outputs, spacing, math.inf if standing.violation else standing.value
         )
 
-    def _end_sqp(self, sqp: SQP) -> None:
+    def _end_sqp(self, sqp: LocalRun) -> None:
         """Pass a successful run's result on to the first search, and begin a pause."""
         before, now = self._standing_before, self._standing
         has_succeeded = now.violation < VIOLATION_DECREASE * before.violation or (
@@ -204,6 +216,10 @@ class ConstraintHandler:
                 self._lagrangians[self._first].change(sqp.multipliers)
         if not now.violation and not self.context.noisy:
             self._neighbours.move_to(self._incumbent.best.x)
+        if isinstance(sqp, ConstrainedTrustRegion) and not sqp.has_converged:
+            self._start, self._pause = _Start(sqp.point, sqp.outputs, -math.inf), 0.0
+            self._standing_before = _Standing()
+            return
         has_stalled = not (sqp.has_descended or self._neighbours.untried)
         self._n_stalled = self._n_stalled + 1 if has_stalled else 0
         pause = FIRST_PAUSE * PAUSE_GROWTH ** min(self._n_unsuccessful, MAX_UNSUCCESSFUL)

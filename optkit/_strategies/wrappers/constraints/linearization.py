@@ -1,5 +1,6 @@
 """The constraints around one point, as planes."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,11 @@ RELAXABLE_SHARE = 1e-7
 #: The share of the trust region for approaching planes that cannot be met. The rest is left for
 #: lowering the function, as in the Byrd-Omojokun method.
 NORMAL_STEP_SHARE = 0.8
+
+# The penalty is the largest of three lower limits (Nocedal and Wright, section 18.3).
+PENALTY_PER_SLOPE = 0.1  #: Violations count even where no constraint is active yet.
+PENALTY_PER_INCREASE = 2  #: Half of the reduction of the penalty term is left as a net gain.
+PENALTY_PER_MULTIPLIER = 1.5  #: Above 1, a constrained minimum is a minimum of the merit.
 
 
 class Linearization:
@@ -71,3 +77,16 @@ class Linearization:
 def infeasibility(distances: Array) -> float:
     """The Euclidean norm of the violations."""
     return float(np.linalg.norm(np.maximum(distances, 0)))
+
+
+def least_penalty(
+    last: float, slope: float, delta_f: float, approach: float, multipliers: Array
+) -> float:
+    """The penalty for a step that changes f by `delta_f`, and cuts the infeasibility by `approach`.
+
+    It rises at once from the `last`, and falls halfway on a logarithmic scale.
+    """
+    needed = max(PENALTY_PER_SLOPE * slope, PENALTY_PER_MULTIPLIER * float(np.linalg.norm(multipliers)))
+    if approach > 0:
+        needed = max(needed, PENALTY_PER_INCREASE * delta_f / approach)
+    return max(needed, math.sqrt(needed * last)) or 1.0

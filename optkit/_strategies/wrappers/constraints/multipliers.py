@@ -9,7 +9,6 @@ from scipy.optimize import nnls
 
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
-from optkit._strategies.wrappers.constraints.sqp import continuous_variables
 
 #: Points in the fit, per variable: enough to average out curvature, and few enough to be local.
 POINTS_PER_VARIABLE = 2
@@ -21,7 +20,7 @@ def estimate_multipliers(domain: Domain, points: Array, table: Array, centre: in
     """Those at `points[centre]`, or zeros if the other points do not determine the gradients."""
     multipliers = np.zeros(table.shape[1] - 1)
     point, outputs = points[centre], table[centre]
-    variables = continuous_variables(domain, point)
+    variables = domain.continuous_variables(point)
     if np.isnan(outputs).any() or not 0 < len(variables) <= MAX_DIM:
         return multipliers
     steps = points - point

@@ -17,7 +17,7 @@ from optkit._numerics.bfgs import damped_update
 from optkit._space.domain import FAR, Domain
 from optkit._strategies.base import Batch, Context, Rows, Sequential
 from optkit._strategies.stops import Stop
-from optkit._strategies.wrappers.constraints.linearization import Linearization, infeasibility
+from optkit._strategies.wrappers.constraints.linearization import Linearization, infeasibility, least_penalty
 
 # The trust region.
 FIRST_RADIUS = 0.3  #: A few such steps cross the box.
@@ -37,11 +37,6 @@ MIN_CURVATURE = 1e-4  #: Relative to the gradient. It keeps the quadratic progra
 #: BFGS is slow to lose curvature, so the Hessian is scaled down first, but by no more than this.
 MIN_SCALING = 0.1
 
-# The penalty is the largest of three lower limits (Nocedal and Wright, section 18.3).
-PENALTY_PER_SLOPE = 0.1  #: Violations count even where no constraint is active yet.
-PENALTY_PER_INCREASE = 2  #: Half of the reduction of the penalty term is left as a net gain.
-PENALTY_PER_MULTIPLIER = 1.5  #: Above 1, a constrained minimum is a minimum of the merit.
-
 # Second-order corrections, for the curvature of the constraints.
 MAX_CORRECTIONS = 4  #: Of one step. Each takes one evaluation, where a new step would take D.
 CORRECTION_PROGRESS = 0.5  #: The share of the error that one may leave, if another is to follow.
@@ -59,14 +54,6 @@ MIN_FEASIBILITY_GAIN = 1e-3
 GAIN_WINDOW, MIN_GAP_SHARE = 3, 0.01
 ROUNDING = 1e-15  #: A step or a relative reduction this small is lost to rounding.
 NEGLIGIBLE = 1e-12  #: A violation or a relative gain this small is close to that.
-
-
-def continuous_variables(domain: Domain, point: Array | None = None) -> NDArray[np.intp]:
-    """The variables that a small change has an effect on: anywhere, or at this point."""
-    is_continuous = ~domain.integer & np.isinf(domain.n_values)
-    if point is not None:
-        is_continuous &= domain.active(point[None])[0]
-    return np.flatnonzero(is_continuous)
 
 
 @dataclass(slots=True)
@@ -98,7 +85,7 @@ class SQP(Sequential):
         self.ignores_fun = context.noisy
         self.has_descended = False  #: Whether a step has reduced the merit about as predicted.
         self._spacing, self._to_beat = spacing, to_beat
-        self._variables = continuous_variables(self.domain, start)
+        self._variables = self.domain.continuous_variables(start)
         dim = len(self._variables)
         self._table = np.empty((max(dim, 1), len(outputs)))  #: Of the points that are out.
         self._jacobian = np.zeros((len(outputs), dim))  #: A gradient for each output.
@@ -199,16 +186,14 @@ class SQP(Sequential):
         if not self._in_restoration:
             delta_f = float(step @ (gradient + self._hessian @ step / 2))
             rounding = ROUNDING * abs(self.outputs[0])
-        needed = PENALTY_PER_SLOPE * float(np.linalg.norm(gradient))
-        if approach > 0:
-            needed = max(needed, PENALTY_PER_INCREASE * delta_f / approach)
-        if multipliers is not None:
+        if multipliers is None:
+            multipliers = np.zeros(0)
+        else:
             known = planes.has_gradient
             self.multipliers = np.zeros(len(known))
             self.multipliers[known] = multipliers / planes.lengths[known]
-            needed = max(needed, PENALTY_PER_MULTIPLIER * float(np.linalg.norm(multipliers)))
-        # It rises at once, and falls halfway on a logarithmic scale.
-        self._penalty = max(needed, math.sqrt(needed * self._penalty)) or 1.0
+        slope = float(np.linalg.norm(gradient))
+        self._penalty = least_penalty(self._penalty, slope, delta_f, approach, multipliers)
         length, reduction = float(np.abs(step).max()), self._penalty * approach - delta_f
         self._trial = _TrialStep(step, length, reduction, predicted)
         if not (reduction > rounding and length > ROUNDING):
