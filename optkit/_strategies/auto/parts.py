@@ -151,7 +151,7 @@ class BayesianPart(Part[BayesianSearch]):
         return self.archive.n_evals >= MAX_BAYESIAN_EVALS
 
 
-K = dict(pat=1.0, pat0=3.0, credit=3.0, acc=0.3, ug=1e-2, end=0.1, endD=8, stall=10, cap=700, grace=0, lead=1.0, bl=0)
+K = dict(pat=1.0, pat0=3.0, credit=3.0, acc=0.3, ug=1e-2, end=0.1, endD=8, stall=10, cap=700, grace=0, lead=1.0, bl=5, gs=0.03)
 
 
 class TrustRegionPart(Part[TrustRegion]):
@@ -244,15 +244,14 @@ class QuasiNewtonPart(Part[Multistart]):
         first = FirstBFGS(self.context, archive, archive.take_start(), value, max_step)
         first.retrace(self._stencils)
         self.best, self._stencils = archive.value, []
-        if BayesianPart.applies(self.context):
-            self._n_before = archive.n_evals
+        self._n_before = archive.n_evals
         return Multistart(self.context, first)
 
     def leads(self) -> bool:
-        if TrustRegionPart.applies(self.context) and not K["bl"]:
+        if TrustRegionPart.applies(self.context) and self._grace() < K["bl"] * self.domain.dim:
             return False
         first = self.opened().first
-        has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
+        has_grace = self.archive.n_evals - self._n_before < self._grace()
         makes_progress = first.makes_progress and not self._has_led
         return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
 
@@ -272,6 +271,9 @@ class QuasiNewtonPart(Part[Multistart]):
         if self._stencils:
             last = self._stencils[-1]
             self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
+
+    def _grace(self):
+        return min(GRACE * self.domain.dim, K['gs'] * (self.context.budget or math.inf))
 
     def _wants_precision(self) -> bool:
         """Not on a small budget, and not before the integers are right, which CMA-ES sees to.

@@ -6,7 +6,8 @@ a step z in radii, and the last Hessian H, the change of a value is
 
     g·z + γ z·H·z/2 + q(z) + r(z).
 
-The gradient g and the share γ are fitted by generalized least squares. The change q of the
+The gradient g and the share γ are fitted by generalized least squares, and L by maximum
+likelihood. The change q of the
 quadratic term and the remainder r are Gaussian processes, with the polynomial kernels
 
     k_q(y, z) = (y·z)² + |y|²|z|² + Σ y_i² z_i²,    k_r(y, z) = (y·z)³/L² + (y·z)⁴/L⁴.
@@ -16,6 +17,8 @@ diagonal in the user's own variables. An *output* is the function or a constrain
 factorization.
 """
 
+import math
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +28,12 @@ from optkit._numerics.arrays import Array
 from optkit._numerics.quadratic import term_counts
 from optkit._strategies.local.region import Region
 
-#: L, the distance in radii at which the remainder is as large as the change of the quadratic term.
-#: Both 1.5 and 12 cost more evaluations.
-LENGTH = 4.0
+#: L is the distance in radii at which the remainder is as large as the change of the quadratic
+#: term. It begins at the first number, and stays within the others. Below them the model would
+#: hardly learn a Hessian, and at the upper end it fits a quadratic exactly.
+FIRST_LENGTH, LENGTH_RANGE = 4.0, (3.0, 1e4)
+#: Each fit compares the last L with one that is so many times longer or shorter.
+LENGTH_FACTOR = 4.0
 #: The share of the variance of the quartic term that is independent from point to point.
 INDEPENDENT_SHARE = 0.1
 #: The nearest points are fitted: so many for each term of a quadratic and a few more, up to a
@@ -50,6 +56,11 @@ class LocalModel(NamedTuple):
     #: The gradient's largest standard deviation, as a multiple of that of q at one radius.
     uncertainty: float
     directions: Array  #: Orthogonal steps of one radius. The gradient is least known on the first.
+    length: float  #: L
+
+    def next_lengths(self, *, longer: bool) -> set[float]:
+        other = self.length * LENGTH_FACTOR if longer else self.length / LENGTH_FACTOR
+        return {self.length, min(max(other, LENGTH_RANGE[0]), LENGTH_RANGE[1])}
 
     def changes(self, step: Array) -> Array:
         return (self.gradients + self.hessians.dot(step) / 2).dot(step)
@@ -59,12 +70,16 @@ def n_fitted(dim: int) -> int:
     return min(MAX_POINTS, int(POINTS_PER_TERM * term_counts(dim).full) + EXTRA_POINTS)
 
 
-def fit(steps: Array, changes: Array, hessians: Array, region: Region) -> LocalModel | None:
-    """The model for these steps from the centre; None if there are none, or rounding prevents it."""
-    dim, n_outputs = steps.shape[1], changes.shape[1]
+def fit(
+    steps: Array, changes: Array, hessians: Array, region: Region, lengths: set[float]
+) -> LocalModel | None:
+    """The model for these steps from the centre, with the likeliest of the `lengths` for L.
+
+    None if there is no step, or rounding prevents the fit.
+    """
     z = steps.dot(region.inverse)
     squares = np.einsum("ij,ij->i", z, z)
-    near = squares.argsort()[np.count_nonzero(squares == 0) :][: n_fitted(dim)]
+    near = squares.argsort()[np.count_nonzero(squares == 0) :][: n_fitted(z.shape[1])]
     if not len(near):
         return None
     steps, changes, z, squares = steps[near], changes[near], z[near], squares[near]
@@ -74,48 +89,79 @@ def fit(steps: Array, changes: Array, hessians: Array, region: Region) -> LocalM
     units = np.einsum("ij,ij->i", region.inverse, region.inverse)
     units *= min(1.0, _median(squares / (steps**2).dot(units)))
     diagonal = steps**2 * units
-    factor, failed = lapack.dpotrf(_kernel(z, squares, diagonal, rates[:, 0]), lower=1)
-    if failed:
+    kernel = _Kernel(z, np.column_stack([squares, diagonal]), rates[:, 0])
+    columns = np.hstack([changes, (steps @ hessians * steps).sum(axis=2).T / 2])
+    fits = [fit for length in sorted(lengths) if (fit := _LinearFit.of(z, columns, kernel, length))]
+    if not fits:
         return None
+    linear = max(fits, key=attrgetter("log_likelihood"))
 
-    # Whitened, the least-squares problems are ordinary ones.
-    remembered = (steps @ hessians * steps).sum(axis=2).T / 2
-    white = lapack.dtrtrs(factor, np.hstack([z, changes, remembered]), lower=1)[0]
-    white = np.vstack([white, np.zeros((max(0, dim - len(z)), white.shape[1]))])
-    if not np.isfinite(white).all():
-        return None
-    left, sizes, right, failed = lapack.dgesdd(white[:, :dim], full_matrices=0)
-    if failed:
-        return None
-    sizes = np.where(sizes > RANK_TOLERANCE * min(sizes[0], 1.0), sizes, 0.0)
-    slopes = (right.T / np.where(sizes, sizes, np.inf)).dot(left.T.dot(white[:, dim:]))
-    residuals = (white[:, dim:] - white[:, :dim].dot(slopes))[: len(z)]
-    new, old = residuals[:, :n_outputs], residuals[:, n_outputs:]
+    (new, old), (slopes, old_slopes) = np.hsplit(linear.residuals, 2), np.hsplit(linear.slopes, 2)
     shares = np.clip((new * old).sum(axis=0) / ((old * old).sum(axis=0) + _NOT_ZERO), 0, 1)  # γ
-    slopes = slopes[:, :n_outputs] - shares * slopes[:, n_outputs:]
+    gradients = region.inverse.dot(slopes - shares * old_slopes).T
 
-    # The mean of q is a sum of its kernel's terms, each of which is a quadratic form.
-    weights = 2 * lapack.dtrtrs(factor, new - shares * old, lower=1, trans=1)[0].T
-    forms = (z.T * weights[:, None]) @ z + np.multiply.outer(weights.dot(squares), np.eye(dim))
+    # The mean of q is a weighted sum of its kernel's terms, each of which is a quadratic form.
+    weights = 2 * lapack.dtrtrs(linear.factor, new - shares * old, lower=1, trans=1)[0].T
+    forms = (z.T * weights[:, None]) @ z
+    np.einsum("kii->ki", forms)[:] += weights.dot(squares)[:, None]
     hessians = shares[:, None, None] * hessians + region.inverse @ forms @ region.inverse.T
     np.einsum("kii->ki", hessians)[:] += weights.dot(diagonal) * units
-    gradients = region.inverse.dot(slopes).T
-    if not (np.isfinite(hessians).all() and np.isfinite(gradients).all()):
+    if not math.isfinite(hessians.sum() + gradients.sum()):
         return None
-    uncertainty = 1 / float(sizes[-1] + _NOT_ZERO)
-    return LocalModel(gradients, hessians, rates.max(axis=0), uncertainty, right[::-1].dot(region.axes))
+    uncertainty = 1 / float(linear.precisions[-1] + _NOT_ZERO)
+    directions = linear.directions[::-1].dot(region.axes)
+    return LocalModel(gradients, hessians, rates.max(axis=0), uncertainty, directions, linear.length)
 
 
-def _kernel(z: Array, squares: Array, diagonal: Array, rates: Array) -> Array:
-    products = z.dot(z.T)
-    scaled = products / LENGTH**2
-    separable = np.column_stack([squares, diagonal])
-    kernel = products * products * (1 + scaled * (1 + scaled)) + separable.dot(separable.T)
-    variances = np.einsum("ii->i", kernel)
-    variances += INDEPENDENT_SHARE * (squares / LENGTH) ** 4 + _NOT_ZERO
-    excess = np.clip(rates / (OUTLIER * _median(rates) + _NOT_ZERO) - 1, 0, 1 / RANK_TOLERANCE)
-    variances *= 1 + RIDGE + (OUTLIER_DOUBT * excess) ** 2
-    return kernel
+class _Kernel:
+    """k_q + k_r among the points, for any L."""
+
+    def __init__(self, z: Array, squares: Array, rates: Array) -> None:
+        """`squares` has |z|² and then the squares of the variables, for each point."""
+        self._products, self._norms = z.dot(z.T), squares[:, 0]
+        self._quadratic, self._separable = self._products**2, squares.dot(squares.T)
+        excess = np.clip(rates / (OUTLIER * _median(rates) + _NOT_ZERO) - 1, 0, 1 / RANK_TOLERANCE)
+        self._inflation = 1 + RIDGE + (OUTLIER_DOUBT * excess) ** 2
+
+    def __call__(self, length: float) -> Array:
+        scaled = self._products / length**2
+        matrix = self._quadratic * (1 + scaled * (1 + scaled)) + self._separable
+        variances = np.einsum("ii->i", matrix)
+        variances += INDEPENDENT_SHARE * (self._norms / length) ** 4 + _NOT_ZERO
+        variances *= self._inflation
+        return matrix
+
+
+class _LinearFit(NamedTuple):
+    """The fit of g·z to some columns, whitened by the Cholesky factor of the kernel."""
+
+    length: float
+    factor: Array
+    slopes: Array
+    residuals: Array
+    precisions: Array  #: Of the gradient along each of the `directions`, the largest first.
+    directions: Array
+    #: The restricted one of the first column, up to a constant. It leaves the last Hessian out,
+    #: which was fitted to the same points and would make them look better than they are.
+    log_likelihood: float
+
+    @classmethod
+    def of(cls, z: Array, columns: Array, kernel: _Kernel, length: float) -> "_LinearFit | None":
+        count, dim = z.shape
+        factor, failed = lapack.dpotrf(kernel(length), lower=1, overwrite_a=1)
+        if failed:
+            return None
+        white = np.zeros((max(count, dim), dim + columns.shape[1]))
+        white[:count] = lapack.dtrtrs(factor, np.hstack([z, columns]), lower=1)[0]
+        if not math.isfinite(white.sum()):
+            return None
+        left, sizes, right, failed = lapack.dgesdd(white[:, :dim], full_matrices=0)
+        sizes[sizes < RANK_TOLERANCE * min(sizes[0], 1.0)] = 0.0
+        slopes = (right.T / np.where(sizes, sizes, np.inf)).dot(left.T.dot(white[:, dim:]))
+        residuals = white[:count, dim:] - white[:count, :dim].dot(slopes)
+        misfit = (count - dim) / 2 * np.log(residuals[:, 0].dot(residuals[:, 0]) + _NOT_ZERO)
+        volume = np.log(factor.diagonal()).sum() + np.log(sizes + _NOT_ZERO).sum()
+        return None if failed else cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
 
 
 def _median(values: Array) -> float:

@@ -96,7 +96,7 @@ class TrustRegion(Sequential):
         self._trials: list[TrialStep] = []  #: Those that are out, or else the next one.
         self._geometry_step: Array | None = None
         self._width = 1  #: The points that the caller wants at once.
-        self._n_ties = 0
+        self.n_fits = self._n_ties = 0
         self._was_wild = self._has_mended = self._is_interior = False
         self.remember(start[None], outputs[None])
 
@@ -288,7 +288,11 @@ class TrustRegion(Sequential):
         dim, count = len(self.variables), len(self.outputs)
         hessians = self.model.hessians if self.model else np.zeros((count, dim, dim))
         steps, changes = self._points - self.point[self.variables], self._table - self.outputs
-        if model := models.fit(steps, changes, hessians, self.region):
+        self.n_fits += 1
+        lengths = {self.model.length if self.model else models.FIRST_LENGTH}
+        if self.model and len(steps) > 2 * dim + 2:  # Fewer say nothing of L.
+            lengths = self.model.next_lengths(longer=bool(self.n_fits % 2))
+        if model := models.fit(steps, changes, hessians, self.region, lengths):
             self.model = model
         else:
             self.stop = Stop.NO_GRADIENT
