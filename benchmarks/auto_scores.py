@@ -19,7 +19,8 @@ import numpy as np
 
 import optkit
 from optkit import benchmark
-from optkit._strategies.auto.parts import PARTS, AxesPart, CMAPart, QuasiNewtonPart
+from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart
+from optkit._strategies.auto.parts import PARTS, CMAPart
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Batch, Context, Strategy
 from optkit._strategies.local.multistart import Multistart

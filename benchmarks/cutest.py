@@ -41,7 +41,9 @@ def _constraints(problem: Problem) -> list[optimize.NonlinearConstraint]:
     return [optimize.NonlinearConstraint(fun, low, 0) for fun, low in sides if fun]
 
 
-def ours(method: str | optkit.Optimizer, fun: Function, problem: Problem, budget: int, seed: int) -> None:
+def ours(
+    method: str | optkit.Optimizer, fun: Function, problem: Problem, budget: int, seed: int
+) -> None:
     bounds, constraints = optimize.Bounds(problem.lower, problem.upper), _constraints(problem)
     options = {"bounds": bounds, "constraints": constraints, "max_evals": budget, "rng": seed}
     optkit.minimize(fun, problem.x0, method=method, **options)

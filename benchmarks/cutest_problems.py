@@ -71,7 +71,9 @@ def names(variant: str, half: str) -> list[str]:
 def load(name: str) -> Problem:
     p = s2mpj_tools.s2mpj_load(name)
 
-    def joined(matrix: np.ndarray, limits: np.ndarray, nonlinear: Vector, count: int) -> Vector | None:
+    def joined(
+        matrix: np.ndarray, limits: np.ndarray, nonlinear: Vector, count: int
+    ) -> Vector | None:
         def both(x: np.ndarray) -> np.ndarray:
             return np.concatenate([matrix @ x - limits, nonlinear(x) if count else []])
 

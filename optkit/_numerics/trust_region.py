@@ -56,7 +56,9 @@ def in_ball(gradient: Array, hessian: Array, radius: float = 1.0) -> BallSolutio
     return BallSolution(axes.dot(step) * (radius / max(1.0, length)), shift * size)
 
 
-def on_faces(gradient: Array, hessian: Array, normals: Array, limits: Array, start: Array) -> qp.QPSolution:
+def on_faces(
+    gradient: Array, hessian: Array, normals: Array, limits: Array, start: Array
+) -> qp.QPSolution:
     """A good step in the unit ball that meets the inequalities, from a `start` that does."""
     step, shift, lowest, best = start, 0.0, math.inf, start
     multipliers, is_optimal = _multipliers(gradient + hessian.dot(step), normals, limits, step)
@@ -121,7 +123,9 @@ def _multipliers(slope: Array, normals: Array, limits: Array, step: Array) -> tu
     if not (active.any() and 0 < size < math.inf):
         return multipliers, False
     try:
-        shares, residual = nnls(normals[active].T, -slope / size, maxiter=qp.NNLS_ITERATIONS * len(limits))
+        shares, residual = nnls(
+            normals[active].T, -slope / size, maxiter=qp.NNLS_ITERATIONS * len(limits)
+        )
     except RuntimeError:
         return multipliers, False
     multipliers[active] = shares * size

@@ -162,6 +162,11 @@ class Sequential(Strategy):
         self._values = np.empty(0)
         self._handed = self._told = 0
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a step has been proposed, and some of its values are still to come."""
+        return self._step is not None
+
     @abstractmethod
     def propose(self) -> Array:
         """The points of the next step: one row or more."""

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
 from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Strategy
 
@@ -16,7 +17,25 @@ from optkit._strategies.base import Context, Strategy
 #: final, and from here a few gains bring the lead back.
 MAX_IDLENESS = 3.0
 
+#: A budget of so many evaluations per variable is *ample*: high precision is then worth its
+#: evaluations, and a Gaussian process is not worth its time.
+AMPLE = 100
+
 Search = TypeVar("Search", bound=Strategy, covariant=True)
+
+
+def is_numeric(context: Context) -> bool:
+    """Whether the values are exact, and all variables have an order."""
+    return not (context.noisy or context.domain.has_categories)
+
+
+def is_continuous(domain: Domain) -> bool:
+    return not (domain.n_integer or np.isfinite(domain.n_values).any())
+
+
+def has_ample_budget(context: Context) -> bool:
+    """An unknown budget is not, since the run may end at any time and must open as a short one."""
+    return context.budget is not None and context.budget >= AMPLE * context.domain.dim
 
 
 class Part(ABC, Generic[Search]):

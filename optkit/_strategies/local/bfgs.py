@@ -15,11 +15,11 @@ from optkit._numerics import qp
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._numerics.line_search import LineSearch
-from optkit._numerics.noise_level import PLACES, noise_level
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Sequential
+from optkit._strategies.local.noise_probe import NOISE_MULTIPLE, NoiseProbe
 from optkit._strategies.local.stencils import Stencil
 from optkit._strategies.stops import Stop
 
@@ -48,11 +48,6 @@ ITERATIONS_PER_VARIABLE, EXTRA_VARIABLES = 20, 10
 PROGRESS_STEP, PROGRESS_GAIN = 0.1, 0.01
 #: The function is too rough if its noise is over this share of that spread.
 MAX_NOISE = 1e-4
-#: The line on which noise is measured grows by this factor while values on it are equal, so many
-#: times. It then has about a thousandth of a range.
-LINE_GROWTH, MAX_LINE_GROWTHS = 200.0, 2
-#: The second-order term of a difference is at least so many times the noise.
-SHARE_OF_NOISE = 8**0.5
 #: The width of the search is the longest of so many steps, since one short step proves nothing.
 SPREAD_STEPS = 3
 
@@ -150,7 +145,7 @@ class BFGS(Sequential):
         if failed or not np.isfinite(factor).all():
             return np.diag(inwards * least)
         directions = lapack.dtrtri(factor, lower=True)[0]
-        error = max(SHARE_OF_VALUE * abs(self.value), SHARE_OF_NOISE * self.noise.at(self.value))
+        error = max(SHARE_OF_VALUE * abs(self.value), NOISE_MULTIPLE * self.noise.at(self.value))
         size = math.sqrt(error + SHARE_OF_GAIN * self.gains[-1])
         lengths = np.abs(directions).max(axis=1)
         scales = np.minimum(np.maximum(size * lengths, shortest), longest) / lengths
@@ -232,8 +227,8 @@ class FirstBFGS(BFGS):
     ) -> None:
         super().__init__(context, archive, start, value, max_step)
         self.scale = archive.scale
-        self._is_testing = True
-        self._n_growths = 0
+        differences = super().difference_moves(start[self.real])
+        self._probe: NoiseProbe | None = NoiseProbe(differences, self.rng)
 
     @property
     def is_rough(self) -> bool:
@@ -250,7 +245,7 @@ class FirstBFGS(BFGS):
     def retrace(self, stencils: list[Stencil]) -> None:
         """Rebuild the Hessian from the differences of an earlier descent, at no cost."""
         if stencils and not math.isnan(self.value):
-            self._is_testing = False
+            self._probe = None
             with np.errstate(all="ignore"):
                 single_threaded_if_small(len(self.real) ** 3, self._retrace, stencils)
 
@@ -270,25 +265,16 @@ class FirstBFGS(BFGS):
             self._begin_line_search(self._gradient, self.hessian)
 
     def difference_moves(self, x: Array) -> Array:
-        moves = super().difference_moves(x)
-        if not self._is_testing:
-            return moves
-        line = self.rng.uniform(0.5, 1, len(x)).dot(moves) * LINE_GROWTH**self._n_growths
-        return np.outer(PLACES, line)
+        return self._probe.moves if self._probe else super().difference_moves(x)
 
     def update(self, points: Array, values: Array) -> None:
-        if not (self._is_testing and self.takes_differences):
+        if not (self._probe and self.takes_differences):
             super().update(points, values)
-            return
-        if len({self.value, *values.tolist()}) < len(values) and self._n_growths < MAX_LINE_GROWTHS:
-            self._n_growths += 1
-            return
-        self._is_testing = False
-        with np.errstate(all="ignore"):
-            level = float(noise_level(values - self.value))
-        scale = self.scale or abs(self.value) or 1
-        if (values == self.value).all() or not level < MAX_NOISE * scale:
-            self.stop = Stop.NOT_SMOOTH
-        elif SHARE_OF_NOISE * level > SHARE_OF_VALUE * abs(self.value):
-            interval = self.max_step * math.sqrt(SHARE_OF_NOISE * level / scale)
-            self.noise = Noise(level, self.value, interval)
+        elif (levels := self._probe.levels(values[:, None] - self.value)) is not None:
+            self._probe, level = None, float(levels[0])
+            scale = self.scale or abs(self.value) or 1
+            if (values == self.value).all() or not level < MAX_NOISE * scale:
+                self.stop = Stop.NOT_SMOOTH
+            elif NOISE_MULTIPLE * level > SHARE_OF_VALUE * abs(self.value):
+                interval = self.max_step * math.sqrt(NOISE_MULTIPLE * level / scale)
+                self.noise = Noise(level, self.value, interval)

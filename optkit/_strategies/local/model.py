@@ -110,7 +110,9 @@ def fit(
         return None
     uncertainty = 1 / float(linear.precisions[-1] + _NOT_ZERO)
     directions = linear.directions[::-1].dot(region.axes)
-    return LocalModel(gradients, hessians, rates.max(axis=0), uncertainty, directions, linear.length)
+    return LocalModel(
+        gradients, hessians, rates.max(axis=0), uncertainty, directions, linear.length
+    )
 
 
 class _Kernel:
@@ -161,7 +163,11 @@ class _LinearFit(NamedTuple):
         residuals = white[:count, dim:] - white[:count, :dim].dot(slopes)
         misfit = (count - dim) / 2 * np.log(residuals[:, 0].dot(residuals[:, 0]) + _NOT_ZERO)
         volume = np.log(factor.diagonal()).sum() + np.log(sizes + _NOT_ZERO).sum()
-        return None if failed else cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
+        return (
+            None
+            if failed
+            else cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
+        )
 
 
 def _median(values: Array) -> float:

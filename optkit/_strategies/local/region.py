@@ -26,10 +26,16 @@ class Region:
         """About the longest half axis."""
         return float(np.abs(self.axes).max())
 
+    def length(self, step: Array) -> float:
+        """In radii."""
+        return float(np.linalg.norm(step.dot(self.inverse)))
+
     def scale(self, factor: float) -> None:
         self.axes, self.inverse = self.axes * factor, self.inverse / factor
 
-    def reshape(self, gradient: Array, hessian: Array, rate: float, *, shrink: bool = False) -> None:
+    def reshape(
+        self, gradient: Array, hessian: Array, rate: float, *, shrink: bool = False
+    ) -> None:
         """Go this share of the way to a shape in which all curvatures are equal.
 
         The volume stays the same, or with `shrink` no axis grows.
@@ -41,6 +47,9 @@ class Region:
         logs = np.log(np.maximum(sizes / largest, MAX_CONTRAST**-6))
         logs = np.clip(logs - logs.mean(), -np.log(MAX_CONTRAST), np.log(MAX_CONTRAST))
         factors = np.exp(rate / 2 * ((logs.min() if shrink else logs.mean()) - logs))
-        axes, inverse = (directions * factors).T.dot(self.axes), self.inverse.dot(directions / factors)
+        axes, inverse = (
+            (directions * factors).T.dot(self.axes),
+            self.inverse.dot(directions / factors),
+        )
         if np.abs(axes).max() * np.abs(inverse).max() < MAX_ELONGATION:
             self.axes, self.inverse = axes, inverse

@@ -9,17 +9,18 @@ A point's *outputs* are its value, then any constraints. A *table* has a row of 
 """
 
 import math
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from optkit._numerics import trust_region
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Batch, Context, Sequential
-from optkit._strategies.local import model as models
-from optkit._strategies.local.model import LocalModel
+from optkit._strategies.local.model import MAX_POINTS, LocalModel
+from optkit._strategies.local.neighbourhood import Neighbourhood, is_valid
 from optkit._strategies.local.region import Region
 from optkit._strategies.stops import Stop
 
@@ -47,9 +48,12 @@ RESHAPING_RATE = 0.25
 WILD_CHANGE = 30.0
 #: A step inside so many radii goes to the model's own minimum.
 INTERIOR = 0.9
+#: In a batch, the points around the first step lie this share of its length from it.
+AROUND = 0.5
+#: A point of a stencil or a geometry step is left to the other side if a bound leaves it less than
+#: this share of that side's length.
+LEAST_ROOM = 0.5
 
-#: Points to keep, for each one that is fitted. The others may be near again later.
-KEPT_PER_FITTED = 3
 #: Fits that shape a region from given points. Each can stretch it by a factor of 100.
 SHAPING_FITS = 4
 #: Tries to find a step before it ends. Each shrinks the region.
@@ -58,8 +62,6 @@ MAX_TRIES = 12
 MAX_TIES = 3
 #: A relative gain, or a step in ranges, that is lost to rounding.
 ROUNDING = 1e-15
-#: Outputs above this count as failures, since their squares would overflow.
-LARGEST = 1e150
 
 
 class TrialStep(NamedTuple):
@@ -72,14 +74,14 @@ class TrialStep(NamedTuple):
 class TrustRegion(Sequential):
     """One descent, in the continuous variables that are active at its start.
 
-    Unless it has been given points near the start, it first takes two along each axis. Where
-    several points are wanted at once, it adds steps for other radii, and points around the first.
+    Unless it has been given enough points, it first takes two along each axis. Where several
+    points are wanted at once, it adds steps for other radii, and points around the first step.
     """
 
     name = "trust region"
     assumes_smoothness = True
-    #: The radii that the steps of one batch are for, as far as it has room.
-    multiples: ClassVar[tuple[float, ...]] = (1.0, 2.5, 0.4)
+    #: A batch has a step for each of these radii, as long as a third of it is not exceeded.
+    other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4)
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
         """If the `outputs` are all NaN, the start is evaluated first."""
@@ -88,16 +90,15 @@ class TrustRegion(Sequential):
         self.ratio = math.nan  #: Of the latest batch; NaN if it had no step.
         self.variables = variables = self.domain.continuous_variables(start)
         self._lower, self._upper = self.domain.lower[variables], self.domain.upper[variables]
-        is_boxed = np.isclose(self._upper - self._lower, 1)
-        radii = np.where(is_boxed, BOXED_RADIUS, OPEN_RADIUS)
+        radii = np.where(np.isclose(self._upper - self._lower, 1), BOXED_RADIUS, OPEN_RADIUS)
         self.region = Region(radii if context.step is None else context.step[variables])
-        self.model: LocalModel | None = None
-        self._points, self._table = np.empty((0, len(variables))), np.empty((0, len(outputs)))
+        # The likelihood of the values says nothing about the constraints.
+        self.known = Neighbourhood(self.region, len(outputs), adapts_length=len(outputs) == 1)
         self._trials: list[TrialStep] = []  #: Those that are out, or else the next one.
         self._geometry_step: Array | None = None
         self._width = 1  #: The points that the caller wants at once.
-        self.n_fits = self._n_ties = 0
-        self._was_wild = self._has_mended = self._is_interior = False
+        self._n_ties = 0
+        self._was_wild = self._has_new_geometry = self._is_interior = False
         self.remember(start[None], outputs[None])
 
     @property
@@ -114,27 +115,25 @@ class TrustRegion(Sequential):
         return self.point
 
     def remember(self, points: Array, table: Array) -> None:
-        """Give the model those points that have not failed, and differ only in its variables."""
-        others = np.delete(points != self.point, self.variables, axis=1)
-        is_usable = (np.abs(table) < LARGEST).all(axis=1) & ~others.any(axis=1)
-        self._points = np.concatenate([self._points, points[is_usable][:, self.variables]])
-        self._table = np.concatenate([self._table, table[is_usable]])
-        capacity = KEPT_PER_FITTED * models.n_fitted(len(self.variables))
-        if len(self._table) > capacity:
-            kept = self._distances().argsort()[: capacity - capacity // KEPT_PER_FITTED]
-            self._points, self._table = self._points[kept], self._table[kept]
+        """Give the model those of the points that differ from the start only in its variables."""
+        is_alike = ~np.delete(points != self.point, self.variables, axis=1).any(axis=1)
+        self.known.add(points[is_alike][:, self.variables], table[is_alike], self._x)
+
+    def begin_from(self, points: Array, table: Array) -> None:
+        """Take earlier evaluations. If they are enough, they replace the points along the axes."""
+        points, rows = np.unique(points, axis=0, return_index=True)
+        is_other = (points != self.point).any(axis=1)
+        self.remember(points[is_other], table[rows[is_other]])
+        if len(self.known) > 2 * len(self.variables) and is_valid(self.outputs):
+            _run_numerics(self._shape_from_points)
 
     def ask(self, n: int | None) -> Batch | None:
-        self._width = min(n or self.context.workers, 2 * len(self.variables) + len(self.multiples))
-        if self.model is None and self._step is None and not self.stop and self._has_neighbours:
-            self._quietly(self._shape_from_points)
+        self._width = min(n or self.context.workers, 2 * len(self.variables) + 1)
         return super().ask(n)
 
-    def adopt(self, points: Array, values: Array) -> None:
-        self.remember(points, values[:, None])
-
     def propose(self) -> Array:
-        steps = self._stencil() if self.model is None else self._quietly(self._fill_batch)
+        model = self.known.model
+        steps = self._stencil() if model is None else _run_numerics(self._batch, model)
         points = np.tile(self.point, (len(steps), 1))
         points[:, self.variables] += steps
         return self.domain.clip(points)
@@ -144,9 +143,13 @@ class TrustRegion(Sequential):
 
     def review(self, points: Array, table: Array) -> None:
         """Take the outputs of a whole batch."""
-        self._quietly(self._review_stencil if self.model is None else self._review, points, table)
+        if model := self.known.model:
+            _run_numerics(self._review, model, points, table)
+        else:
+            _run_numerics(self._review_stencil, points, table)
 
     def merits(self, table: Array) -> Array:
+        """What points are compared by, if they were not steps."""
         return table[:, 0]
 
     def gain(self, trial: TrialStep, outputs: Array) -> float:
@@ -167,35 +170,25 @@ class TrustRegion(Sequential):
         if (normals.dot(z) > limits).any():
             z = trust_region.on_faces(gradient, hessian, normals, limits, np.zeros_like(z)).step
         changes = model.changes(step := z.dot(axes))
-        length = float(np.linalg.norm(step.dot(self.region.inverse)))
-        return TrialStep(step, length, -float(changes[0]), self.outputs + changes)
+        return TrialStep(step, self.region.length(step), -float(changes[0]), self.outputs + changes)
 
     def bounds_within(self, axes: Array) -> tuple[Array, Array]:
-        """The bounds that this region reaches, as inequalities on z."""
-        reach, x = np.sqrt(np.einsum("ij,ij->j", axes, axes)), self.point[self.variables]
+        """The bounds that the region with these axes reaches, as inequalities on z."""
+        reach, x = np.sqrt(np.einsum("ij,ij->j", axes, axes)), self._x
         limits = np.concatenate([(self._upper - x) / reach, (x - self._lower) / reach])
         normals = (axes / reach).T
         return np.concatenate([normals, -normals])[limits < 1], limits[limits < 1]
 
-    def _quietly(self, function, *args):  # type: ignore[no-untyped-def]
-        with np.errstate(all="ignore"):
-            work = models.n_fitted(len(self.variables)) ** 3
-            return single_threaded_if_small(work, function, *args)
-
-    def _distances(self) -> Array:
-        steps = self._points - self.point[self.variables]
-        return np.linalg.norm(steps.dot(self.region.inverse), axis=1)
-
     @property
-    def _has_neighbours(self) -> bool:
-        return len(self._table) > 2 * len(self.variables) and not np.isnan(self.outputs).all()
+    def _x(self) -> Array:
+        return self.point[self.variables]
 
     def _stencil(self) -> Array:
         """A step each way along each axis, or where a bound is in the way, two the other way."""
-        x, radii = self.point[self.variables], self.region.axes.diagonal()
-        up, down = np.minimum(radii, self._upper - x), np.minimum(radii, x - self._lower)
-        first = np.where(up >= down, up, -down)
-        second = np.where(np.minimum(up, down) > np.abs(first) / 4, np.where(up >= down, -down, up), first / 2)
+        x, radii = self._x, self.region.axes.diagonal()
+        up, down = np.minimum(radii, self._upper - x), np.maximum(-radii, self._lower - x)
+        first, second = np.where(up >= -down, [up, down], [down, up])
+        second = np.where(np.abs(second) < LEAST_ROOM * np.abs(first), first / 2, second)
         start = np.zeros((int(np.isnan(self.outputs).all()), len(x)))
         return np.vstack([start, np.diag(first), np.diag(second)])
 
@@ -203,9 +196,9 @@ class TrustRegion(Sequential):
         if np.isnan(self.outputs).all():
             self.outputs = table[0]
         self.remember(points, table)
-        if not (np.abs(self.outputs) < LARGEST).all():
+        if not is_valid(self.outputs):
             self.stop = Stop.FAILED_START
-        elif len(self._table) <= len(self.variables):  # Most have failed.
+        elif len(self.known) <= len(self.variables):  # Most have failed, so it tries a smaller one.
             self.scale(FAILURE_SHRINKAGE**2)
             self.stop = Stop.NO_GRADIENT if self.region.size < math.sqrt(TINY) else None
         else:
@@ -217,66 +210,65 @@ class TrustRegion(Sequential):
     def _shape_from_points(self) -> None:
         """Find a region that just holds the D + 1 nearest points, and suits their curvature."""
         for _ in range(SHAPING_FITS):
-            distances = np.sort(self._distances())
-            distances = distances[distances > 0][: len(self.variables) + 1]
-            self.scale(float(distances[-1]) if len(distances) else 1.0)
+            self.scale(float(np.sort(self.known.distances(self._x))[len(self.variables) + 1]))
             if not (model := self._fit()):
-                self.stop, self.model, self._table = None, None, self._table[:0]
-                self._points = self._points[:0]
                 return
             self.region.reshape(model.gradients[0], self.curvature(model), 1.0)
         self._choose_step(model)
 
-    def _fill_batch(self) -> Array:
-        model = self.model
-        assert model is not None
+    def _batch(self, model: LocalModel) -> Array:
         if self._geometry_step is not None and self._width == 1:
-            self._trials = []
             return self._geometry_step[None]
-        if not self._trials:
-            self._trials = [self.solve(model, self.region.axes)]
-        first = self._trials[0]
-        for multiple in self.multiples[1 : 1 + self._width // 3]:
-            if first.length > INTERIOR * min(multiple, 1):
-                self._trials.append(self.solve(model, multiple * self.region.axes))
-        self._trials = [first, *(trial for trial in self._trials[1:] if trial.gain > 0)]
-        around = np.concatenate([model.directions, -model.directions])[: self._width - len(self._trials)]
-        around = first.step + around * max(first.length, LEAST_LENGTH) * AROUND
+        first = self._trials[0] if self._trials else self.solve(model, self.region.axes)
+        radii = [r for r in self.other_radii if first.length > INTERIOR * min(r, 1.0)]
+        others = [self.solve(model, r * self.region.axes) for r in radii[: self._width // 3]]
+        self._trials = [trial for trial in (first, *others) if trial.gain > 0]
+        around = np.vstack([model.directions, -model.directions])[: self._width - len(self._trials)]
+        around = first.step + around * (AROUND * max(first.length, LEAST_LENGTH))
         return np.vstack([*(trial.step for trial in self._trials), around])
 
-    def _review(self, points: Array, table: Array) -> None:
-        assert self.model is not None
-        changes = np.abs(table - self.outputs)
-        changes[:, 0] = table[:, 0] - self.value
-        is_wild = (changes > WILD_CHANGE * np.where(self.model.spans, self.model.spans, np.inf)).any(axis=1)
-        is_wild &= not self._was_wild
-        self._was_wild = bool(is_wild.any())
-        is_usable = ~is_wild & (np.abs(table) < LARGEST).all(axis=1)
-        self.remember(points[is_usable], table[is_usable])
+    def _review(self, model: LocalModel, points: Array, table: Array) -> None:
+        trials, self._trials, self._geometry_step = self._trials, [], None
         self._n_ties = self._n_ties + 1 if (table == self.outputs).all() else 0
-        self.ratio, failed_length, self._geometry_step = math.nan, 0.0, None
-
-        trials, self._trials = self._trials, []
-        gains = [self.gain(t, row) if ok else -math.inf for t, row, ok in zip(trials, table, is_usable, strict=False)]
-        if not is_usable[: len(trials) or 1].any():
-            self.scale(FAILURE_SHRINKAGE * min((trial.length for trial in trials), default=1.0))
-        elif trials:
-            self.context.iterations += 1
-            row = int(np.argmax(gains))
-            self.ratio, self._has_mended = gains[row] / trials[row].gain, len(table) > 1
-            if self.ratio > LEAST_RATIO:
-                self.scale(max(KEPT_SHARE, _growth(self.ratio) * trials[row].length))
-            else:
-                failed_length = min(trial.length for trial in trials)
-            if gains[row] > 0:
-                self.point, self.outputs = points[row], table[row]
-        self._move_to_best(points[is_usable][len(trials) :], table[is_usable][len(trials) :])
+        is_usable = is_valid(table) & ~self._find_wild(model, table)
+        self.remember(points[is_usable], table[is_usable])
+        self.ratio, failed_length, n = math.nan, 0.0, len(trials)
+        shortest = min((trial.length for trial in trials), default=1.0)
+        if not is_usable[: max(n, 1)].any():
+            self.scale(FAILURE_SHRINKAGE * shortest)
+        elif trials and not self._judge_steps(trials, points, table, is_usable):
+            failed_length = shortest
+        self._move_to_best(points[n:][is_usable[n:]], table[n:][is_usable[n:]])
 
         if self._n_ties >= MAX_TIES:
             self.stop = Stop.NOT_SMOOTH
-        elif (model := self._fit()) and not (failed_length and self._recover(model, failed_length)):
-            self.region.reshape(model.gradients[0], self.curvature(model), RESHAPING_RATE)
-            self._choose_step(model)
+        elif (new := self._fit()) and not (failed_length and self._recover(new, failed_length)):
+            self.region.reshape(new.gradients[0], self.curvature(new), RESHAPING_RATE)
+            self._choose_step(new)
+
+    def _find_wild(self, model: LocalModel, table: Array) -> Mask:
+        changes = table - self.outputs
+        changes[:, 1:] = np.abs(changes[:, 1:])
+        limits = WILD_CHANGE * np.where(model.spans, model.spans, np.inf)
+        is_wild = (changes > limits).any(axis=1) & (not self._was_wild)
+        self._was_wild = bool(is_wild.any())
+        return is_wild
+
+    def _judge_steps(
+        self, trials: list[TrialStep], points: Array, table: Array, is_usable: Mask
+    ) -> bool:
+        """Take the best of the steps if it gains. True if it has succeeded."""
+        self.context.iterations += 1
+        gains = {i: self.gain(trial, table[i]) for i, trial in enumerate(trials) if is_usable[i]}
+        row = max(gains, key=gains.__getitem__)
+        self.ratio, self._has_new_geometry = gains[row] / trials[row].gain, len(table) > 1
+        if gains[row] > 0:
+            self.point, self.outputs = points[row], table[row]
+        if has_succeeded := self.ratio > LEAST_RATIO:
+            growth = GROWTH if self.ratio > GOOD_RATIO else 1.0
+            growth = EXACT_GROWTH if abs(self.ratio - 1) < EXACT else growth
+            self.scale(max(KEPT_SHARE, growth * trials[row].length))
+        return has_succeeded
 
     def _move_to_best(self, points: Array, table: Array) -> None:
         if len(table):
@@ -285,41 +277,31 @@ class TrustRegion(Sequential):
                 self.point, self.outputs = points[row - 1], table[row - 1]
 
     def _fit(self) -> LocalModel | None:
-        dim, count = len(self.variables), len(self.outputs)
-        hessians = self.model.hessians if self.model else np.zeros((count, dim, dim))
-        steps, changes = self._points - self.point[self.variables], self._table - self.outputs
-        self.n_fits += 1
-        lengths = {self.model.length if self.model else models.FIRST_LENGTH}
-        if self.model and len(steps) > 2 * dim + 2:  # Fewer say nothing of L.
-            lengths = self.model.next_lengths(longer=bool(self.n_fits % 2))
-        if model := models.fit(steps, changes, hessians, self.region, lengths):
-            self.model = model
-        else:
+        if (model := self.known.fit(self._x, self.outputs)) is None:
             self.stop = Stop.NO_GRADIENT
         return model
 
     def _recover(self, model: LocalModel, length: float) -> bool:
-        """Shrink the region after a step of this length has failed. True if a geometry step is due."""
-        if self._has_mended or model.uncertainty <= MAX_UNCERTAINTY * max(length, LEAST_LENGTH):
-            self.scale(SHRINKAGE * max(length, LEAST_LENGTH))
+        """Shrink the region after a step of this length has failed. True for a geometry step."""
+        length = max(length, LEAST_LENGTH)
+        if self._has_new_geometry or model.uncertainty <= MAX_UNCERTAINTY * length:
+            self.scale(SHRINKAGE * length)
             return False
-        self._has_mended = True
         self.scale(factor := GEOMETRY_SHRINKAGE * max(length, KEPT_SHARE))
-        x = self.point[self.variables]
-        steps = np.clip(x + np.outer([factor, -factor], model.directions[0]), self._lower, self._upper) - x
-        lengths = np.linalg.norm(steps.dot(self.region.inverse), axis=1)
+        ends = self._x + np.outer([factor, -factor], model.directions[0])
+        steps = np.clip(ends, self._lower, self._upper) - self._x
+        lengths = np.array([self.region.length(step) for step in steps])
         merits = self.merits(self.outputs + steps.dot(model.gradients.T))
-        # The side that leads downhill, unless a bound cuts it short.
-        row = lengths.argmax() if lengths.min() < GOOD_RATIO * lengths.max() else merits.argmin()
-        self._geometry_step = steps[row] if lengths[row] > LEAST_LENGTH**3 else None
+        row = lengths.argmax() if lengths.min() < LEAST_ROOM * lengths.max() else merits.argmin()
+        self._geometry_step, self._has_new_geometry = steps[row] if lengths[row] else None, True
         return self._geometry_step is not None
 
     def _choose_step(self, model: LocalModel) -> None:
         """Where the model sees no gain, that is checked on a smaller region."""
         for _ in range(MAX_TRIES):
             if not TINY < (size := self.region.size) < FAR:
-                at_minimum = Stop.SHRUNK if self._is_interior else Stop.STAGNATED
-                self.stop = Stop.DIVERGED if size > 1 else at_minimum
+                collapse = Stop.SHRUNK if self._is_interior else Stop.STAGNATED
+                self.stop = Stop.DIVERGED if size > 1 else collapse
                 return
             trial = self.solve(model, self.region.axes)
             self._is_interior = trial.length < INTERIOR
@@ -332,8 +314,7 @@ class TrustRegion(Sequential):
         self.stop = Stop.NO_GAIN if model.spans[0] else Stop.NO_GRADIENT
 
 
-AROUND = 0.5
-
-
-def _growth(ratio: float) -> float:
-    return EXACT_GROWTH if abs(ratio - 1) < EXACT else GROWTH if ratio > GOOD_RATIO else 1.0
+def _run_numerics(function: Callable[..., Any], *args: Any) -> Any:
+    """Overflows are caught by checks on the results, and the matrices are small."""
+    with np.errstate(all="ignore"):
+        return single_threaded_if_small(MAX_POINTS**3, function, *args)

@@ -77,6 +77,7 @@ class ConstraintHandler:
         self._sqp: LocalRun | None = None
         has_sqp = 0 < len(self.domain.continuous_variables()) <= MAX_SQP_DIM
         self._pause = 0.0 if has_sqp else math.inf  #: In evaluations of the searches.
+        self._least_spacing: float | None = None  #: For the noise, once that has been measured.
         self._sqp_evals = 0  #: Of the latest run.
         self._n_unsuccessful = 0  #: SQP runs in a row.
         self._n_stalled = 0  #: SQP runs in a row in which no step went as predicted.
@@ -89,9 +90,6 @@ class ConstraintHandler:
             self._sqp = self._begin_sqp(self._start)
         if self._sqp and (batch := self._sqp.ask(n)):
             return self._sqp, batch
-        if self._sqp and self._sqp.stop:
-            self._sqp_evals = self._sqp_evals or 1
-            self._end_sqp(self._sqp)
         return None
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
@@ -194,11 +192,15 @@ class ConstraintHandler:
         is_small = 0 < len(self.domain.continuous_variables(point)) <= MAX_TRUST_REGION_DIM
         if is_first and is_small and not (context.noisy or np.isnan(outputs).any()):
             run = ConstrainedTrustRegion(context, point, outputs)
-            run.remember(*self._outputs.since(0))
-            return run
-        return SQP(
-            context, point, outputs, spacing, math.inf if standing.violation else standing.value
-        )
+            run.begin_from(*self._outputs.since(0))
+            if not run.stop:
+                return run
+        to_beat = math.inf if standing.violation else standing.value
+        sqp = SQP(context, point, outputs, max(spacing, self._least_spacing or 0.0), to_beat)
+        if self._least_spacing is None and not (context.noisy or np.isnan(outputs).any()):
+            self._least_spacing = 0.0
+            sqp.measure_noise(self._lagrangians[self._first].slopes)
+        return sqp
 
     def _end_sqp(self, sqp: LocalRun) -> None:
         """Pass a successful run's result on to the first search, and begin a pause."""
@@ -216,7 +218,9 @@ class ConstraintHandler:
                 self._lagrangians[self._first].change(sqp.multipliers)
         if not now.violation and not self.context.noisy:
             self._neighbours.move_to(self._incumbent.best.x)
-        if isinstance(sqp, ConstrainedTrustRegion) and not sqp.has_converged:
+        if isinstance(sqp, SQP):
+            self._least_spacing = sqp.least_spacing or self._least_spacing
+        elif not sqp.has_converged:  # SQP goes on from there at once.
             self._start, self._pause = _Start(sqp.point, sqp.outputs, -math.inf), 0.0
             self._standing_before = _Standing()
             return

@@ -70,7 +70,7 @@ class Lagrangian:
         self.multipliers = np.zeros(count)  # λ
         self.weights = np.ones(count)  # ρ
         self._epoch = EPOCH + EPOCH_PER_VARIABLE * dim
-        self._slopes = np.zeros(1 + count)  #: For each output; 0 until it has changed.
+        self.slopes = np.zeros(1 + count)  #: For each output; 0 until it has changed.
         self._factors = np.ones(count)  #: The weights, relative to the first ones.
         self._is_calibrated = False  #: Whether the slopes that are known are final.
         self._begin()
@@ -141,7 +141,7 @@ class Lagrangian:
         table = np.concatenate(self._tables)
         table = table[~np.isnan(table).any(axis=1)]
         if len(table) >= MIN_ROWS:
-            if not self._slopes[0]:
+            if not self.slopes[0]:
                 self._calibrate()
             self._adapt(table)
         self._points, self._tables, self._count, self._is_calibrated = [], [], 0, True
@@ -154,13 +154,13 @@ class Lagrangian:
         else:
             self._factors = np.sqrt(np.maximum(self._factors, 1))
         self._begin()
-        largest = MAX_RESTART_MULTIPLIER * self._slopes[0] / self._units
+        largest = MAX_RESTART_MULTIPLIER * self.slopes[0] / self._units
         self.change(np.minimum(self.multipliers, largest))
 
     def change(self, multipliers: Array) -> None:
         """Take these multipliers and the present weights, and keep the best point's merit."""
         self.multipliers = multipliers
-        curvature = (self._slopes[0] or 1.0) / FIRST_REACH
+        curvature = (self.slopes[0] or 1.0) / FIRST_REACH
         self.weights = self._factors * curvature / self._units**2
         if self._best_outputs is not None:
             merit = float(self(self._best_outputs[None])[0])
@@ -171,10 +171,10 @@ class Lagrangian:
     @property
     def _units(self) -> Array:
         """The constraints' slopes, with 1 for those that are not known."""
-        return np.where(self._slopes[1:] > 0, np.clip(self._slopes[1:], *SLOPE_LIMITS), 1.0)
+        return np.where(self.slopes[1:] > 0, np.clip(self.slopes[1:], *SLOPE_LIMITS), 1.0)
 
     def _is_outside(self, outputs: Array) -> Mask:
-        return outputs[..., 1:] > OUTSIDE * self._slopes[1:]
+        return outputs[..., 1:] > OUTSIDE * self.slopes[1:]
 
     def _keep_best(self, table: Array, merits: Array) -> None:
         best = merits.argmin()
@@ -182,9 +182,7 @@ class Lagrangian:
             self._best_outputs, self._best_merit = table[best].copy(), float(merits[best])
 
     def _violates_flat_constraint(self, table: Array) -> bool:
-        return not self._slopes[1:].all() and bool(
-            (table[:, 1:] > 0)[:, self._slopes[1:] == 0].any()
-        )
+        return not self.slopes[1:].all() and bool((table[:, 1:] > 0)[:, self.slopes[1:] == 0].any())
 
     def _calibrate(self) -> None:
         self._measure_slopes(np.concatenate(self._points), np.concatenate(self._tables))
@@ -194,13 +192,13 @@ class Lagrangian:
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
         apart = lengths > MIN_DISTANCE
         quotients = np.abs(np.diff(table, axis=0))[apart] / lengths[apart, None]
-        unknown = self._slopes == 0 if self._is_calibrated else np.ones(table.shape[1])
+        unknown = self.slopes == 0 if self._is_calibrated else np.ones(table.shape[1])
         for column in np.flatnonzero(unknown):
             if (slopes := np.sort(quotients[quotients[:, column] > 0, column])).size:
                 quantile = CONSTRAINT_QUANTILE if column else VALUE_QUANTILE
-                self._slopes[column] = slopes[int(len(slopes) * quantile)]
+                self.slopes[column] = slopes[int(len(slopes) * quantile)]
             elif column:
-                self._slopes[column] = np.fmax.reduce(table[:, column], initial=0.0)
+                self.slopes[column] = np.fmax.reduce(table[:, column], initial=0.0)
         self.change(self.multipliers)
 
     def _adapt(self, table: Array) -> None:

@@ -86,7 +86,9 @@ def least_penalty(
 
     It rises at once from the `last`, and falls halfway on a logarithmic scale.
     """
-    needed = max(PENALTY_PER_SLOPE * slope, PENALTY_PER_MULTIPLIER * float(np.linalg.norm(multipliers)))
+    needed = max(
+        PENALTY_PER_SLOPE * slope, PENALTY_PER_MULTIPLIER * float(np.linalg.norm(multipliers))
+    )
     if approach > 0:
         needed = max(needed, PENALTY_PER_INCREASE * delta_f / approach)
     return max(needed, math.sqrt(needed * last)) or 1.0

@@ -10,14 +10,18 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
-from optkit._space.domain import FAR, Domain
+from optkit._space.domain import FAR
 from optkit._strategies.base import Batch, Context, Rows, Sequential
+from optkit._strategies.local.noise_probe import NOISE_MULTIPLE, PLACES, NoiseProbe
 from optkit._strategies.stops import Stop
-from optkit._strategies.wrappers.constraints.linearization import Linearization, infeasibility, least_penalty
+from optkit._strategies.wrappers.constraints.linearization import (
+    Linearization,
+    infeasibility,
+    least_penalty,
+)
 
 # The trust region.
 FIRST_RADIUS = 0.3  #: A few such steps cross the box.
@@ -32,6 +36,7 @@ MIN_RADIUS = 0.1  #: In spacings of the finite differences, which say nothing of
 
 # The model.
 RELATIVE_SPACING_FROM = 100  #: Beyond this the spacing grows with |x|, to stay above rounding.
+MAX_SPACING = 1e-2  #: However noisy the outputs are. Longer differences no longer give a slope.
 MIN_SLOPE = 1e-60  #: Stands in for a gradient of 0, so that the first Hessian is not singular.
 MIN_CURVATURE = 1e-4  #: Relative to the gradient. It keeps the quadratic program well-conditioned.
 #: BFGS is slow to lose curvature, so the Hessian is scaled down first, but by no more than this.
@@ -87,7 +92,9 @@ class SQP(Sequential):
         self._spacing, self._to_beat = spacing, to_beat
         self._variables = self.domain.continuous_variables(start)
         dim = len(self._variables)
-        self._table = np.empty((max(dim, 1), len(outputs)))  #: Of the points that are out.
+        self._table = np.empty(
+            (max(dim, len(PLACES)), len(outputs))
+        )  #: Of the points that are out.
         self._jacobian = np.zeros((len(outputs), dim))  #: A gradient for each output.
         self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
         self._unrelaxable = np.zeros(len(outputs) - 1, dtype=bool)
@@ -97,6 +104,13 @@ class SQP(Sequential):
         self._gains: deque[float] = deque([math.inf], maxlen=GAIN_WINDOW)
         self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
         self._n_rejections = 0
+        self._probe: NoiseProbe | None = None
+        self._slopes = np.ones(len(outputs))
+        self.least_spacing = 0.0  #: For the noise, if that was measured.
+
+    def measure_noise(self, slopes: Array) -> None:
+        """Do so before the first differences. `slopes` are the outputs' changes over a range."""
+        self._probe, self._slopes = NoiseProbe(self._differences(), self.rng), slopes
 
     def report(self, batch: Batch, rows: Rows, table: Array) -> None:
         """Take the results of some rows of a batch."""
@@ -108,9 +122,7 @@ class SQP(Sequential):
             return self.point[None].copy()
         if self._trial:
             return self._moved(self._trial.step[None])
-        x, upper = self.point[self._variables], self.domain.upper[self._variables]
-        size = self._spacing * np.maximum(1, np.abs(x) / RELATIVE_SPACING_FROM)
-        return self._moved(np.diag(np.where(x + size > upper, -size, size)))
+        return self._moved(self._probe.moves if self._probe else self._differences())
 
     def update(self, points: Array, values: Array) -> None:
         table = self._table[: len(points)].copy()
@@ -123,12 +135,26 @@ class SQP(Sequential):
                 self.stop = Stop.FINISHED
         elif self._trial:
             self._judge_step(self._trial, points[0], table[0])
+        elif self._probe:
+            self._read_noise(self._probe.levels(table - self.outputs))
         else:
             self._linearize((points - self.point)[:, self._variables].diagonal(), table)
 
     @property
     def _in_restoration(self) -> bool:
         return self.ignores_fun or math.isnan(self.outputs[0])
+
+    def _differences(self) -> Array:
+        x, upper = self.point[self._variables], self.domain.upper[self._variables]
+        size = self._spacing * np.maximum(1, np.abs(x) / RELATIVE_SPACING_FROM)
+        return np.diag(np.where(x + size > upper, -size, size))
+
+    def _read_noise(self, levels: Array | None) -> None:
+        if levels is not None:
+            is_known = np.isfinite(levels) & (self._slopes > 0)
+            share = (levels[is_known] / self._slopes[is_known]).max(initial=0.0)
+            self.least_spacing = min(math.sqrt(NOISE_MULTIPLE * share), MAX_SPACING)
+            self._probe, self._spacing = None, max(self._spacing, self.least_spacing)
 
     def _moved(self, steps: Array) -> Array:
         points = np.tile(self.point, (len(steps), 1))

@@ -37,7 +37,7 @@ class ConstrainedTrustRegion(TrustRegion):
     """It takes tables through `report`."""
 
     name = "constraint steps"
-    multiples = (1.0,)
+    other_radii = ()
     ignores_fun, has_descended = False, True  # As the handler asks of `SQP`.
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
@@ -105,16 +105,22 @@ class ConstrainedTrustRegion(TrustRegion):
         approach = self._infeasibility(self.outputs) - self._infeasibility(outputs)
         last = 0.0 if math.isnan(self._penalty) else self._penalty
         self._penalty = least_penalty(last, float(slopes[0]), delta_f, approach, multipliers)
-        return TrialStep(step, float(np.linalg.norm(z)), self._penalty * approach - delta_f, outputs)
+        return TrialStep(
+            step, float(np.linalg.norm(z)), self._penalty * approach - delta_f, outputs
+        )
 
-    def _corrected_step(self, model: LocalModel, axes: Array, gradients: Array) -> tuple[Array, Array]:
+    def _corrected_step(
+        self, model: LocalModel, axes: Array, gradients: Array
+    ) -> tuple[Array, Array]:
         """The step in radii, and the multipliers of the constraints as distances."""
         hessian = axes.dot(self.curvature(model)).dot(axes.T)
         planes, (sides, room) = gradients[1:] / self._slopes[:, None], self.bounds_within(axes)
         z, multipliers = np.zeros(len(axes)), np.zeros(len(planes))
         for n_corrections in range(1 + N_CORRECTIONS):
             step = z.dot(axes)
-            distances = (self.outputs[1:] + model.hessians[1:].dot(step).dot(step) / 2) / self._slopes
+            distances = (
+                self.outputs[1:] + model.hessians[1:].dot(step).dot(step) / 2
+            ) / self._slopes
             near = np.flatnonzero(planes.any(axis=1) & (distances > -1))
             normals, limits = np.vstack([planes[near], sides]), np.append(-distances[near], room)
             start = trust_region.normal_step(normals, limits, len(near))

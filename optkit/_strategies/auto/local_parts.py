@@ -1,0 +1,236 @@
+"""The parts of `Auto` that search around one point."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._numerics.line_search import MAX_TRIES
+from optkit._strategies.archive import Archive
+from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, matches_best
+from optkit._strategies.auto.part import (
+    AMPLE,
+    Part,
+    is_continuous,
+    is_numeric,
+)
+from optkit._strategies.base import Context
+from optkit._strategies.local.bfgs import FirstBFGS
+from optkit._strategies.local.coordinate_search import CoordinateSearch, along_axes
+from optkit._strategies.local.multistart import Multistart
+from optkit._strategies.local.stencils import (
+    MAX_LENGTH,
+    Stencil,
+    best_descent,
+    find_stencils,
+    rows_of,
+)
+from optkit._strategies.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
+from optkit._strategies.local.trust_region import TrustRegion
+
+#: The first step along each axis, in ranges. The three points then span half of the range.
+AXIS_STEP = 0.25
+#: Between two sweeps of the axes come fewer points than this.
+SWEEP_GAP = 4
+
+#: The trust region may spend so many times D + 5 evaluations with nothing to show. A user's start
+#: suggests that the minimum near it is wanted, and gets the second number.
+PATIENCE, PATIENCE_WITH_X0, EXTRA_VARIABLES = 1.0, 3.0, 5
+#: A step whose gain is within this share of the predicted one earns so many evaluations. On a
+#: rugged function one step in ten does, and on a smooth one about one in four.
+ACCURACY, CREDIT = 0.3, 3.0
+#: It refines a best point that has stood for so many times D + 1 evaluations.
+REFINE_AFTER = 10
+#: It also does at the end of the budget: in this share of it, and at most so many times D + 1.
+FINAL_SHARE, FINAL_EVALS = 0.1, 8
+#: Apart from that it ends after so many fits, which take about a millisecond each.
+MAX_FITS = 700
+#: The batches of other parts that it keeps, to begin from.
+KEPT_BATCHES = 60
+
+#: The share of BFGS while it holds the best value and precision is wanted, and otherwise.
+LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
+#: If precision is wanted, the first BFGS leads for up to so many evaluations per variable, however
+#: little it gains. That is enough to converge on a quadratic.
+GRACE = 30
+#: After the trust region, that takes a budget of so many evaluations per variable. On a smaller
+#: one it would cost a rugged function more than a twentieth of them.
+LARGE = 600
+#: BFGS needs a budget of so many evaluations per variable to take a step after the axes.
+LEAST_BFGS_BUDGET = 4
+
+
+class AxesPart(Part[CoordinateSearch]):
+    """Coordinate search, which leads for as long as the variables act independently."""
+
+    has_ended = False  #: In the run that is restored.
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return is_numeric(context)
+
+    def build(self) -> CoordinateSearch:
+        step = self.archive.step(self.context.first_step(AXIS_STEP))
+        return CoordinateSearch(self.context, self.archive.take_start(), step)
+
+    def has_work(self) -> bool:
+        return not (self.has_ended or (self.search and self.search.stop))
+
+    def restore(self, points: Array, values: Array) -> None:
+        """It has ended if there has been a sweep, and since then a gradient or other points."""
+        swept = np.flatnonzero(along_axes(points, longer_than=MAX_LENGTH))
+        if len(swept) >= self.domain.dim:
+            stencils = find_stencils(self.domain, points, values)
+            has_gradient = bool(stencils) and stencils[-1].row > swept[-1]
+            self.has_ended = has_gradient or not along_axes(points)[-SWEEP_GAP:].any()
+
+
+class TrustRegionPart(Part[TrustRegion]):
+    """Descends from the start, and later refines the best points that other parts find.
+
+    Under constraints, the handler runs a trust region of its own on the values behind the merits.
+    """
+
+    observes_all = True
+    unit_gain = 1e-2  #: On a rugged function it finds smaller gains for a long time.
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(context, archive)
+        self._latest: deque[tuple[Array, Array]] = deque(maxlen=KEPT_BATCHES)
+        self._dim = len(self.domain.continuous_variables())
+        self._n_fits = 0  #: Of its earlier searches.
+        self._gain = 0.0  #: Of the batch that is out.
+        budget = context.budget or math.inf
+        self._final = budget - min(FINAL_SHARE * budget, FINAL_EVALS * (self._dim + 1)), budget
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        dim = len(context.domain.continuous_variables())
+        has_room = (context.budget or math.inf) > 2 * dim + 2
+        return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and has_room
+
+    def goes_first(self) -> bool:
+        return self.archive.has_x0 and is_continuous(self.domain)
+
+    def build(self) -> TrustRegion:
+        archive = self.archive
+        value = archive.value if archive.start_is_known else math.nan
+        search = TrustRegion(self.context, archive.take_start(), np.array([value]))
+        known = (archive.points, archive.values), *self._latest
+        points, values = map(np.concatenate, zip(*known, strict=True))
+        search.begin_from(self.domain.snap(points), values[:, None])
+        self.best, self.idleness = archive.value, 0.0
+        return search
+
+    def opened(self) -> TrustRegion:
+        if self.search and self._is_behind:
+            self._n_fits, self.search = self._n_fits + self.search.known.n_fits, None
+        return super().opened()
+
+    def has_work(self) -> bool:
+        archive, search = self.archive, self.search
+        n_fits = self._n_fits + (search.known.n_fits if search else 0)
+        if self.context.constrained or (n_fits >= MAX_FITS and not self._is_final):
+            return False
+        if search and not self._is_behind:
+            return not search.stop
+        is_due = (
+            search is None or self._is_final or archive.n_stalled >= REFINE_AFTER * (self._dim + 1)
+        )
+        can_start = archive.x0_is_due or archive.value < math.inf
+        return is_due and can_start and len(self.domain.continuous_variables(archive.point)) > 0
+
+    def patience(self) -> float:
+        return (PATIENCE_WITH_X0 if self.archive.has_x0 else PATIENCE) * (
+            self._dim + EXTRA_VARIABLES
+        )
+
+    def credit(self) -> float:
+        return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0
+
+    def leads(self) -> bool:
+        return super().leads() or self._is_final or self._is_behind
+
+    def review(self, n_evals: int, gain: float) -> None:
+        """A batch counts as one evaluation, since the others were free. So do the first points."""
+        self._gain += gain
+        if self.search and not self.search.is_waiting:
+            super().review(1, self._gain)
+            self._gain = 0.0
+
+    def observe(self, points: Array, values: Array) -> None:
+        self._latest.append((points, values))
+
+    @property
+    def _is_behind(self) -> bool:
+        """Whether another part has found a better point since its search began."""
+        is_busy = self.search and self.search.is_waiting and not self.search.stop
+        return not (is_busy or matches_best(self.best, self.archive.value))
+
+    @property
+    def _is_final(self) -> bool:
+        return self._final[0] <= self.archive.n_evals < self._final[1]
+
+
+class QuasiNewtonPart(Part[Multistart]):
+    """BFGS from the best point, and then from random ones.
+
+    Its first descent is for high precision, and for more variables than the trust region takes.
+    """
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(context, archive)
+        self._stencils: list[Stencil] = []  #: Of the run that is restored.
+        self._has_led = False  #: In that run, and has given way.
+        self._n_before = 0  #: Evaluations that do not count against `GRACE`.
+        self._is_second = TrustRegionPart.applies(context)
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        largest = min(MAX_MATRIX_DIM, (context.budget or math.inf) / LEAST_BFGS_BUDGET)
+        return is_numeric(context) and context.domain.n_integer < context.domain.dim <= largest
+
+    def build(self) -> Multistart:
+        archive, max_step = self.archive, float(self.context.first_step(FIRST_STEP).max())
+        value = archive.value if archive.start_is_known else None
+        first = FirstBFGS(self.context, archive, archive.take_start(), value, max_step)
+        first.retrace(self._stencils)
+        self.best, self._stencils = archive.value, []
+        self._n_before = archive.n_evals
+        return Multistart(self.context, first)
+
+    def leads(self) -> bool:
+        if self._is_second and not self._wants_precision():
+            return False
+        first = self.opened().first
+        has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
+        makes_progress = first.makes_progress and not self._has_led
+        return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
+
+    def share(self) -> float:
+        holds_best = matches_best(self.best, self.archive.value)
+        return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
+
+    def is_worth_keeping(self) -> bool:
+        return not self.opened().first.takes_differences
+
+    def restore(self, points: Array, values: Array) -> None:
+        stencils = find_stencils(self.domain, points, values)
+        is_kept = ~rows_of(stencils, len(values))
+        self.archive.clear()
+        self.archive.keep(points[is_kept], values[is_kept])
+        self._stencils, self._n_before = best_descent(stencils), len(values)
+        if self._stencils:
+            last = self._stencils[-1]
+            self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
+
+    def _wants_precision(self) -> bool:
+        """Not on a small budget, and not before the integers are right, which CMA-ES sees to.
+
+        An unknown budget counts as large here. The models have served a short run by now, and
+        one that goes on may well be waiting for a target or for convergence.
+        """
+        horizon = max(self.archive.n_evals, self.context.budget or math.inf)
+        least = LARGE if self._is_second else AMPLE
+        return horizon >= least * self.domain.dim and not self.domain.n_integer
