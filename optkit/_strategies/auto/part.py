@@ -8,6 +8,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive

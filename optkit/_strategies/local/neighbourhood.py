@@ -14,7 +14,7 @@ LARGEST = 1e150
 
 def is_valid(table: Array) -> Mask:
     """Which rows of outputs a model can use."""
-    return (np.abs(table) < LARGEST).all(axis=-1)
+    return np.abs(table).max(axis=-1) < LARGEST
 
 
 class Neighbourhood:

@@ -32,7 +32,7 @@ class NoiseProbe:
         return np.outer(PLACES, self._line * GROWTH**self._n_growths)
 
     def levels(self, changes: Array) -> Array | None:
-        """The noise's standard deviation for each column of changes; None if it needs new `moves`."""
+        """The noise's standard deviation in each column of changes; None to try new `moves`."""
         n_distinct = len({0.0, *changes[:, 0].tolist()})
         if n_distinct < len(PLACES) and self._n_growths < MAX_GROWTHS:
             self._n_growths += 1

@@ -214,6 +214,7 @@ class TrustRegion(Sequential):
             if not (model := self._fit()):
                 return
             self.region.reshape(model.gradients[0], self.curvature(model), 1.0)
+        assert model is not None
         self._choose_step(model)
 
     def _batch(self, model: LocalModel) -> Array:
@@ -250,7 +251,7 @@ class TrustRegion(Sequential):
         changes = table - self.outputs
         changes[:, 1:] = np.abs(changes[:, 1:])
         limits = WILD_CHANGE * np.where(model.spans, model.spans, np.inf)
-        is_wild = (changes > limits).any(axis=1) & (not self._was_wild)
+        is_wild = (np.count_nonzero(changes > limits, axis=1) > 0) & (not self._was_wild)
         self._was_wild = bool(is_wild.any())
         return is_wild
 

@@ -67,7 +67,7 @@ class ConstrainedTrustRegion(TrustRegion):
         return bool(self.stop and self.stop.suggests_minimum and is_feasible)
 
     def merits(self, table: Array) -> Array:
-        """A point that was not a step must not add to the infeasibility, since no penalty is sure."""
+        """Such a point must not add to the infeasibility, since the penalty may be too low."""
         distances = np.linalg.norm(np.maximum(table[:, 1:], 0) / self._slopes, axis=1)
         is_further = distances > self._infeasibility(self.outputs)
         return np.where(is_further, math.inf, table[:, 0] + self._penalty * distances)
