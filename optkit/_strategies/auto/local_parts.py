@@ -46,8 +46,10 @@ REFINE_AFTER = 10
 FINAL_SHARE, FINAL_EVALS = 0.1, 8
 #: Apart from that it ends after so many fits, which take about a millisecond each.
 MAX_FITS = 700
-#: The batches of other parts that it keeps, to begin from.
-KEPT_BATCHES = 60
+#: It begins from the latest so many batches of other parts, and of each from the best so many rows.
+KEPT_BATCHES, KEPT_ROWS = 60, 12
+#: A user's first step below this, in ranges, leaves the region no room to shrink.
+LEAST_FIRST_STEP = 1e-9
 
 #: The share of BFGS while it holds the best value and precision is wanted, and otherwise.
 LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
@@ -99,6 +101,7 @@ class TrustRegionPart(Part[TrustRegion]):
         super().__init__(context, archive)
         self._latest: deque[tuple[Array, Array]] = deque(maxlen=KEPT_BATCHES)
         self._dim = len(self.domain.continuous_variables())
+        self._has_begun = False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
         budget = context.budget or math.inf
@@ -108,6 +111,7 @@ class TrustRegionPart(Part[TrustRegion]):
     def applies(cls, context: Context) -> bool:
         dim = len(context.domain.continuous_variables())
         has_room = (context.budget or math.inf) > 2 * dim + 2
+        has_room &= bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
         return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and has_room
 
     def goes_first(self) -> bool:
@@ -120,7 +124,7 @@ class TrustRegionPart(Part[TrustRegion]):
         known = (archive.points, archive.values), *self._latest
         points, values = map(np.concatenate, zip(*known, strict=True))
         search.begin_from(self.domain.snap(points), values[:, None])
-        self.best, self.idleness = archive.value, 0.0
+        self.best, self.idleness, self._has_begun = archive.value, 0.0, True
         return search
 
     def opened(self) -> TrustRegion:
@@ -136,7 +140,9 @@ class TrustRegionPart(Part[TrustRegion]):
         if search and not self._is_behind:
             return not search.stop
         is_due = (
-            search is None or self._is_final or archive.n_stalled >= REFINE_AFTER * (self._dim + 1)
+            not self._has_begun
+            or self._is_final
+            or archive.n_stalled >= REFINE_AFTER * (self._dim + 1)
         )
         can_start = archive.x0_is_due or archive.value < math.inf
         return is_due and can_start and len(self.domain.continuous_variables(archive.point)) > 0
@@ -160,7 +166,15 @@ class TrustRegionPart(Part[TrustRegion]):
             self._gain = 0.0
 
     def observe(self, points: Array, values: Array) -> None:
+        if len(values) > KEPT_ROWS:
+            rows = values.argsort()[:KEPT_ROWS]
+            points, values = points[rows], values[rows]
         self._latest.append((points, values))
+
+    def restore(self, points: Array, values: Array) -> None:
+        """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
+        self._latest.append((points[-KEPT_BATCHES:], values[-KEPT_BATCHES:]))
+        self._has_begun = bool(self.domain.n_integer) and len(values) > 2 * self.domain.dim + 3
 
     @property
     def _is_behind(self) -> bool:

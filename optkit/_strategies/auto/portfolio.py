@@ -39,11 +39,12 @@ class Portfolio(Strategy):
             self._is_opening = False
             for part in self.parts:
                 part.end_opening()
+        for part in self._others:
+            if part not in working:  # It is not owed the turns that it misses.
+                part.charge = self._last.charge
         for part in sorted([self._last, *working], key=attrgetter("charge")):
-            if (share := part.share()) and (batch := self._ask(part, n)):
-                # A part that has had no work for a while is not owed the turns that it missed.
-                least = self._last.charge - len(batch.points) / share
-                part.charge = max(part.charge, least) + len(batch.points) / share
+            if batch := self._ask(part, n):
+                part.charge += len(batch.points) / part.share()
                 return batch
         return None
 

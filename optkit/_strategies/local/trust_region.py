@@ -124,7 +124,7 @@ class TrustRegion(Sequential):
         points, rows = np.unique(points, axis=0, return_index=True)
         is_other = (points != self.point).any(axis=1)
         self.remember(points[is_other], table[rows[is_other]])
-        if len(self.known) > 2 * len(self.variables) and is_valid(self.outputs):
+        if len(self.known) > len(self.variables) + 1 and is_valid(self.outputs):
             _run_numerics(self._shape_from_points)
 
     def ask(self, n: int | None) -> Batch | None:
