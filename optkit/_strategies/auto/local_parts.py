@@ -101,7 +101,7 @@ class TrustRegionPart(Part[TrustRegion]):
         super().__init__(context, archive)
         self._latest: deque[tuple[Array, Array]] = deque(maxlen=KEPT_BATCHES)
         self._dim = len(self.domain.continuous_variables())
-        self._has_begun = False
+        self._has_start, self._has_begun = archive.has_x0, False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
         budget = context.budget or math.inf
@@ -148,9 +148,7 @@ class TrustRegionPart(Part[TrustRegion]):
         return is_due and can_start and len(self.domain.continuous_variables(archive.point)) > 0
 
     def patience(self) -> float:
-        return (PATIENCE_WITH_X0 if self.archive.has_x0 else PATIENCE) * (
-            self._dim + EXTRA_VARIABLES
-        )
+        return (PATIENCE_WITH_X0 if self._has_start else PATIENCE) * (self._dim + EXTRA_VARIABLES)
 
     def credit(self) -> float:
         return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0
@@ -174,6 +172,7 @@ class TrustRegionPart(Part[TrustRegion]):
     def restore(self, points: Array, values: Array) -> None:
         """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
         self._latest.append((points[-KEPT_BATCHES:], values[-KEPT_BATCHES:]))
+        self._has_start = True
         self._has_begun = bool(self.domain.n_integer) and len(values) > 2 * self.domain.dim + 3
 
     @property

@@ -42,6 +42,8 @@ POINTS_PER_TERM, EXTRA_POINTS, MAX_POINTS = 1.5, 4, 120
 #: A change over so many times the median, for its distance, is an outlier. Its standard deviation
 #: grows by the second number for each further such multiple.
 OUTLIER, OUTLIER_DOUBT = 10.0, 0.1
+#: For a constraint it is this quantile, since most steps may run along it and change nothing.
+USUAL_QUANTILE = 0.8
 #: Relative sizes that are mostly rounding: on the kernel's diagonal, and of a singular value.
 RIDGE, RANK_TOLERANCE = 1e-12, 1e-9
 _NOT_ZERO = 1e-300
@@ -89,7 +91,7 @@ def fit(
     units = np.einsum("ij,ij->i", region.inverse, region.inverse)
     units *= min(1.0, _median(squares / (steps**2).dot(units)))
     diagonal = steps**2 * units
-    kernel = _Kernel(z, np.column_stack([squares, diagonal]), rates[:, 0])
+    kernel = _Kernel(z, np.column_stack([squares, diagonal]), rates)
     columns = np.hstack([changes, (steps @ hessians * steps).sum(axis=2).T / 2])
     fits = [fit for length in sorted(lengths) if (fit := _LinearFit.of(z, columns, kernel, length))]
     if not fits:
@@ -122,7 +124,12 @@ class _Kernel:
         """`squares` has |z|² and then the squares of the variables, for each point."""
         self._products, self._norms = z.dot(z.T), squares[:, 0]
         self._quadratic, self._separable = self._products**2, squares.dot(squares.T)
-        excess = np.clip(rates / (OUTLIER * _median(rates) + _NOT_ZERO) - 1, 0, 1 / RANK_TOLERANCE)
+        ordered = np.sort(rates, axis=0)
+        usual = np.append(
+            ordered[len(rates) // 2, 0], ordered[int(USUAL_QUANTILE * len(rates)), 1:]
+        )
+        multiples = (rates / np.where(usual, usual, np.inf)).max(axis=1)
+        excess = np.clip(multiples / OUTLIER - 1, 0, 1 / RANK_TOLERANCE)
         self._inflation = 1 + RIDGE + (OUTLIER_DOUBT * excess) ** 2
 
     def __call__(self, length: float) -> Array:

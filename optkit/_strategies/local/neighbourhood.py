@@ -38,6 +38,9 @@ class Neighbourhood:
             nearest = self.distances(centre).argsort()[: (KEPT_PER_FITTED - 1) * count]
             self._points, self._table = self._points[nearest], self._table[nearest]
 
+    def clear(self) -> None:
+        self._points, self._table = self._points[:0], self._table[:0]
+
     def distances(self, centre: Array) -> Array:
         return np.linalg.norm((self._points - centre).dot(self._region.inverse), axis=1)
 

@@ -121,10 +121,15 @@ class TrustRegion(Sequential):
 
     def begin_from(self, points: Array, table: Array) -> None:
         """Take earlier evaluations. If they are enough, they replace the points along the axes."""
+        if (row := _base_of_last_stencil(points, 2 * len(self.variables))) is not None:
+            self.point, self.outputs = points[row], table[row]
+            self.known.clear()  # The run's cache answers the points that it has, at no cost.
+            self.remember(points[row, None], table[row, None])
+            return
         points, rows = np.unique(points, axis=0, return_index=True)
         is_other = (points != self.point).any(axis=1)
         self.remember(points[is_other], table[rows[is_other]])
-        if len(self.known) > len(self.variables) + 1 and is_valid(self.outputs):
+        if len(self.known) > 2 * len(self.variables) and is_valid(self.outputs):
             _run_numerics(self._shape_from_points)
 
     def ask(self, n: int | None) -> Batch | None:
@@ -213,6 +218,7 @@ class TrustRegion(Sequential):
             self.scale(float(np.sort(self.known.distances(self._x))[len(self.variables) + 1]))
             if not (model := self._fit()):
                 return
+            self.solve(model, self.region.axes)  # For the multipliers of any constraints.
             self.region.reshape(model.gradients[0], self.curvature(model), 1.0)
         assert model is not None
         self._choose_step(model)
@@ -273,8 +279,8 @@ class TrustRegion(Sequential):
 
     def _move_to_best(self, points: Array, table: Array) -> None:
         if len(table):
-            merits = np.nan_to_num(self.merits(np.vstack([self.outputs, table])), nan=math.inf)
-            if row := int(merits.argmin()):
+            merits = self.merits(np.vstack([self.outputs, table]))
+            if row := int(np.where(np.isnan(merits), math.inf, merits).argmin()):
                 self.point, self.outputs = points[row - 1], table[row - 1]
 
     def _fit(self) -> LocalModel | None:
@@ -313,6 +319,14 @@ class TrustRegion(Sequential):
                 return
             model = refitted
         self.stop = Stop.NO_GAIN if model.spans[0] else Stop.NO_GRADIENT
+
+
+def _base_of_last_stencil(points: Array, size: int) -> int | None:
+    """The row from which the last points, at least two and under `size`, each move one variable."""
+    for row in range(max(0, len(points) - size), len(points) - 2):
+        if (np.count_nonzero(points[row + 1 :] != points[row], axis=1) == 1).all():
+            return row
+    return None
 
 
 def _run_numerics(function: Callable[..., Any], *args: Any) -> Any:

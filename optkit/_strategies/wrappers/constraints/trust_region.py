@@ -26,9 +26,9 @@ MAX_CORRECTION, NEGLIGIBLE_CORRECTION = 0.5, 1e-6
 CORRECTABLE = 0.2
 #: Nearly dependent constraints give huge multipliers. They are cut to so many times the slope.
 MAX_MULTIPLIER = 30.0
-#: It ends after so many evaluations, which is several times what a smooth problem needs, and at
-#: most the second number, which bounds its time.
-EVALS_PER_VARIABLE, MAX_EVALS = 40, 500
+#: It ends after so many evaluations, which most smooth problems do not need, and at most the second
+#: number, which bounds its time. `SQP` is quicker on the rest.
+EVALS_PER_VARIABLE, MAX_EVALS = 15, 400
 #: It also ends after so many batches with a failed point. `SQP` can keep clear of failures.
 MAX_FAILURES = 3
 
