@@ -50,3 +50,28 @@ def test_an_expected_point_keeps_its_mean_and_loses_its_uncertainty(model):
     model.expect(far)
     assert model.predict(far)[0] == pytest.approx(mean)
     assert model.predict(far)[1] < std / 5
+
+
+def test_a_left_out_prediction_is_that_of_a_model_without_the_point(model):
+    left_out = model.left_out()[0]
+    model.fit(X[1:], Y[1:], n_steps=0)
+    assert model.predict(X[:1])[0] == pytest.approx(left_out)
+
+
+def test_the_deviation_is_that_of_the_conditioned_kernel(model):
+    new = np.array([[0.4, -0.7, 2]])
+    std = model.predict(new)[1]
+    model.fit(np.vstack([X, new]), np.append(Y, 0), n_steps=0)
+    joint = model.kernel(np.vstack([X, new]))
+    noisy = joint[:-1, :-1] + np.exp(model.logs[4]) * np.eye(len(X))
+    explained = joint[-1, :-1] @ np.linalg.solve(noisy, joint[-1, :-1])
+    assert std**2 == pytest.approx(joint[-1, -1] - explained)
+
+
+def test_the_trend_carries_a_quadratic_beyond_the_data():
+    def quadratic(X):
+        return 10 * (X[:, 0] + X[:, 1]) ** 2 - 2 * X[:, 0]
+
+    model, far = gp.GaussianProcess(CATEGORICAL), np.array([[1.5, 1.5, 0]])
+    model.fit(X, quadratic(X), n_steps=30)
+    assert model.predict(far)[0] == pytest.approx(quadratic(far), rel=0.01)

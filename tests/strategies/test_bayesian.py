@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 from scipy.spatial.distance import pdist
+from scipy.stats import norm
 
 import optkit
 from optkit import Integer, Real
 from optkit._strategies.auto.parts import MAX_BAYESIAN_EVALS
+from optkit._strategies.bayesian.box import SearchBox
+from optkit._strategies.bayesian.observations import CAPACITY, Observations
 from optkit._strategies.bayesian.search import BayesianSearch
+from optkit._strategies.bayesian.surrogate import log_expected_improvement
+from optkit._strategies.outputs import MAX_BATCHES, OutputLog
 
 SPACE = {"c": ["a", "b", "c"], "x": (0, 10), "n": Integer(0, 20), "r": Real(1e-4, 1, log=True)}
 
@@ -97,3 +102,54 @@ def test_abandoned_points_are_forgotten(make_context, workers, age):
     assert search.ask(1) is None
     search.adopt(points[:1], values[:1])
     assert search.ask(1) is not None
+
+
+def test_the_skill_tells_a_smooth_function_from_a_random_one(make_context):
+    def skill(fun, seed):
+        context = make_context(3, reach=0.5, seed=seed)
+        search, points = BayesianSearch(context, None), context.draw_starts(60)
+        search.adopt(points, fun(points, context.rng))
+        assert search.skill == 0
+        search.ask(1)
+        return search.skill
+
+    smooth_ones = [skill(lambda X, _: ((X - 0.1) ** 2).sum(axis=1), seed) for seed in range(5)]
+    random_ones = [skill(lambda X, rng: rng.random(len(X)), seed) for seed in range(5)]
+    assert min(smooth_ones) > 0.8
+    assert np.mean(random_ones) < 0.2
+
+
+def test_a_full_model_keeps_the_best_points_and_the_latest(make_context):
+    context = make_context(3, reach=0.5)
+    seen = Observations(SearchBox(context.domain, None, None), 0.0, noisy=False)
+    values = np.arange(3.0 * CAPACITY)
+    for point, value in zip(context.draw_starts(len(values)), values, strict=True):
+        seen.add(point[None], np.array([[value]]))
+    assert seen.table[:, 0].tolist() == [*values[: CAPACITY // 2], *values[-CAPACITY // 2 :]]
+
+
+@pytest.mark.parametrize(("noisy", "kept"), [(False, [1]), (True, [2, 1, 3])])
+def test_repeats_count_as_one_point_unless_noisy(make_context, noisy, kept):
+    seen = Observations(SearchBox(make_context(2, reach=0.5).domain, None, None), 0.0, noisy=noisy)
+    for value in 2.0, 1.0, 3.0:
+        seen.add(np.full((1, 2), value * 1e-8), np.array([[value]]))
+    assert seen.table[:, 0].tolist() == kept
+
+
+@pytest.mark.parametrize("z", [-1e9, -300, -20, -1, 0, 0.5, 50])
+def test_the_expected_improvement_is_right_far_into_the_tail(z):
+    if z < -10:  # The asymptotic series.
+        expected = norm.logpdf(z) + math.log(z**-2 - 3 * z**-4 + 15 * z**-6)
+    else:
+        expected = math.log(norm.pdf(z) + z * norm.cdf(z))
+    found = log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))
+    assert found == pytest.approx(math.log(2) + expected, rel=1e-7)
+
+
+def test_the_log_of_outputs_gives_what_is_new_and_stays_small():
+    log = OutputLog(0.0)
+    for count in range(1000):
+        log.add(np.full((1, 2), count), np.full((1, 3), -count))
+    points, table = log.since(997)
+    assert points[:, 0].tolist() == (-table[:, 0]).tolist() == [997, 998, 999]
+    assert len(log.since(0)[0]) == MAX_BATCHES

@@ -36,52 +36,63 @@ LEAST_STD = 1e-6
 
 
 class Surrogate:
-    """Scores points, the lower the better. A failure counts as the worst value."""
+    """Scores points, the lower the better.
+
+    Success is one more constraint, with the value 1 for a failure and -1 otherwise. Its model's
+    noise term tells failures that happen at random from those that fill a region.
+    """
 
     def __init__(self, categorical: Mask, *, noisy: bool) -> None:
         self._categorical = categorical
         self._objective = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
         self._offset = OFFSET_PRIOR[0]
-        self._constraints: dict[int, GaussianProcess] = {}
-        self._violated: list[GaussianProcess] = []  #: The models of those that some point violates.
-        self._best: float | None = None  #: The least mean of a feasible point.
-        self._has_values = False
+        self._constraints: dict[int, GaussianProcess] = {}  #: By their first column of the table.
+        self._best: float | None = None  #: The least mean of a feasible point, if there is one.
         self.skill = 0.0  #: See `BayesianSearch.skill`.
 
     def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
         """Take these observations, and say whether they tell any two points apart."""
-        values, constraints = table[:, 0], table[:, 1:]
-        self._fit_constraints(inputs, constraints, tolerance, n_steps)
-        is_outside = np.fmax.reduce(constraints, axis=1, initial=0) > tolerance
-        has_failed = np.isnan(table.sum(axis=1))
-        rows = ~(is_outside & np.isnan(values))  # Under keep_feasible, they were not evaluated.
-        gaps = _gaps(np.where(has_failed & ~is_outside, np.nan, values)[rows])
-        self._has_values, self._best = bool(gaps.any()), None
-        if self._has_values:
-            self._fit_objective(inputs[rows], gaps, n_steps)
-            is_feasible = ~(is_outside | has_failed)[rows]
-            if is_feasible.any():
-                self._best = float(self._objective.smoothed()[is_feasible].min())
-        return self._has_values or bool(self._violated)
+        is_outside = np.fmax.reduce(table[:, 1:], axis=1, initial=0) > tolerance
+        # Under keep_feasible a point outside has no value, and has not failed.
+        has_failed = np.isnan(table.sum(axis=1)) & ~is_outside
+        targets = _constraint_targets(table, tolerance)
+        if has_failed.any() and not has_failed.all():
+            targets[0] = np.where(has_failed, 1.0, -1.0)
+        self._constraints = {
+            key: self._constraints.get(key) or GaussianProcess(self._categorical) for key in targets
+        }
+        for key, values in targets.items():
+            rows = ~np.isnan(values)
+            scaled = values[rows] / (math.sqrt(np.mean(values[rows] ** 2)) or 1.0)
+            self._constraints[key].fit(inputs[rows], scaled, n_steps)
+
+        is_feasible, rows = ~(is_outside | has_failed), ~np.isnan(table[:, 0])
+        self._best = None
+        if not is_feasible.any():
+            return bool(targets)
+        gaps = _gaps(table[rows, 0])
+        self._fit_objective(inputs[rows], gaps, n_steps if gaps.any() else 0)
+        self._best = float(self._objective.smoothed()[is_feasible[rows]].min())
+        return bool(targets or gaps.any())
 
     def expect(self, inputs: Array) -> None:
         """Take points that are out for having their predicted outputs."""
-        if self._has_values:
-            if self._violated and self._best is not None:
+        if self._best is not None:
+            if self._constraints:
                 is_likely = self._log_feasibility(inputs) > math.log(0.5)
                 means = self._objective.predict(inputs)[0]
                 self._best = float(means[is_likely].min(initial=self._best))
             self._objective.expect(inputs)
-        for model in self._violated:
+        for model in self._constraints.values():
             model.expect(inputs)
 
     def score(self, inputs: Array) -> Array:
-        """The confidence bound μ - κ σ, while no point has violated a constraint.
+        """The confidence bound μ - κ σ, while no point has failed or violated a constraint.
 
         After that it is the expected improvement times the probability of feasibility (Schonlau et
         al. 1998), or that probability alone until a point is feasible; as a negated logarithm.
         """
-        if not self._violated:
+        if not self._constraints:
             means, stds = self._objective.predict(inputs)
             return means - KAPPA * stds
         scores = -self._log_feasibility(inputs)
@@ -91,7 +102,7 @@ class Surrogate:
         return scores
 
     def _log_feasibility(self, inputs: Array) -> Array:
-        predictions = (model.predict(inputs) for model in self._violated)
+        predictions = (model.predict(inputs) for model in self._constraints.values())
         logs = [log_ndtr(-means / np.maximum(stds, LEAST_STD)) for means, stds in predictions]
         return np.sum(logs, axis=0)
 
@@ -111,21 +122,6 @@ class Surrogate:
             better = gaps <= np.median(gaps)
             self.skill = kendall(gaps[better], model.left_out()[better])
 
-    def _fit_constraints(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> None:
-        self._violated = []
-        columns = np.flatnonzero((table > tolerance).any(axis=0))
-        for first in range(min(len(columns), MAX_CONSTRAINT_MODELS)):
-            group = table[:, columns[first::MAX_CONSTRAINT_MODELS]] - tolerance
-            with np.errstate(over="ignore"):
-                scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
-            values = np.arcsinh(np.fmax.reduce(scaled, axis=1))
-            rows, key = ~np.isnan(values), int(columns[first])
-            if key not in self._constraints:
-                self._constraints[key] = GaussianProcess(self._categorical)
-            model = self._constraints[key]
-            model.fit(inputs[rows], values[rows] / math.sqrt(np.mean(values[rows] ** 2)), n_steps)
-            self._violated.append(model)
-
 
 def log_expected_improvement(gains: Array, stds: Array) -> Array:
     """For normal gains. It stays exact far into the tail (Ament et al. 2023)."""
@@ -138,12 +134,22 @@ def log_expected_improvement(gains: Array, stds: Array) -> Array:
     return np.log(stds) + np.where(z > 0, np.log(np.where(z > 0, z, 1) + np.exp(logs)), logs)
 
 
+def _constraint_targets(table: Array, tolerance: float) -> dict[int, Array]:
+    """What to model, for each group of the constraints that some point violates."""
+    columns = 1 + np.flatnonzero((table[:, 1:] > tolerance).any(axis=0))
+    targets = {}
+    for first, column in enumerate(columns[:MAX_CONSTRAINT_MODELS].tolist()):
+        group = table[:, columns[first::MAX_CONSTRAINT_MODELS]] - tolerance
+        with np.errstate(over="ignore"):
+            scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
+        targets[column] = np.arcsinh(np.fmax.reduce(scaled, axis=1))
+    return targets
+
+
 def _gaps(values: Array) -> Array:
-    """Scaled so that the worst is 1, as is a failure. All are 0 if the values do not differ."""
-    if np.isnan(values).all():
-        return np.zeros(len(values))
-    gaps = values / 4 - np.nanmin(values) / 4  # So that no difference overflows.
-    return np.nan_to_num(gaps / (np.nanmax(gaps) or 1.0), nan=1.0)
+    """Scaled so that the largest is 1, unless all are 0."""
+    gaps = values / 4 - values.min() / 4  # So that no difference overflows.
+    return gaps / (gaps.max() or 1.0)
 
 
 def _warped(gaps: Array, offset: float) -> tuple[Array, float]:
