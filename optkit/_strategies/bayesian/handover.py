@@ -30,7 +30,7 @@ class Handover(Chain):
 
     @property
     def models_constraints(self) -> bool:
-        return self.current is self._process
+        return self.current.models_constraints
 
     def ask(self, n: int | None) -> Batch | None:
         if (batch := super().ask(n)) or self.current is not self._process:

@@ -56,6 +56,10 @@ class BayesianSearch(Strategy):
         """
         return self._surrogate.skill
 
+    @property
+    def models_constraints(self) -> bool:
+        return True
+
     def ask(self, n: int | None) -> Batch | None:
         if len(self._pending) >= MAX_PENDING:
             return None

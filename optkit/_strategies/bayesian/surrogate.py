@@ -2,7 +2,7 @@
 
 The value f is modelled as log(gap + c·m), where the gap is f less its lowest value and m the median
 gap. So a few very bad values do not hide the differences among the good ones. The *offset* c
-maximizes the posterior, as in a warped process (Snelson et al. 2003).
+maximizes the posterior, which includes the Jacobian of that map.
 """
 
 import math
@@ -31,6 +31,9 @@ MAX_CONSTRAINT_MODELS = 6
 #: A constraint is modelled as it is up to so many times its median size, and by its logarithm
 #: beyond. Its sign stays.
 LINEAR_SIZES = 3
+#: The power on the probability of feasibility. At 1, once little is left to gain near the best
+#: point, almost a third of the points go where evaluations have failed.
+FEASIBILITY_POWER = 3
 #: The least deviation of a prediction, which keeps the quotients finite.
 LEAST_STD = 1e-6
 
@@ -89,13 +92,13 @@ class Surrogate:
     def score(self, inputs: Array) -> Array:
         """The confidence bound μ - κ σ, while no point has failed or violated a constraint.
 
-        After that it is the expected improvement times the probability of feasibility (Schonlau et
-        al. 1998), or that probability alone until a point is feasible; as a negated logarithm.
+        After that it is the expected improvement times a power of the probability of feasibility,
+        or that alone until a point is feasible; as a negated logarithm.
         """
         if not self._constraints:
             means, stds = self._objective.predict(inputs)
             return means - KAPPA * stds
-        scores = -self._log_feasibility(inputs)
+        scores = -FEASIBILITY_POWER * self._log_feasibility(inputs)
         if self._best is not None:
             means, stds = self._objective.predict(inputs)
             scores -= log_expected_improvement(self._best - means, np.maximum(stds, LEAST_STD))
@@ -124,7 +127,7 @@ class Surrogate:
 
 
 def log_expected_improvement(gains: Array, stds: Array) -> Array:
-    """For normal gains. It stays exact far into the tail (Ament et al. 2023)."""
+    """For normal gains. It stays exact far into the tail, where the improvement underflows."""
     z = gains / stds
     losses = np.abs(z)
     # With φ the density and Φ the distribution, E(z) = φ(z) + z Φ(z), and E(z) = z + E(-z).
