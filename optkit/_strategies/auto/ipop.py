@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from optkit._numerics.arrays import Array
 from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
-from optkit._strategies.base import Batch, Context, Rows
+from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.assisted import AssistedCMA
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering
 from optkit._strategies.cma.lq import LqCMA, launch
 from optkit._strategies.cma.restarts import IPOP, Plan
-from optkit._strategies.cma.search import Variant
+from optkit._strategies.cma.screening import ScreenedCMA
+from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping, is_dominated
+from optkit._strategies.cma.surrogate import Surrogate
 from optkit._strategies.stops import Stop
 
 #: In ranges. The first samples then cover most of the box, and few fall outside it.
@@ -23,6 +27,8 @@ FIRST_STEP = 0.2
 MAX_MATRIX_DIM = 200
 #: Above so many, a model costs much time and saves few evaluations.
 MAX_MODEL_DIM = 40
+#: Above so many, the points that a Gaussian process can afford to fit are too few.
+MAX_KERNEL_DIM = 24
 #: Dominance is judged over so many generations, fewer than in BIPOP, so that a run ends sooner.
 DOMINANCE_WINDOW = 10
 #: Runs that go back to a user's start have steps that shrink by this factor, so many times. They
@@ -65,6 +71,24 @@ class DominanceStop(Stopping):
         return super()._progress(generation)
 
 
+class ScreenedRuns:
+    """Makes runs with a Gaussian process until its work is spent, and then with a quadratic."""
+
+    def __init__(self, context: Context, archive: Archive, plain: Plan) -> None:
+        self.context, self.archive, self._plain = context, archive, plain
+        self.surrogate = Surrogate(context.domain)
+
+    def __call__(self, start: Array, step: Array, size: int) -> AssistedCMA:
+        cma = self._plain.launch(start, step, size)
+        assert isinstance(cma, CMA)
+        if self.surrogate.is_spent:
+            return LqCMA(cma)
+        return ScreenedCMA(cma, self.surrogate, self.n_left)
+
+    def n_left(self) -> float:
+        return (self.context.budget or math.inf) - self.archive.n_evals
+
+
 class PortfolioIPOP(IPOP):
     """The first run starts at the incumbent.
 
@@ -73,7 +97,10 @@ class PortfolioIPOP(IPOP):
     """
 
     def __init__(self, context: Context, archive: Archive, surrogate: bool) -> None:
-        plan = plan_runs(context, surrogate, partial(DominanceStop, archive))
+        is_screened = surrogate and context.domain.dim <= MAX_KERNEL_DIM
+        plan = plan_runs(context, surrogate and not is_screened, partial(DominanceStop, archive))
+        if is_screened:
+            plan = replace(plan, launch=ScreenedRuns(context, archive, plan))
         is_first = not (archive.is_started or archive.start_is_known)
         start = archive.take_start()
         first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
@@ -88,6 +115,18 @@ class PortfolioIPOP(IPOP):
         if self._shrinks:
             self._best = min(self._best, float(values.min()))
 
+    def turn_is_over(self) -> bool:
+        run = self.current
+        return super().turn_is_over() or (isinstance(run, ScreenedCMA) and run.is_spent)
+
+    def successor(self) -> Strategy:
+        run = self.current
+        if run.stop or not isinstance(run, ScreenedCMA):
+            return super().successor()
+        cheaper = LqCMA(run.cma)  # The same run goes on.
+        cheaper.remember(run.surrogate.points, run.surrogate.values)
+        return cheaper
+
     def next_run(self) -> tuple[float, Array]:
         if matches_best(self._best, self.archive.value):
             self._shrinks = []
@@ -100,5 +139,10 @@ class PortfolioIPOP(IPOP):
         return self.archive.point if self._goes_back else super().next_start()
 
     def remember(self, points: Array, values: Array) -> None:
-        if isinstance(self.current, LqCMA):
+        if isinstance(self.current, AssistedCMA):
             self.current.remember(points, values)
+
+    @property
+    def model_quality(self) -> float:
+        """How well the current run's model has ranked lately, from 0 to 1. Without one, 0."""
+        return self.current.model_quality if isinstance(self.current, AssistedCMA) else 0.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
-from optkit._strategies.base import ALL, Batch, Context, Gaussian, Rows, Strategy
+from optkit._strategies.base import ALL, Batch, Context, Rows
+from optkit._strategies.cma.assisted import AssistedCMA
 from optkit._strategies.cma.clipped import ClippedCMA
 from optkit._strategies.cma.model import Model, ModelData, kendall
 from optkit._strategies.cma.search import CMA, Variant
@@ -40,7 +41,7 @@ class _Generation:
     out: int = 0
 
 
-class LqCMA(Strategy):
+class LqCMA(AssistedCMA):
     """lq-CMA-ES (Hansen 2019).
 
     Of each generation it evaluates the sample with the best prediction, then half as many again
@@ -48,24 +49,24 @@ class LqCMA(Strategy):
     generation, and its minimum is injected into the next. A model that keeps failing is paused.
     """
 
-    name = CMA.name
-
     def __init__(self, cma: CMA) -> None:
-        super().__init__(cma.context)
-        self.cma = cma
+        super().__init__(cma)
         self.data = ModelData(self.domain.dim, min(cma.size, MAX_REMEMBERED))
         self._open: _Generation | None = None
         self._model: Model | None = None
         self._consulted: Model | None = None  #: The last one whose minimum was asked for.
         self._n_new = self._failures = self._paused_until = 0
+        self._agreement = 0.0  #: Kendall's τ in the last test.
+
+    @property
+    def model_quality(self) -> float:
+        return self._agreement if self._agreement > 0 else 0.0
 
     def remember(self, points: Array, values: Array) -> None:
-        """Give points to the model alone."""
         self.data.add(self.domain.snap(points), values)
         self._n_new += len(values)
 
     def inject(self, point: Array) -> None:
-        """Ask for this point first, whatever the model predicts."""
         self.cma.inject(point)
         self._paused_until = self.cma.generation + 1
 
@@ -100,11 +101,6 @@ class LqCMA(Strategy):
             self._open.arrived += len(values)
             if not self._open.out:
                 self._review()
-
-    def adopt(self, points: Array, values: Array) -> None:
-        self.remember(points, values)
-        self.cma.adopt(points, values)
-        self._catch_up()
 
     def restore(self, points: Array, values: Array) -> None:
         best = values.argsort(kind="stable")[: self.data.capacity][::-1]  # They stay longest.
@@ -164,6 +160,7 @@ class LqCMA(Strategy):
         points, values = self.data.points[-count:], self.data.values[-count:]
         predicted = model(np.concatenate([generation.points, points]))
         ranking, agreement = predicted[:size], kendall(predicted[size:], values)
+        self._agreement = agreement
         if agreement >= TRUSTED and np.isfinite(ranking).all():
             self._failures = 0
             best = known.min() if len(known) else values[-1]
@@ -176,14 +173,6 @@ class LqCMA(Strategy):
         self._open = None
         self.cma.tell(generation.batch, ALL, values)
         self._catch_up()
-
-    @property
-    def spread(self) -> float:
-        return self.cma.spread
-
-    @property
-    def gaussian(self) -> Gaussian:
-        return self.cma.gaussian
 
 
 def launch(

@@ -68,33 +68,40 @@ class Model:
         return self._quadratic(points) * self._unit
 
     def minimum(self, domain: Domain) -> Array | None:
-        """The best point inside the bounds. Integers are rounded, and the rest is solved again."""
-        gradient, hessian = self._convex_derivatives()
-        centre, low, high = self._quadratic.centre, domain.lowest, domain.highest
-        point = np.minimum(np.maximum(centre, low), high)
-        for rounded in False, True:
-            slope = gradient + hessian.dot(point - centre)
-            if (solution := qp.minimize(slope, hessian, low - point, high - point)) is None:
-                return None
-            point = point + solution.step
-            if rounded or not domain.n_integer:
-                break
-            if (covariance := qp.solve_positive_definite(hessian, np.eye(domain.dim))) is None:
-                return None
-            point = qp.round_in_turn(point, covariance, domain.grid, low, high)
-            low, high = np.where(domain.integer, point, low), np.where(domain.integer, point, high)
-        return domain.snap(point)
+        """The best point inside the bounds."""
+        quadratic = self._quadratic
+        derivatives = convex_derivatives(*quadratic.derivatives(), quadratic.whitening)
+        return bounded_minimum(domain, quadratic.centre, *derivatives)
 
-    def _convex_derivatives(self) -> tuple[Array, Array]:
-        """With respect to x, and with curvatures raised until the minimum is within reach."""
-        gradient, hessian = self._quadratic.derivatives()
-        curvatures, axes, _ = lapack.dsyevd(hessian)
-        least = np.abs(gradient.dot(axes)) / np.where(curvatures > 0, CONVEX_REACH, CONCAVE_REACH)
-        floor = qp.MIN_EIGENVALUE_RATIO * abs(curvatures[-1])
-        curvatures = np.maximum(np.maximum(curvatures, least), floor)
-        whitening = self._quadratic.whitening
-        axes = whitening.dot(axes)
-        return whitening.dot(gradient), (axes * curvatures).dot(axes.T)
+
+def convex_derivatives(
+    gradient: Array, hessian: Array, whitening: Array, reach: float = CONVEX_REACH
+) -> tuple[Array, Array]:
+    """From z to x, and with curvatures raised until the minimum is within reach."""
+    curvatures, axes, _ = lapack.dsyevd(hessian)
+    least = np.abs(gradient.dot(axes)) / np.where(curvatures > 0, reach, CONCAVE_REACH)
+    floor = qp.MIN_EIGENVALUE_RATIO * abs(curvatures[-1])
+    curvatures = np.maximum(np.maximum(curvatures, least), floor)
+    axes = whitening.dot(axes)
+    return whitening.dot(gradient), (axes * curvatures).dot(axes.T)
+
+
+def bounded_minimum(domain: Domain, centre: Array, gradient: Array, hessian: Array) -> Array | None:
+    """That of a convex quadratic. Integers are rounded, and the rest is solved again."""
+    low, high = domain.lowest, domain.highest
+    point = np.minimum(np.maximum(centre, low), high)
+    for rounded in False, True:
+        slope = gradient + hessian.dot(point - centre)
+        if (solution := qp.minimize(slope, hessian, low - point, high - point)) is None:
+            return None
+        point = point + solution.step
+        if rounded or not domain.n_integer:
+            break
+        if (covariance := qp.solve_positive_definite(hessian, np.eye(domain.dim))) is None:
+            return None
+        point = qp.round_in_turn(point, covariance, domain.grid, low, high)
+        low, high = np.where(domain.integer, point, low), np.where(domain.integer, point, high)
+    return domain.snap(point)
 
 
 def kendall(a: Array, b: Array) -> float:

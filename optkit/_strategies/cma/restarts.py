@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.cma.lq import LqCMA
+from optkit._strategies.cma.assisted import AssistedCMA
 from optkit._strategies.cma.search import CMA
 from optkit._strategies.estimate import n_shaping
 from optkit._strategies.wrappers.chain import Chain
@@ -24,7 +24,7 @@ def typical_generations(dim: int) -> int:
 class Plan:
     """How runs are set up."""
 
-    launch: Callable[[Array, Array, int], CMA | LqCMA]  #: Makes a run of start, step and size.
+    launch: Callable[[Array, Array, int], CMA | AssistedCMA]  #: Of a start, step and size.
     size: float  #: Of the first population; rounded down only after it has been doubled.
     step: Array
     start: Array | None  #: Of every restart; None draws a new one each time.
@@ -112,5 +112,5 @@ class BIPOP(IPOP):
 
 
 def _cma_of(run: Strategy) -> CMA:
-    assert isinstance(run, CMA | LqCMA)
-    return run.cma if isinstance(run, LqCMA) else run
+    assert isinstance(run, CMA | AssistedCMA)
+    return run.cma if isinstance(run, AssistedCMA) else run

@@ -185,6 +185,17 @@ class CMA(Population):
         signs = np.where(self.transform.is_mirrored(self.mean), -1, 1)
         return self.transform(self.mean).copy(), self._whiten(np.diag(signs / self.stds))
 
+    def stretch(self, axes: Array, factors: Array) -> None:
+        """Lengthen the distribution by these factors along orthonormal columns in z."""
+        correlation = self.correlation
+        assert correlation is not None
+        change = (correlation.root.dot(axes) * factors).dot(correlation.whiten(axes.T))
+        correlation.matrix[:] = change.dot(correlation.matrix).dot(change.T)
+        scales = correlation.decompose()
+        self.stds *= scales
+        self.matrix_path /= scales
+        self._limit(self.constants)
+
     @property
     def spread(self) -> float:
         return self.domain.spread(self.stds)
