@@ -143,6 +143,11 @@ class PortfolioIPOP(IPOP):
             self.current.remember(points, values)
 
     @property
+    def is_screened(self) -> bool:
+        """Whether the current run has the Gaussian process."""
+        return isinstance(self.current, ScreenedCMA)
+
+    @property
     def model_quality(self) -> float:
         """How well the current run's model has ranked lately, from 0 to 1. Without one, 0."""
         return self.current.model_quality if isinstance(self.current, AssistedCMA) else 0.0

@@ -96,9 +96,9 @@ class LastPart(Part[Search]):
 
 
 class CMAPart(LastPart[PortfolioIPOP]):
-    """lq-CMA-ES with growing populations, for all that the parts before it leave unsolved."""
+    """CMA-ES with a model and growing populations, for all that the other parts leave unsolved."""
 
-    uses_model = True
+    observes_all = uses_model = True
     _history: tuple[Array, Array] | None = None  #: Evaluations to restore the search from.
 
     @classmethod
@@ -122,8 +122,13 @@ class CMAPart(LastPart[PortfolioIPOP]):
         self.search, self._history = self.build(), None
 
     def observe(self, points: Array, values: Array) -> None:
-        if self.search:
+        if self.search and self.search.is_screened:  # Finite differences would flood a quadratic.
             self.search.remember(points, values)
+
+    @property
+    def model_quality(self) -> float:
+        """How well its model has ranked lately, from 0 to 1."""
+        return self.search.model_quality if self.search else 0.0
 
     def adopt(self, points: Array, values: Array) -> None:
         if self.search:
