@@ -33,6 +33,9 @@ from optkit._strategies.local.trust_region import TrustRegion
 AXIS_STEP = 0.25
 #: Between two sweeps of the axes come fewer points than this.
 SWEEP_GAP = 4
+#: The share of the budget that the axes may spend with nothing to show. A line with many minima
+#: takes long to search.
+AXES_PATIENCE = 0.15
 
 #: The trust region may spend so many times D + 5 evaluations with nothing to show. A user's start
 #: suggests that the minimum near it is wanted, and gets the second number.
@@ -78,6 +81,10 @@ class AxesPart(Part[CoordinateSearch]):
 
     def has_work(self) -> bool:
         return not (self.has_ended or (self.search and self.search.stop))
+
+    def patience(self) -> float:
+        first_sweeps = 2 * (2 * self.domain.dim + 3)
+        return max(first_sweeps, AXES_PATIENCE * (self.context.budget or math.inf))
 
     def restore(self, points: Array, values: Array) -> None:
         """It has ended if there has been a sweep, and since then a gradient or other points."""

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._strategies.auto.ipop import PortfolioIPOP
+from optkit._strategies.archive import Archive
+from optkit._strategies.auto.ipop import PortfolioIPOP, matches_best
 from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
 from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.part import Part, Search, has_ample_budget, is_continuous, is_numeric
@@ -19,6 +20,7 @@ from optkit._strategies.local.stencils import (
     rows_of,
 )
 from optkit._strategies.wrappers.categories.search import CategorySearch
+from optkit._strategies.wrappers.logarithms import Decades, LogarithmicSearch
 
 #: A Gaussian process learns too little from its few points in more variables than this.
 MAX_BAYESIAN_DIM = 30
@@ -29,6 +31,12 @@ PATIENCE, DISCRETE_PATIENCE = 8, 25
 MAX_LEAD = 100
 #: It ends after so many evaluations of the run, so that its time does not grow with the run.
 MAX_BAYESIAN_EVALS = 300
+
+#: The logarithmic search may spend so many times D + 1 evaluations with nothing to show: its first
+#: points along the axes, and as many steps.
+LOGARITHMIC_PATIENCE = 4
+#: A lower bound of 0 is weak evidence, and counts only after so many times D + 1 evaluations.
+EARLY = 20
 
 #: With samples for fewer generations than this, a restored CMA-ES begins as a new one does.
 LEAST_SAMPLES = 3
@@ -80,6 +88,42 @@ class BayesianPart(Part[BayesianSearch]):
     @property
     def _has_ended(self) -> bool:
         return self.archive.n_evals >= MAX_BAYESIAN_EVALS
+
+
+class LogarithmicPart(Part[LogarithmicSearch]):
+    """A second portfolio, on a logarithmic scale, once the best point is far below a bound."""
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        super().__init__(context, archive)
+        self._decades = Decades(self.domain)
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        is_possible = Decades(context.domain).possible.any()
+        return bool(is_possible) and TrustRegionPart.applies(context)
+
+    def build(self) -> LogarithmicSearch:
+        best = self.archive.take_start()
+        build = partial(Portfolio, parts=(TrustRegionPart, QuasiNewtonPart, CMAPart))
+        return LogarithmicSearch(self.context, build, self._decades.to_scale(best), best)
+
+    def has_work(self) -> bool:
+        if self.context.constrained or not self.archive.start_is_known:
+            return False
+        if self.search:
+            return True
+        is_early = self.archive.n_evals < EARLY * (self.domain.dim + 1)
+        is_small = self._decades.is_small(self.archive.point)
+        return bool((is_small & self._decades.is_positive if is_early else is_small).any())
+
+    def patience(self) -> float:
+        return LOGARITHMIC_PATIENCE * (self.domain.dim + 1)
+
+    def share(self) -> float:
+        return 1.0 if matches_best(self.best, self.archive.value) else super().share()
+
+    def is_worth_keeping(self) -> bool:
+        return False
 
 
 class LastPart(Part[Search]):
@@ -185,6 +229,7 @@ class CategoriesPart(LastPart[CategorySearch]):
 
 
 PARTS: tuple[type[Part[Strategy]], ...] = (
+    LogarithmicPart,
     AxesPart,
     BayesianPart,
     TrustRegionPart,
