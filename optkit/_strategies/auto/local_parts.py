@@ -12,6 +12,7 @@ from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, matches_bes
 from optkit._strategies.auto.part import (
     AMPLE,
     Part,
+    has_ample_budget,
     is_continuous,
     is_numeric,
 )
@@ -38,8 +39,9 @@ SWEEP_GAP = 4
 AXES_PATIENCE = 0.15
 
 #: The trust region may spend so many times D + 5 evaluations with nothing to show. A user's start
-#: suggests that the minimum near it is wanted, and gets the second number.
-PATIENCE, PATIENCE_WITH_X0, EXTRA_VARIABLES = 1.0, 3.0, 5
+#: suggests that the minimum near it is wanted, and gets the second number. So do batches on an
+#: ample budget, since no other part uses them as well.
+PATIENCE, LONG_PATIENCE, EXTRA_VARIABLES = 1.0, 3.0, 5
 #: A step whose gain is within this share of the predicted one earns so many evaluations. On a
 #: rugged function one step in ten does, and on a smooth one about one in four.
 ACCURACY, CREDIT = 0.3, 3.0
@@ -155,7 +157,9 @@ class TrustRegionPart(Part[TrustRegion]):
         return is_due and can_start and len(self.domain.continuous_variables(archive.point)) > 0
 
     def patience(self) -> float:
-        return (PATIENCE_WITH_X0 if self._has_start else PATIENCE) * (self._dim + EXTRA_VARIABLES)
+        is_parallel = self.search and self.search.width > 1 and has_ample_budget(self.context)
+        multiple = LONG_PATIENCE if self._has_start or is_parallel else PATIENCE
+        return multiple * (self._dim + EXTRA_VARIABLES)
 
     def credit(self) -> float:
         return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0

@@ -18,7 +18,7 @@ from optkit._numerics.line_search import LineSearch
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR
 from optkit._strategies.archive import Archive
-from optkit._strategies.base import Context, Sequential
+from optkit._strategies.base import Batch, Context, Sequential
 from optkit._strategies.local.noise_probe import NOISE_MULTIPLE, NoiseProbe
 from optkit._strategies.local.stencils import Stencil
 from optkit._strategies.stops import Stop
@@ -91,6 +91,7 @@ class BFGS(Sequential):
         self.lengths: list[float] = []  #: Of each step.
         self._gradient = self._direction = self._last_step = np.zeros(len(self.real))
         self._line_search: LineSearch | None = None
+        self._width = context.workers  #: The points that the caller wants at once.
 
     @property
     def takes_differences(self) -> bool:
@@ -105,6 +106,11 @@ class BFGS(Sequential):
     @property
     def location(self) -> Array:
         return self.point
+
+    def ask(self, n: int | None) -> Batch | None:
+        if not self.is_waiting:
+            self._width = n or self.context.workers
+        return super().ask(n)
 
     def propose(self) -> Array:
         if math.isnan(self.value):
@@ -196,7 +202,7 @@ class BFGS(Sequential):
             step = inside.step if inside else step
         self._direction = step
         slope = float(gradient.dot(step))
-        self._line_search = LineSearch(self.point, self.value, slope, self.context.workers)
+        self._line_search = LineSearch(self.point, self.value, slope, self._width)
 
     def _end_line_search(self, line_search: LineSearch) -> None:
         self._line_search = None

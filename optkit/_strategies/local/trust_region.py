@@ -16,6 +16,7 @@ import numpy as np
 
 from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.quadratic import term_counts
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Batch, Context, Sequential
@@ -50,6 +51,8 @@ WILD_CHANGE = 30.0
 INTERIOR = 0.9
 #: In a batch, the points around the first step lie this share of its length from it.
 AROUND = 0.5
+#: Two steps whose lengths differ by less than this share count as one.
+SAME_LENGTH = 0.1
 #: A point of a stencil or a geometry step is left to the other side if a bound leaves it less than
 #: this share of that side's length.
 LEAST_ROOM = 0.5
@@ -81,7 +84,7 @@ class TrustRegion(Sequential):
     name = "trust region"
     assumes_smoothness = True
     #: A batch has a step for each of these radii, as long as a third of it is not exceeded.
-    other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4)
+    other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4, 6.0, 0.15)
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
         """If the `outputs` are all NaN, the start is evaluated first."""
@@ -96,7 +99,7 @@ class TrustRegion(Sequential):
         self.known = Neighbourhood(self.region, len(outputs), adapts_length=len(outputs) == 1)
         self._trials: list[TrialStep] = []  #: Those that are out, or else the next one.
         self._geometry_step: Array | None = None
-        self._width = 1  #: The points that the caller wants at once.
+        self.width = 1  #: The points that the caller wants at once.
         self._n_ties = 0
         self._was_wild = self._has_new_geometry = self._is_interior = False
         self.remember(start[None], outputs[None])
@@ -133,7 +136,9 @@ class TrustRegion(Sequential):
             _run_numerics(self._shape_from_points)
 
     def ask(self, n: int | None) -> Batch | None:
-        self._width = min(n or self.context.workers, 2 * len(self.variables) + 1)
+        if not self.is_waiting:  # More points than a quadratic has terms would add little.
+            most = term_counts(len(self.variables)).full + len(self.other_radii)
+            self.width = min(n or self.context.workers, most, MAX_POINTS // 2)
         return super().ask(n)
 
     def propose(self) -> Array:
@@ -224,13 +229,18 @@ class TrustRegion(Sequential):
         self._choose_step(model)
 
     def _batch(self, model: LocalModel) -> Array:
-        if self._geometry_step is not None and self._width == 1:
+        if self._geometry_step is not None and self.width == 1:
             return self._geometry_step[None]
         first = self._trials[0] if self._trials else self.solve(model, self.region.axes)
-        radii = [r for r in self.other_radii if first.length > INTERIOR * min(r, 1.0)]
-        others = [self.solve(model, r * self.region.axes) for r in radii[: self._width // 3]]
-        self._trials = [trial for trial in (first, *others) if trial.gain > 0]
-        around = np.vstack([model.directions, -model.directions])[: self._width - len(self._trials)]
+        trials = [first]
+        for radius in self.other_radii[: self.width // 3]:
+            trial = self.solve(model, radius * self.region.axes)
+            if all(abs(trial.length - old.length) > SAME_LENGTH * old.length for old in trials):
+                trials.append(trial)
+        self._trials = [trial for trial in trials if trial.gain > 0]
+        count, dim = self.width - len(self._trials), len(self.variables)
+        drawn = self.rng.normal(0, dim**-0.5, (max(0, count - dim), dim)).dot(self.region.axes)
+        around = np.vstack([model.directions[:count], drawn])
         around = first.step + around * (AROUND * max(first.length, LEAST_LENGTH))
         return np.vstack([*(trial.step for trial in self._trials), around])
 

@@ -12,7 +12,7 @@ from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY
 from optkit._strategies.base import Batch, Context, Rows
-from optkit._strategies.local.model import LocalModel
+from optkit._strategies.local.model import MAX_POINTS, LocalModel
 from optkit._strategies.local.trust_region import TrialStep, TrustRegion
 from optkit._strategies.stops import Stop
 from optkit._strategies.wrappers.constraints.linearization import infeasibility, least_penalty
@@ -47,7 +47,7 @@ class ConstrainedTrustRegion(TrustRegion):
         self._penalty = math.nan  #: Until the first step.
         self._evals_left = min(EVALS_PER_VARIABLE * (len(self.variables) + 1), MAX_EVALS)
         self._n_failures = 0
-        self._reported = np.empty((2 * len(self.variables) + 1, len(outputs)))
+        self._reported = np.empty((MAX_POINTS, len(outputs)))
 
     def report(self, batch: Batch, rows: Rows, table: Array) -> None:
         """Take the results of some rows of a batch."""
