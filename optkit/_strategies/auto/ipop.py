@@ -14,7 +14,7 @@ from optkit._strategies.cma.assisted import AssistedCMA
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering
 from optkit._strategies.cma.lq import LqCMA, launch
-from optkit._strategies.cma.restarts import IPOP, Plan
+from optkit._strategies.cma.restarts import IPOP, MAX_DOUBLINGS, Plan
 from optkit._strategies.cma.screening import ScreenedCMA
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping, is_dominated
@@ -110,10 +110,15 @@ class PortfolioIPOP(IPOP):
         self.archive, self._best = archive, math.inf
         self._shrinks = [SHRINKAGE**-k for k in range(N_SHRINKS, 0, -1)] if archive.has_x0 else []
         self._goes_back = False
+        self._demand = 1  #: The points that were last asked for at once.
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         if self._shrinks:
             self._best = min(self._best, float(values.min()))
+
+    def ask(self, n: int | None) -> Batch | None:
+        self._demand = n or 1
+        return super().ask(n)
 
     def turn_is_over(self) -> bool:
         run = self.current
@@ -133,7 +138,10 @@ class PortfolioIPOP(IPOP):
         self._goes_back = bool(self._shrinks)
         if self._goes_back:
             return 1.0, self._shrinks.pop() * self.plan.step
-        return super().next_run()
+        size, step = super().next_run()
+        while size * self.plan.size < self._demand and self.doublings < MAX_DOUBLINGS:
+            size, step = super().next_run()  # A smaller population would be this one in effect.
+        return size, step
 
     def next_start(self) -> Array:
         return self.archive.point if self._goes_back else super().next_start()

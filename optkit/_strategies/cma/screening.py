@@ -45,13 +45,17 @@ ROOM_FOR_MINIMUM = 4
 POOR_ERROR, BRAKE = 0.6, 0.5
 #: The share of the way to the inverse Hessian that the covariance goes in a generation, the error
 #: that halves it, and the least curvature that is believed, as a share of the largest.
-HESSIAN_RATE, HESSIAN_ERROR, LEAST_CURVATURE = 0.35, 0.5, 1e-3
+HESSIAN_RATE, HESSIAN_ERROR, LEAST_CURVATURE = 0.35, 0.5, 0.03
 #: The *caution* is 1 with so many evaluations left per variable, and goes with their square root
 #: within these limits. It multiplies the evaluated share, `CONFIDENCE` and `BRAKE`, and divides
 #: `MAX_ERROR_OF_MINIMUM`: a slow search finds better minima, but only if it has time to finish.
 USUAL_LEFT, CAUTION_RANGE = 35, (0.3, 1.6)
 #: A run has converged once the values near it differ by this share, which is mostly rounding.
 CONVERGED = 1e-12
+#: A generation on the model alone is earned by so many values, and by so many times the number that
+#: the model needed. After so many of them, the distribution has left the points that are known.
+VALUES_PER_EXTRA, SURPLUS_PER_EXTRA, MAX_EXTRA = 4, 2, 3
+TRUE=0
 
 
 @dataclass(eq=False)
@@ -165,7 +169,7 @@ class ScreenedCMA(AssistedCMA):
 
     def _begin(self) -> None:
         cma, caution = self.cma, self._caution()
-        model = None if self._has_injection else self._model or self.surrogate.fit(*cma.frame(), 0)
+        model = None if self._has_injection else self._model or self.surrogate.fit(*cma.frame(), 0, 0)
         wanted, count = cma.size, max(cma.size, self._demand)
         if model:
             share = caution * min(1, EVALUATED_PER_ERROR * self.error**2)
@@ -184,7 +188,7 @@ class ScreenedCMA(AssistedCMA):
         samples = _Samples(batch, cma.generation, points, unknown, list(range(count)), wanted)
         if model:
             means, stds = model.predict(points)
-            bounds = means - caution * CONFIDENCE * stds
+            bounds = means - caution * CONFIDENCE * min(1, self.error / POOR_ERROR) * stds
             if minimum is not None and max(wanted, demand) >= ROOM_FOR_MINIMUM:
                 bounds[0] = -math.inf
             low, high = np.sort(means)[[int(LOW_QUANTILE * count), int(HIGH_QUANTILE * count)]]
@@ -202,11 +206,13 @@ class ScreenedCMA(AssistedCMA):
             self.error *= (error / self.error) ** ERROR_RATE
             self._errors = []
         cma, values = self.cma, samples.values
-        self._model = model = self.surrogate.fit(*cma.frame(), len(values))
+        self._model = model = self.surrogate.fit(*cma.frame(), samples.arrived, len(values))
         is_unknown = np.isnan(values)
         if model and is_unknown.any():
             # Evaluated samples too are ranked by the model, which smooths over local minima.
             predicted = model(samples.points)
+            if TRUE:
+                predicted[~is_unknown] = model.transform(values[~is_unknown])
             best = model.best_value if is_unknown.all() else values[~is_unknown].min()
             estimates = best + (predicted - predicted.min()) * model.unit
             values = np.where(values == math.inf, values, estimates)
@@ -217,11 +223,24 @@ class ScreenedCMA(AssistedCMA):
         self._catch_up()
         if model and not self.stop:
             if (log_change := np.log(cma.stds / before).sum() / len(before)) < 0:
-                share = self._caution() * BRAKE * min(1, self.error / POOR_ERROR)
+                share = self._caution() * BRAKE * min(1, self.error / POOR_ERROR) ** 2
+                share *= min(1, samples.wanted / samples.arrived)
                 cma.stds *= math.exp(-share * log_change)
             self._follow_hessian(model)
+            self._run_ahead(model, samples)
             if model.unit < CONVERGED * abs(model.best_value):
                 self.stop = Stop.NO_GAIN
+
+    def _run_ahead(self, model: KernelModel, samples: _Samples) -> None:
+        """A batch with more values than the model needed pays for generations on it alone."""
+        cma, best = self.cma, model.best_value
+        needed = max(VALUES_PER_EXTRA, SURPLUS_PER_EXTRA * samples.wanted)
+        for _ in range(min(int(samples.arrived / needed), MAX_EXTRA)):
+            if self.stop or (batch := cma.ask(int(SAMPLES_PER_SIZE * cma.size))) is None:
+                break
+            predicted = model(self.domain.snap(batch.points))
+            cma.tell(batch, ALL, best + (predicted - predicted.min()) * model.unit)
+            self._catch_up()
 
     def _follow_hessian(self, model: KernelModel) -> None:
         """Stretch the distribution where the model is flat, and keep its volume."""

@@ -12,6 +12,7 @@ MAX_STORED = 800  #: The newest evaluations, of which the nearest are fitted.
 #: The points of a fit: so many, and so many more for each term of a quadratic. Their number grows
 #: with the population, so that a restart smooths over more local minima. The limit bounds the time.
 LEAST_FITTED, FITTED_PER_TERM, MAX_FITTED = 26, 2.0, 180
+FITTED_PER_NEW = 4  #: At least, so that large batches do not crowd out all earlier points.
 #: Points of other searches count as one within a cell this wide, in standard deviations. Else the
 #: last steps of a local search would be all that the model sees.
 CELL = 0.4
@@ -42,7 +43,7 @@ class Surrogate:
     def begin_run(self, growth: float) -> None:
         """Prepare for a run whose population is so many times the default."""
         wanted = LEAST_FITTED + FITTED_PER_TERM * term_counts(self.domain.dim).full
-        self._n_fitted = int(min(growth * wanted, MAX_FITTED))
+        self._n_fitted = int(growth * wanted)
         self._hyper: Hyperparameters | None = None
         self._is_foreign[:] = True
 
@@ -52,9 +53,10 @@ class Surrogate:
         flags = np.full(len(values), foreign)
         self._is_foreign = np.concatenate([self._is_foreign, flags])[-MAX_STORED:]
 
-    def fit(self, centre: Array, whitening: Array, n_predictions: int) -> KernelModel | None:
+    def fit(self, centre: Array, whitening: Array, n_new: int, n_predictions: int) -> KernelModel | None:
         """A model of the points nearest to the centre. A failure counts as the worst of them."""
-        rows = self._nearest(centre, whitening)
+        count = min(max(self._n_fitted, FITTED_PER_NEW * n_new), MAX_FITTED)
+        rows = self._nearest(centre, whitening, count)
         values = self.values[rows]
         finite = values[values < np.inf]
         if len(finite) < self.domain.dim + 2:
@@ -82,14 +84,14 @@ class Surrogate:
         is_known = (self.points == point).all(axis=1).any()
         return point if np.isfinite(point).all() and not is_known else None
 
-    def _nearest(self, centre: Array, whitening: Array) -> np.ndarray:
+    def _nearest(self, centre: Array, whitening: Array, count: int) -> np.ndarray:
         z = (self.points - centre).dot(whitening)
         rows, foreign = np.flatnonzero(~self._is_foreign), np.flatnonzero(self._is_foreign)
         if len(foreign):
             foreign = foreign[self.values[foreign].argsort(kind="stable")]
             cells = np.rint(z[foreign] / CELL).dot(self._cell_keys)
             rows = np.concatenate([foreign[np.unique(cells, return_index=True)[1]], rows])
-        if len(rows) <= self._n_fitted:
+        if len(rows) <= count:
             return rows
         distances = np.einsum("ij,ij->i", z, z)[rows]
-        return rows[distances.argsort(kind="stable")[: self._n_fitted]]
+        return rows[distances.argsort(kind="stable")[:count]]

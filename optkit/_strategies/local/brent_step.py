@@ -5,6 +5,7 @@ the base point.
 """
 
 import bisect
+import copy
 import math
 from itertools import pairwise
 
@@ -25,6 +26,8 @@ TARGET_GAIN = 1e-3
 SAME_PLACE, LEAST_WIDTH = 1e-13, 1e-9
 #: In steps of an integer. An interval of one step has no value inside it, and one of two has.
 LEAST_INTEGER_WIDTH = 1.5
+#: Probes beside a vertex are this share of the way to the nearest known place.
+FLANK = 0.2
 _NOT_ZERO = 1e-150  #: Added to a divisor, which is 0 on a plateau.
 
 
@@ -84,6 +87,30 @@ class BrentStep:
             if place is not None:
                 return place
         return self._easiest_gap()
+
+    def next_places(self, resolution: float, count: int) -> list[float]:
+        """Up to so many places to look at together.
+
+        The first is `next_place`. Two more flank it, closer than any known place, so that the next
+        parabola is accurate. The others split intervals, as if the function were linear in them.
+        """
+        first = self.next_place(resolution)
+        if first is None or count == 1:
+            return [] if first is None else [first]
+        trial, chosen = copy.copy(self), list[float]()
+        trial.places, trial.changes = self.places.copy(), self.changes.copy()
+        wanted = [first]
+        if (vertex := self._best_vertex(resolution)) is not None:
+            flank = FLANK * min(abs(vertex - known) for known in self.places)
+            wanted = [vertex, *(self.snap(vertex + side * flank) for side in (1, -1))]
+        while len(chosen) < count:
+            if (place := wanted.pop(0) if wanted else trial._easiest_gap()) is None:
+                break
+            if trial.is_new(place):
+                chosen.append(place)
+                guess = float(np.interp(place, trial.places, trial.changes))
+                trial.add(place, math.inf if math.isnan(guess) else guess)
+        return chosen
 
     def is_multimodal(self, resolution: float) -> bool:
         differences = (after - before for before, after in pairwise(self.changes))

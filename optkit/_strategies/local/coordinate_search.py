@@ -6,7 +6,7 @@ import numpy as np
 
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.domain import FAR
-from optkit._strategies.base import Context, Sequential
+from optkit._strategies.base import Batch, Context, Sequential
 from optkit._strategies.local.brent_step import BrentStep
 from optkit._strategies.stops import Stop
 
@@ -47,6 +47,9 @@ class CoordinateSearch(Sequential):
     That joint move is also the test of separability: if its gain is not the sum of the single
     gains, the lines know nothing about the new base, and the search ends. The first sweep has
     two probes on each axis, and is followed by the minimum of the parabolas through them.
+
+    Once the test is passed, room in a batch is used: a sweep has several probes on each axis, and
+    is evaluated together with the joint move of the sweep before.
     """
 
     name = "axes"
@@ -63,6 +66,14 @@ class CoordinateSearch(Sequential):
         self._probes = [(0, float(self.base[0])), *self._first_probes(step)]  # Axis and place.
         self._moves: list[tuple[float, float]] = []  # The change and place of each axis.
         self._spread = math.inf
+        self._room = 1  # The points that the caller takes at once.
+
+    def ask(self, n: int | None) -> Batch | None:
+        if self._step is None:
+            self._room = min(max(n or 1, self.context.workers), CHUNK)
+            if self._room > len(self.lines) and self.sweeps > 1 and self._moves:
+                self._probes = self._next_probes(self._room - 1)
+        return super().ask(n)
 
     def _first_probes(self, step: Array) -> list[tuple[int, float]]:
         lengths = step[:, None] * self.rng.uniform(1 - JITTER, 1 + JITTER, (len(step), 2))
@@ -84,22 +95,25 @@ class CoordinateSearch(Sequential):
         return probes[: max(LEAST_PROBES, int(budget * PROBE_SHARE))]
 
     def propose(self) -> Array:
+        joint = [place for _, place in self._moves]
         if self._probes:
             axes, places = zip(*self._probes[:CHUNK], strict=True)
             points = np.tile(self.base, (len(axes), 1))
             points[np.arange(len(axes)), axes] = places
-            return points
-        joint = [place for _, place in self._moves]
+            return np.vstack([points, joint]) if joint else points
         if self.sweeps > 1:
             return np.array([joint])
         guess = [line.first_guess() for line in self.lines]
         return np.array([joint] if guess in (joint, self.base.tolist()) else [guess, joint])
 
     def update(self, points: Array, values: Array) -> None:
-        if self._probes:
-            self._record(values.tolist())
-        else:
+        has_probes, has_moves = bool(self._probes), bool(self._moves)
+        if has_probes:
+            self._record(values[: len(values) - has_moves].tolist())
+        if has_moves:
             self._judge(float(values[-1]))
+        if has_probes and not self._probes and not self.stop:
+            self._end_sweep()
         if not self._probes and not self._moves and not self.stop:
             self._begin_sweep()
 
@@ -113,8 +127,6 @@ class CoordinateSearch(Sequential):
         for (axis, place), value in zip(self._probes, values, strict=False):
             self.lines[axis].add(place, value - self.value)
         del self._probes[: len(values)]
-        if not self._probes:
-            self._end_sweep()
 
     def _end_sweep(self) -> None:
         self.sweeps += 1
@@ -160,15 +172,24 @@ class CoordinateSearch(Sequential):
         self.base, self.value = base, value
 
     def _begin_sweep(self) -> None:
-        resolution = ROUNDING * abs(self.value)
-        places = [line.next_place(resolution) for line in self.lines]
-        self._probes = [(axis, place) for axis, place in enumerate(places) if place is not None]
+        self._probes = self._next_probes(self._room)
+        depth = max(1, self._room // len(self.lines))  # Probes on each axis.
         if np.abs(self.base).max() > FAR:
             self.stop = Stop.DIVERGED
         elif not self._probes:
             self.stop = Stop.SHRUNK
-        elif self.sweeps > 2 * self._last_gaining_sweep + self._patience():
+        elif self.sweeps > 2 * self._last_gaining_sweep + self._patience() / depth:
             self.stop = Stop.NO_GAIN
+
+    def _next_probes(self, room: int) -> list[tuple[int, float]]:
+        """One for each axis that has a place left, and more in turn while there is room."""
+        resolution, count = ROUNDING * abs(self.value), math.ceil(room / len(self.lines))
+        ranked = sorted(
+            (rank, axis, place)
+            for axis, line in enumerate(self.lines)
+            for rank, place in enumerate(line.next_places(resolution, count))
+        )
+        return [(axis, place) for i, (rank, axis, place) in enumerate(ranked) if i < room or not rank]
 
     def _patience(self) -> int:
         resolution = LEAST_DEPTH * (self._first_value - self.value)
