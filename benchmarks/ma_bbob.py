@@ -50,11 +50,15 @@ class Counted:
         self.dim, self.budget, self.gap = dim, budget, math.inf
 
     def __call__(self, x: np.ndarray) -> float:
-        if self._problem.state.evaluations >= self.budget or self.gap <= TARGET:
+        if self.has_ended:
             raise RunEnded
         value = self._problem(np.clip(x, LOW, HIGH))
         self.gap = min(self.gap, value - self._problem.optimum.y)
         return value
+
+    @property
+    def has_ended(self) -> bool:
+        return self._problem.state.evaluations >= self.budget or self.gap <= TARGET
 
     @property
     def score(self) -> float:
@@ -74,7 +78,7 @@ def pycma_lq(fun: Counted, seed: int) -> None:
 
 def restarted(descend: Callable[[Counted, np.ndarray], None], fun: Counted, seed: int) -> None:
     rng, start = np.random.default_rng(seed), np.zeros(fun.dim)
-    while True:
+    while not fun.has_ended:
         descend(fun, start)
         start = rng.uniform(LOW, HIGH, fun.dim)
 
@@ -83,12 +87,19 @@ def bobyqa(fun: Counted, start: np.ndarray) -> None:
     import nlopt
 
     solver = nlopt.opt(nlopt.LN_BOBYQA, fun.dim)
-    solver.set_min_objective(lambda x, _: fun(x))
+
+    def objective(x: np.ndarray, _: np.ndarray) -> float:
+        if fun.has_ended:  # An exception would not pass through NLopt.
+            solver.force_stop()
+            return math.inf
+        return fun(x)
+
+    solver.set_min_objective(objective)
     solver.set_lower_bounds(LOW)
     solver.set_upper_bounds(HIGH)
     solver.set_initial_step(FIRST_STEP)
     solver.set_xtol_abs(1e-9)
-    with contextlib.suppress(nlopt.RoundoffLimited):
+    with contextlib.suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         solver.optimize(start)
 
 

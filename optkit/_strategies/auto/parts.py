@@ -6,8 +6,9 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.archive import Archive
-from optkit._strategies.auto.ipop import PortfolioIPOP, matches_best
+from optkit._strategies.auto.ipop import MAX_MODEL_DIM, PortfolioIPOP, matches_best
 from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
+from optkit._strategies.auto.mixed import MixedIPOP
 from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.part import Part, Search, has_ample_budget, is_continuous, is_numeric
 from optkit._strategies.auto.portfolio import Portfolio
@@ -151,7 +152,8 @@ class CMAPart(LastPart[PortfolioIPOP]):
 
     def build(self) -> PortfolioIPOP:
         archive = self.archive
-        search = PortfolioIPOP(self.context, archive, self.uses_model)
+        is_mixed = 0 < self.domain.n_integer < self.domain.dim <= MAX_MODEL_DIM
+        search = (MixedIPOP if is_mixed else PortfolioIPOP)(self.context, archive, self.uses_model)
         if self._history:
             points, values = self._history
             newer = np.flatnonzero(archive.values < values.min())[::-1]  # Found in the opening.

@@ -33,16 +33,16 @@ LOW_QUANTILE, HIGH_QUANTILE, QUANTILE_STDS = 0.125, 0.75, 1.8
 EVALUATED_PER_ERROR = 0.8
 #: A generation has so many times the population, and so many samples for each one evaluated.
 SAMPLES_PER_SIZE, SAMPLES_PER_EVALUATED = 2.5, 3.0
-#: Samples are evaluated in the order of their mean less so many standard deviations. It is large
-#: since their task is to improve the model. Its minimum is there to improve the value.
+#: Samples are evaluated in the order of their mean less so many standard deviations, which improves
+#: the model more than the best means would. Below `POOR_ERROR` it falls with the error.
 CONFIDENCE = 3.5
 #: The minimum of a poorer model draws the run into a local minimum, and is left out.
-MAX_ERROR_OF_MINIMUM = 1.1
+MAX_ERROR_OF_MINIMUM = 2.0
 #: Where so many points are evaluated together, the minimum is always one of them.
 ROOM_FOR_MINIMUM = 4
 #: A generation that is ranked by a poor model would shrink the distribution as if it had been
 #: evaluated. So from this error on, this share of any shrinkage is taken back.
-POOR_ERROR, BRAKE = 0.6, 0.5
+POOR_ERROR, BRAKE = 0.6, 0.3
 #: The share of the way to the inverse Hessian that the covariance goes in a generation, the error
 #: that halves it, and the least curvature that is believed, as a share of the largest.
 HESSIAN_RATE, HESSIAN_ERROR, LEAST_CURVATURE = 0.35, 0.5, 0.03
@@ -55,7 +55,6 @@ CONVERGED = 1e-12
 #: A generation on the model alone is earned by so many values, and by so many times the number that
 #: the model needed. After so many of them, the distribution has left the points that are known.
 VALUES_PER_EXTRA, SURPLUS_PER_EXTRA, MAX_EXTRA = 4, 2, 3
-TRUE=0
 
 
 @dataclass(eq=False)
@@ -169,7 +168,9 @@ class ScreenedCMA(AssistedCMA):
 
     def _begin(self) -> None:
         cma, caution = self.cma, self._caution()
-        model = None if self._has_injection else self._model or self.surrogate.fit(*cma.frame(), 0, 0)
+        model = (
+            None if self._has_injection else self._model or self.surrogate.fit(*cma.frame(), 0, 0)
+        )
         wanted, count = cma.size, max(cma.size, self._demand)
         if model:
             share = caution * min(1, EVALUATED_PER_ERROR * self.error**2)
@@ -209,13 +210,10 @@ class ScreenedCMA(AssistedCMA):
         self._model = model = self.surrogate.fit(*cma.frame(), samples.arrived, len(values))
         is_unknown = np.isnan(values)
         if model and is_unknown.any():
-            # Evaluated samples too are ranked by the model, which smooths over local minima.
             predicted = model(samples.points)
-            if TRUE:
-                predicted[~is_unknown] = model.transform(values[~is_unknown])
+            predicted[~is_unknown] = model.transform(values[~is_unknown])
             best = model.best_value if is_unknown.all() else values[~is_unknown].min()
-            estimates = best + (predicted - predicted.min()) * model.unit
-            values = np.where(values == math.inf, values, estimates)
+            values = best + (predicted - predicted.min()) * model.unit
         elif not is_unknown.all():
             values = np.where(is_unknown, values[~is_unknown].max(), values)
         before = cma.stds.copy()

@@ -53,7 +53,9 @@ class Surrogate:
         flags = np.full(len(values), foreign)
         self._is_foreign = np.concatenate([self._is_foreign, flags])[-MAX_STORED:]
 
-    def fit(self, centre: Array, whitening: Array, n_new: int, n_predictions: int) -> KernelModel | None:
+    def fit(
+        self, centre: Array, whitening: Array, n_new: int, n_predictions: int
+    ) -> KernelModel | None:
         """A model of the points nearest to the centre. A failure counts as the worst of them."""
         count = min(max(self._n_fitted, FITTED_PER_NEW * n_new), MAX_FITTED)
         rows = self._nearest(centre, whitening, count)

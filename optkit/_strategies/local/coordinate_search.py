@@ -189,7 +189,9 @@ class CoordinateSearch(Sequential):
             for axis, line in enumerate(self.lines)
             for rank, place in enumerate(line.next_places(resolution, count))
         )
-        return [(axis, place) for i, (rank, axis, place) in enumerate(ranked) if i < room or not rank]
+        return [
+            (axis, place) for i, (rank, axis, place) in enumerate(ranked) if i < room or not rank
+        ]
 
     def _patience(self) -> int:
         resolution = LEAST_DEPTH * (self._first_value - self.value)
