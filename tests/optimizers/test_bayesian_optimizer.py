@@ -74,6 +74,14 @@ def test_more_constraints_than_models_are_all_heeded():
         assert result.maxcv <= 1e-6 and result.fun < 1
 
 
+@pytest.mark.parametrize(("width", "x0"), [(0, None), (0, [0, 0, 1]), (1e-7, None)])
+def test_an_equality_or_a_thin_shell_is_met_within_the_count(width, x0):
+    shell = NonlinearConstraint(lambda x: x @ x, 1 - width, 1)
+    for result in runs(sphere, 2, constraints=shell, x0=x0, max_evals=80):
+        assert result.maxcv <= 1e-6
+        assert result.fun == pytest.approx((math.sqrt(14) - 1) ** 2, abs=1e-3)
+
+
 def test_it_learns_where_evaluations_fail():
     results = runs(lambda x: sphere(x) if x[0] > 0 else math.nan, max_evals=40)
     assert np.mean([np.isnan(result.evaluations["fun"][20:]) for result in results]) < 0.25

@@ -11,7 +11,7 @@ from optkit._strategies.bayesian.box import SearchBox
 #: round has so many mutants of the best few points of the round before.
 N_MUTANTS, N_PARENTS = 150, 5
 #: The least and the largest step of each round, in widths of the box.
-ROUNDS = ((0.05, 0.6), (0.03, 0.3), (0.01, 0.1))
+ROUNDS = ((0.05, 0.6), (0.03, 0.3), (0.01, 0.1), (0.002, 0.03))
 #: The number of variables that a mutant changes, on average, is drawn between 1 and all. A
 #: category that is chosen for a change is drawn anew with this chance, plus the step.
 CATEGORY_CHANGE = 0.3

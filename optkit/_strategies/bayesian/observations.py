@@ -11,7 +11,7 @@ CAPACITY = 120
 #: Of points that come all at once, the best so many are read. Several may count as one.
 MAX_ADOPTED = 4 * CAPACITY
 #: Points that differ by less than this, in widths of the box, count as one.
-RESOLUTION = 0.005
+RESOLUTION = 0.001
 
 
 def coincide(inputs: Array, others: Array) -> Mask:
@@ -56,6 +56,16 @@ class Observations:
         is_kept[others[: -CAPACITY // 2]] = False
         self.points, self.table = points[is_kept], table[is_kept]
         self.n_new += int(is_kept[n_old:].sum())
+
+    @property
+    def has_feasible(self) -> bool:
+        return bool((self.table[:, 1:].max(axis=1) <= self.tolerance).any())
+
+    @property
+    def has_equality(self) -> bool:
+        """An equality h = 0 arrives as the two constraints h and -h."""
+        sums = np.nansum(self.table[:, 1:], axis=0)
+        return bool(np.isin(-sums[sums != 0], sums).any())
 
     def best(self, n: int) -> Array:
         return self.points[self._order(self.table)[:n]]

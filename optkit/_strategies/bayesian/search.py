@@ -13,6 +13,9 @@ from optkit._strategies.outputs import OutputLog
 
 #: The points that come before the first model. A longer design only delays it.
 N_DESIGN = 6
+#: After the design and so many evaluations per variable, the constraint handler's steps join in if
+#: no point is feasible or a constraint is an equality. The model does not reach their precision.
+FEASIBILITY_PATIENCE = 5
 #: With so many points out the model knows too little of what is going on, and it waits.
 MAX_PENDING = 32
 #: A point counts as abandoned once so many other values have come, and so many for each worker.
@@ -58,7 +61,8 @@ class BayesianSearch(Strategy):
 
     @property
     def models_constraints(self) -> bool:
-        return True
+        """It gives that up for good if the feasible points are too thin for a model to hit."""
+        return not self._needs_restoration
 
     def ask(self, n: int | None) -> Batch | None:
         if len(self._pending) >= MAX_PENDING:
@@ -107,6 +111,7 @@ class BayesianSearch(Strategy):
     def _begin(self, outputs: OutputLog | None) -> None:
         """Forget the evaluations, which say nothing about constraints that are new."""
         self._outputs, self._n_read, noisy = outputs, 0, self.context.noisy
+        self._n_rows, self._needs_restoration = 0, False
         self._seen = Observations(self._box, outputs.tolerance if outputs else 0.0, noisy=noisy)
         self._surrogate = Surrogate(self.domain.categorical, noisy=noisy)
 
@@ -116,7 +121,9 @@ class BayesianSearch(Strategy):
         if outputs and self._n_read < outputs.n_batches:
             points, table = outputs.since(self._n_read)
             self._seen.add(self.domain.snap(points), table)
-            self._n_read = outputs.n_batches
+            self._n_read, self._n_rows = outputs.n_batches, self._n_rows + len(table)
+            if self._n_rows >= N_DESIGN + FEASIBILITY_PATIENCE * self.domain.dim:
+                self._needs_restoration |= self._seen.has_equality or not self._seen.has_feasible
 
     def _keep_pending(self, is_kept: Mask) -> None:
         self._pending, self._ages = self._pending[is_kept], self._ages[is_kept]
