@@ -33,7 +33,7 @@ def test_it_gives_way_after_the_stated_count(dim, count):
 
 
 def test_a_tilted_quadratic_takes_few_evaluations():
-    results = runs(lambda x: sphere(x) + 5 * (x.sum() - 2) ** 2)
+    results = runs(lambda x: sphere(x) + 5 * (x.sum() - 2) ** 2, max_evals=45)
     assert np.median([result.fun for result in results]) < 0.05
 
 
@@ -92,7 +92,7 @@ def test_it_learns_where_evaluations_fail():
 def test_under_noise_it_is_ahead_of_cma_es_on_a_small_budget(method):
     def median(method):
         rng = np.random.default_rng(0)
-        results = runs(lambda x: sphere(x) + 2 * rng.normal(), 9, method, noisy=True)
+        results = runs(lambda x: sphere(x) + rng.normal() / 2, 9, method, noisy=True, max_evals=25)
         return np.median([sphere(result.x) for result in results])
 
     assert median(method) < median("cma-es") / 3

@@ -14,7 +14,7 @@ from optkit._strategies.outputs import OutputLog
 #: The points that come before the first model. A longer design only delays it.
 N_DESIGN = 6
 #: After the design and so many evaluations per variable, the constraint handler's steps join in if
-#: no point is feasible or a constraint is an equality. The model does not reach their precision.
+#: no point is feasible. For an equality they do at once, since the model lacks their precision.
 FEASIBILITY_PATIENCE = 5
 #: With so many points out the model knows too little of what is going on, and it waits.
 MAX_PENDING = 32
@@ -122,8 +122,10 @@ class BayesianSearch(Strategy):
             points, table = outputs.since(self._n_read)
             self._seen.add(self.domain.snap(points), table)
             self._n_read, self._n_rows = outputs.n_batches, self._n_rows + len(table)
+            if self._n_rows >= N_DESIGN:
+                self._needs_restoration |= self._seen.has_equality
             if self._n_rows >= N_DESIGN + FEASIBILITY_PATIENCE * self.domain.dim:
-                self._needs_restoration |= self._seen.has_equality or not self._seen.has_feasible
+                self._needs_restoration |= not self._seen.has_feasible
 
     def _keep_pending(self, is_kept: Mask) -> None:
         self._pending, self._ages = self._pending[is_kept], self._ages[is_kept]
