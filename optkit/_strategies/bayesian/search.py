@@ -61,8 +61,8 @@ class BayesianSearch(Strategy):
 
     @property
     def models_constraints(self) -> bool:
-        """It gives that up for good if the feasible points are too thin for a model to hit."""
-        return not self._needs_restoration
+        """Not if the feasible region is too thin for a model to hit."""
+        return not (self._needs_restoration or self._seen.has_equality)
 
     def ask(self, n: int | None) -> Batch | None:
         if len(self._pending) >= MAX_PENDING:
@@ -122,8 +122,6 @@ class BayesianSearch(Strategy):
             points, table = outputs.since(self._n_read)
             self._seen.add(self.domain.snap(points), table)
             self._n_read, self._n_rows = outputs.n_batches, self._n_rows + len(table)
-            if self._n_rows >= N_DESIGN:
-                self._needs_restoration |= self._seen.has_equality
             if self._n_rows >= N_DESIGN + FEASIBILITY_PATIENCE * self.domain.dim:
                 self._needs_restoration |= not self._seen.has_feasible
 
