@@ -15,6 +15,7 @@ from optkit._strategies.auto.part import (
     has_ample_budget,
     is_continuous,
     is_numeric,
+    suits_gaussian_process,
 )
 from optkit._strategies.base import Context
 from optkit._strategies.local.bfgs import FirstBFGS
@@ -45,6 +46,9 @@ PATIENCE, LONG_PATIENCE, EXTRA_VARIABLES = 1.0, 3.0, 5
 #: A step whose gain is within this share of the predicted one earns so many evaluations. On a
 #: rugged function one step in ten does, and on a smooth one about one in four.
 ACCURACY, CREDIT = 0.3, 3.0
+#: Without a user's start, it leaves so many evaluations per variable to a Gaussian process first,
+#: which finds it a better basin.
+GLOBAL_EVALS = 7
 #: It refines a best point that has stood for so many times D + 1 evaluations.
 REFINE_AFTER = 10
 #: It also does at the end of the budget: in this share of it, and at most so many times D + 1.
@@ -64,6 +68,8 @@ GRACE = 30
 #: After the trust region, that takes a budget of so many evaluations per variable. On a smaller
 #: one it would cost a rugged function more than a twentieth of them.
 LARGE = 600
+#: A run of unknown length is left to the models for so many evaluations, as most tuning runs are.
+SHORT_RUN = 150
 #: BFGS needs a budget of so many evaluations per variable to take a step after the axes.
 LEAST_BFGS_BUDGET = 4
 
@@ -113,6 +119,8 @@ class TrustRegionPart(Part[TrustRegion]):
         self._has_start, self._has_begun = archive.has_x0, False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
+        waits = suits_gaussian_process(context) and not archive.has_x0
+        self._first_turn = GLOBAL_EVALS * self.domain.dim if waits else 0
         budget = context.budget or math.inf
         self._final = budget - min(FINAL_SHARE * budget, FINAL_EVALS * (self._dim + 1)), budget
 
@@ -165,6 +173,8 @@ class TrustRegionPart(Part[TrustRegion]):
         return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0
 
     def leads(self) -> bool:
+        if not self._has_begun and self.archive.n_evals < self._first_turn:
+            return False
         return super().leads() or self._is_final or self._is_behind
 
     def review(self, n_evals: int, gain: float) -> None:
@@ -183,7 +193,10 @@ class TrustRegionPart(Part[TrustRegion]):
     def restore(self, points: Array, values: Array) -> None:
         """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
         self._latest.append((points[-KEPT_BATCHES:], values[-KEPT_BATCHES:]))
-        self._has_start = True
+        self._has_start, self._first_turn = (
+            True,
+            self._first_turn if len(values) < 2 * self._dim else 0,
+        )
         self._has_begun = bool(self.domain.n_integer) and len(values) > 2 * self.domain.dim + 3
 
     @property
@@ -207,7 +220,8 @@ class QuasiNewtonPart(Part[Multistart]):
         super().__init__(context, archive)
         self._stencils: list[Stencil] = []  #: Of the run that is restored.
         self._has_led = False  #: In that run, and has given way.
-        self._n_before = 0  #: Evaluations that do not count against `GRACE`.
+        self._n_evals = 0
+        self._short = SHORT_RUN if suits_gaussian_process(context) else -1
         self._is_second = TrustRegionPart.applies(context)
 
     @classmethod
@@ -221,20 +235,22 @@ class QuasiNewtonPart(Part[Multistart]):
         first = FirstBFGS(self.context, archive, archive.take_start(), value, max_step)
         first.retrace(self._stencils)
         self.best, self._stencils = archive.value, []
-        self._n_before = archive.n_evals
         return Multistart(self.context, first)
 
     def leads(self) -> bool:
         if self._is_second and not self._wants_precision():
             return False
         first = self.opened().first
-        has_grace = self.archive.n_evals - self._n_before < GRACE * self.domain.dim
+        has_grace = self._n_evals < GRACE * self.domain.dim
         makes_progress = first.makes_progress and not self._has_led
         return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
 
     def share(self) -> float:
         holds_best = matches_best(self.best, self.archive.value)
         return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
+
+    def review(self, n_evals: int, gain: float) -> None:
+        self._n_evals += n_evals
 
     def is_worth_keeping(self) -> bool:
         return not self.opened().first.takes_differences
@@ -244,7 +260,7 @@ class QuasiNewtonPart(Part[Multistart]):
         is_kept = ~rows_of(stencils, len(values))
         self.archive.clear()
         self.archive.keep(points[is_kept], values[is_kept])
-        self._stencils, self._n_before = best_descent(stencils), len(values)
+        self._stencils = best_descent(stencils)
         if self._stencils:
             last = self._stencils[-1]
             self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
@@ -252,9 +268,10 @@ class QuasiNewtonPart(Part[Multistart]):
     def _wants_precision(self) -> bool:
         """Not on a small budget, and not before the integers are right, which CMA-ES sees to.
 
-        An unknown budget counts as large here. The models have served a short run by now, and
-        one that goes on may well be waiting for a target or for convergence.
+        An unknown budget counts as large once the run is no longer short. It may well be waiting
+        for a target or for convergence.
         """
-        horizon = max(self.archive.n_evals, self.context.budget or math.inf)
+        n_evals = self.archive.n_evals
+        horizon = max(n_evals, self.context.budget or (math.inf if n_evals > self._short else 0))
         least = LARGE if self._is_second else AMPLE
         return horizon >= least * self.domain.dim and not self.domain.n_integer

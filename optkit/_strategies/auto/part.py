@@ -23,6 +23,9 @@ MAX_IDLENESS = 3.0
 #: evaluations, and a Gaussian process is not worth its time.
 AMPLE = 100
 
+#: A Gaussian process learns too little from its few points in more variables than this.
+MAX_BAYESIAN_DIM = 30
+
 Search = TypeVar("Search", bound=Strategy, covariant=True)
 
 
@@ -38,6 +41,13 @@ def is_continuous(domain: Domain) -> bool:
 def has_ample_budget(context: Context) -> bool:
     """An unknown budget is not, since the run may end at any time and must open as a short one."""
     return context.budget is not None and context.budget >= AMPLE * context.domain.dim
+
+
+def suits_gaussian_process(context: Context) -> bool:
+    domain = context.domain
+    is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from all of it.
+    is_wanted = domain.has_categories or not has_ample_budget(context)
+    return is_wanted and is_boxed and domain.dim <= MAX_BAYESIAN_DIM
 
 
 class Part(ABC, Generic[Search]):
@@ -87,6 +97,10 @@ class Part(ABC, Generic[Search]):
     def share(self) -> float:
         """Its evaluations for each one of the last part, while no part leads."""
         return 0.5**self.idleness
+
+    def models_constraints(self) -> bool:
+        """See `Strategy.models_constraints`."""
+        return False
 
     def end_opening(self) -> None:
         """Prepare for taking turns."""

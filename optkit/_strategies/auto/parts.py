@@ -10,7 +10,13 @@ from optkit._strategies.auto.ipop import MAX_MODEL_DIM, PortfolioIPOP, matches_b
 from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
 from optkit._strategies.auto.mixed import MixedIPOP
 from optkit._strategies.auto.noisy import NoisyIPOP
-from optkit._strategies.auto.part import Part, Search, has_ample_budget, is_continuous, is_numeric
+from optkit._strategies.auto.part import (
+    Part,
+    Search,
+    is_continuous,
+    is_numeric,
+    suits_gaussian_process,
+)
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.bayesian.search import BayesianSearch, central_start
@@ -23,10 +29,8 @@ from optkit._strategies.local.stencils import (
 from optkit._strategies.wrappers.categories.search import CategorySearch
 from optkit._strategies.wrappers.logarithms import Decades, LogarithmicSearch
 
-#: A Gaussian process learns too little from its few points in more variables than this.
-MAX_BAYESIAN_DIM = 30
-#: It leads until so many of its points in a row have gained nothing, and later its share halves
-#: with every so many. With integers or categories no other part is quick, so it is given longer.
+#: The evaluations that the Gaussian process may spend with nothing to show. With integers, categories
+#: or noise no other part is quick, so it is given longer.
 PATIENCE, DISCRETE_PATIENCE = 8, 25
 #: It leads for so many evaluations of the run at most, so that the best point is also refined.
 MAX_LEAD = 100
@@ -50,10 +54,7 @@ class BayesianPart(Part[BayesianSearch]):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        domain = context.domain
-        is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from all of it.
-        is_wanted = domain.has_categories or not has_ample_budget(context)
-        return is_wanted and is_boxed and domain.dim <= MAX_BAYESIAN_DIM
+        return suits_gaussian_process(context)
 
     def goes_first(self) -> bool:
         """On reals alone the axes do, which solve a separable quadratic in 2 D + 2 evaluations."""
@@ -75,6 +76,13 @@ class BayesianPart(Part[BayesianSearch]):
     def patience(self) -> float:
         has_quick_rivals = is_continuous(self.domain) and not self.context.noisy
         return PATIENCE if has_quick_rivals else DISCRETE_PATIENCE
+
+    def models_constraints(self) -> bool:
+        """Without categories or noise, the handler's trust region is much the quicker."""
+        return not is_numeric(self.context) and self.has_work() and self.leads()
+
+    def credit(self) -> float:
+        return max(0.0, self.search.skill) if self.search else 0.0
 
     def leads(self) -> bool:
         is_local = self.context.step is not None  # The user has asked for steps of this size.
@@ -233,8 +241,8 @@ class CategoriesPart(LastPart[CategorySearch]):
 PARTS: tuple[type[Part[Strategy]], ...] = (
     LogarithmicPart,
     AxesPart,
-    BayesianPart,
     TrustRegionPart,
+    BayesianPart,
     QuasiNewtonPart,
     CMAPart,
     NoisyPart,

@@ -73,6 +73,10 @@ class Portfolio(Strategy):
             part.restore(points, values)
 
     @property
+    def models_constraints(self) -> bool:
+        return self.parts[0].models_constraints()
+
+    @property
     def leaf(self) -> Strategy:
         return self._latest.leaf if self._latest else self
 
