@@ -15,7 +15,7 @@ import math
 import pickle
 import shutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -93,8 +93,6 @@ SOLVERS: dict[str, Solver] = {
     "lq-cma-es": lq_cma,
 }
 WITHOUT_CONSTRAINTS = ("bobyqa", "lq-cma-es")
-#: The number of seeds, for the solvers that draw random numbers.
-SEEDS = {"auto": 3}
 
 
 def run(solver: Solver, problem: Problem, variant: str, seed: int) -> np.ndarray:
@@ -116,11 +114,11 @@ def run(solver: Solver, problem: Problem, variant: str, seed: int) -> np.ndarray
     return np.array(values)
 
 
-def stored_run(folder: Path, solver: str, name: str, variant: str, seed: int) -> np.ndarray:
-    path = folder / solver / f"{name}-{variant}-{seed}.pickle"
+def stored_run(solver: Solver, folder: Path, name: str, variant: str, seed: int = 0) -> np.ndarray:
+    path = folder / f"{name}-{variant}-{seed}.pickle"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(run(SOLVERS[solver], load(name), variant, seed)))
+        path.write_bytes(pickle.dumps(run(solver, load(name), variant, seed)))
     return pickle.loads(path.read_bytes())
 
 
@@ -133,17 +131,20 @@ def solved_at(values: np.ndarray, problem: Problem, best: float) -> float:
     return (hits[0] + 1) / (len(problem.x0) + 1) if len(hits) else math.inf
 
 
-def profiles(half: str, folder: Path, workers: int) -> pd.DataFrame:
+def profiles(
+    solvers: Mapping[str, Solver], variants: Iterable[str], half: str, folder: Path, workers: int
+) -> pd.DataFrame:
     cells = [
-        (solver, name, variant, seed)
-        for variant in VARIANTS
+        (solver, name, variant)
+        for variant in variants
         for name in names(variant, half)
-        for solver in SOLVERS
+        for solver in solvers
         if not (variant == "constrained" and solver in WITHOUT_CONSTRAINTS)
-        for seed in range(SEEDS.get(solver, 1))
     ]
-    runs = Parallel(workers)(delayed(stored_run)(folder, *cell) for cell in cells)
-    table = pd.DataFrame(cells, columns=["solver", "name", "variant", "seed"])
+    runs = Parallel(workers)(
+        delayed(stored_run)(solvers[solver], folder / solver, *cell) for solver, *cell in cells
+    )
+    table = pd.DataFrame(cells, columns=["solver", "name", "variant"])
     table["best"] = [values.min(initial=math.inf) for values in runs]
     bests = table.groupby("name").best.transform("min")
     costs = np.array(list(map(solved_at, runs, map(load, table.name), bests)))
@@ -160,7 +161,7 @@ def main() -> None:
     options = parser.parse_args()
     for solver in options.again:
         shutil.rmtree(options.folder / solver, ignore_errors=True)
-    table = profiles(options.half, options.folder, options.workers).round(2)
+    table = profiles(SOLVERS, VARIANTS, options.half, options.folder, options.workers).round(2)
     print(table)
     if options.half == "report":
         table.to_csv(TABLE)

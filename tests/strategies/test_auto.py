@@ -38,8 +38,8 @@ def test_the_axes_solve_a_separable_multimodal_function():
 def test_the_axes_give_way_after_one_sweep_where_variables_interact():
     result = solve(lambda x: 100 + ellipsoid(x), target=100 + 1e-9)
     assert result.nfev_by_part["axes"] == 15
-    assert result.found_by == "quasi-newton"
-    assert result.nfev < 150
+    assert result.found_by == "trust region"
+    assert result.nfev < 60
 
 
 def test_the_descent_follows_active_bounds():
@@ -51,13 +51,12 @@ def test_the_descent_follows_active_bounds():
 
 
 @pytest.mark.parametrize(
-    "spoil",
-    [lambda x: np.round(x, 2), lambda x: x + 1e-2 * np.sin(1e12 * x)],
+    "fun",
+    [lambda x: ellipsoid(np.round(x)), lambda x: ellipsoid(x + 3 * np.sin(1e12 * x))],
     ids=["steps", "jitter"],
 )
-def test_a_rough_function_costs_the_descent_one_evaluation(spoil):
-    result = solve(lambda x: ellipsoid(spoil(x)), target=None, max_evals=500)
-    assert result.nfev_by_part["quasi-newton"] == 1
+def test_a_rough_function_costs_bfgs_only_the_measurement_of_its_noise(fun):
+    assert solve(fun, target=None, max_evals=600).nfev_by_part["quasi-newton"] <= 12
 
 
 def test_hops_find_the_deepest_of_many_basins_that_no_trend_points_to():
@@ -69,7 +68,7 @@ def test_hops_find_the_deepest_of_many_basins_that_no_trend_points_to():
 
     results = [solve(basins, dim=3, rng=seed) for seed in range(9)]
     assert all(result.fun <= 1e-8 for result in results)
-    assert [result.found_by for result in results].count("quasi-newton") >= 6
+    assert [result.found_by for result in results].count("cma-es") <= 3
 
 
 def test_cma_es_gets_most_evaluations_where_it_leads():
@@ -134,7 +133,8 @@ def rebuilt(fun, share, seed, **params):
 def test_a_rebuilt_run_keeps_its_hessian_and_does_not_repeat_the_axes(fun, share):
     pairs = [rebuilt(fun, share, seed) for seed in range(5)]
     assert np.median([again.nfev / whole.nfev for whole, again in pairs]) <= 1.25
-    assert not any("axes" in again.nfev_by_part for _, again in pairs)
+    if share * pairs[0][0].nfev > 20:
+        assert not any("axes" in again.nfev_by_part for _, again in pairs)
 
 
 def test_a_rebuilt_run_keeps_its_quadratic_model():

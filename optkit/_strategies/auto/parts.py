@@ -29,8 +29,8 @@ from optkit._strategies.local.stencils import (
 from optkit._strategies.wrappers.categories.search import CategorySearch
 from optkit._strategies.wrappers.logarithms import Decades, LogarithmicSearch
 
-#: The evaluations that the Gaussian process may spend with nothing to show. With integers, categories
-#: or noise no other part is quick, so it is given longer.
+#: The evaluations that the Gaussian process may spend with nothing to show. With integers,
+#: categories or noise no other part is quick, so it is given longer.
 PATIENCE, DISCRETE_PATIENCE = 8, 25
 #: It leads for so many evaluations of the run at most, so that the best point is also refined.
 MAX_LEAD = 100
