@@ -42,6 +42,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.start_box = StartBox(self.domain)
+        self.x0 = self.start  #: The user's start, for good.
 
     def reset(self, seed: list[int]) -> None:
         """Forget what earlier searches have changed, apart from the count of iterations."""

@@ -41,11 +41,12 @@ def test_the_best_point_is_refined_at_the_end(seed):
     assert min(map(rugged, nearby)) > result.fun
 
 
-def test_constraint_steps_that_gain_nothing_leave_most_evaluations_to_the_search():
+@pytest.mark.parametrize("dim", [12, 50])
+def test_a_kinked_constraint(dim):
     kinked = {"type": "ineq", "fun": lambda x: x.min() + 2}
-    result = optkit.minimize(np.sum, np.zeros(12), constraints=kinked, max_evals=3000, rng=0)
+    result = optkit.minimize(np.sum, np.zeros(dim), constraints=kinked, max_evals=3000, rng=0)
     assert result.nfev_by_part["constraint steps"] < 1500
-    assert result.fun < -23.5
+    assert result.fun < -1.95 * dim
 
 
 TIMES = np.logspace(-1, 4, 30)

@@ -11,6 +11,7 @@ from optkit._strategies.archive import Archive
 from optkit._strategies.auto.ipop import FIRST_STEP, MAX_MATRIX_DIM, matches_best
 from optkit._strategies.auto.part import (
     AMPLE,
+    MAX_IDLENESS,
     Part,
     has_ample_budget,
     is_continuous,
@@ -60,8 +61,9 @@ KEPT_BATCHES, KEPT_ROWS = 60, 12
 #: A user's first step below this, in ranges, leaves the region no room to shrink.
 LEAST_FIRST_STEP = 1e-9
 
-#: The share of BFGS while it holds the best value and precision is wanted, and otherwise.
-LEADING_SHARE, TRAILING_SHARE = 1.0, 0.125
+#: While BFGS holds the best value and precision is wanted, its share halves with every so many
+#: evaluations per variable that gain nothing: some ten descents. Otherwise it has the least share.
+BFGS_PATIENCE = 150
 #: If precision is wanted, the first BFGS leads for up to so many evaluations per variable, however
 #: little it gains. That is enough to converge on a quadratic.
 GRACE = 30
@@ -247,10 +249,14 @@ class QuasiNewtonPart(Part[Multistart]):
 
     def share(self) -> float:
         holds_best = matches_best(self.best, self.archive.value)
-        return LEADING_SHARE if holds_best and self._wants_precision() else TRAILING_SHARE
+        return super().share() if holds_best and self._wants_precision() else 0.5**MAX_IDLENESS
 
     def review(self, n_evals: int, gain: float) -> None:
+        super().review(n_evals, gain)
         self._n_evals += n_evals
+
+    def patience(self) -> float:
+        return BFGS_PATIENCE * self.domain.dim
 
     def is_worth_keeping(self) -> bool:
         return not self.opened().first.takes_differences

@@ -20,7 +20,7 @@ from optkit._numerics.quadratic import term_counts
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Batch, Context, Sequential
-from optkit._strategies.local.model import MAX_POINTS, LocalModel
+from optkit._strategies.local.model import MAX_POINTS, LocalModel, n_fitted
 from optkit._strategies.local.neighbourhood import Neighbourhood, is_valid
 from optkit._strategies.local.region import Region
 from optkit._strategies.stops import Stop
@@ -218,9 +218,10 @@ class TrustRegion(Sequential):
                 self._choose_step(model)
 
     def _shape_from_points(self) -> None:
-        """Find a region that just holds the D + 1 nearest points, and suits their curvature."""
-        for _ in range(SHAPING_FITS):
-            self.scale(float(np.sort(self.known.distances(self._x))[len(self.variables) + 1]))
+        """Shrink a region until it just holds the D + 1 nearest points, learning the curvature."""
+        dim = len(self.variables)
+        for count in np.linspace(min(len(self.known) - 1, n_fitted(dim)), dim + 1, SHAPING_FITS):
+            self.scale(float(np.sort(self.known.distances(self._x))[round(count)]))
             if not (model := self._fit()):
                 return
             self.solve(model, self.region.axes)  # For the multipliers of any constraints.
@@ -333,9 +334,10 @@ class TrustRegion(Sequential):
 
 def _base_of_last_stencil(points: Array, size: int) -> int | None:
     """The row from which the last points, at least two and under `size`, each move one variable."""
-    for row in range(max(0, len(points) - size), len(points) - 2):
-        if (np.count_nonzero(points[row + 1 :] != points[row], axis=1) == 1).all():
-            return row
+    for row in np.flatnonzero(np.count_nonzero(points != points[-1:], axis=1) == 1):
+        is_move = np.count_nonzero(points[-size:] != points[row], axis=1) == 1
+        if is_move[-2:].all() and np.count_nonzero(is_move) < size:
+            return int(row)
     return None
 
 

@@ -27,6 +27,9 @@ SPACINGS = (1e-8, 1e-5, 1e-3)
 #: An SQP run succeeds if it brings the least violation below this share of what it was, or lowers
 #: the best feasible value by this share. Less than that only refines a point that was known.
 VIOLATION_DECREASE, MIN_RELATIVE_GAIN = 0.5, 1e-6
+#: After so many times D + 1 evaluations that have not lowered the best value by this share, the
+#: searches get so many evaluations for each one of the run. SQP may be infeasible until its end.
+PATIENCE, IDLE_GAIN, IDLE_PAUSE = 15, 1e-3, 2
 #: The pause after a successful SQP run, as a multiple of the evaluations that it took.
 FIRST_PAUSE = 0.5
 #: The factor on the pause for each unsuccessful run in a row, and how many of them count. It is
@@ -47,6 +50,12 @@ class _Standing(NamedTuple):
 
     violation: float = math.inf  #: 0 if it is feasible.
     value: float = math.inf
+
+    def is_well_below(self, other: "_Standing", share: float) -> bool:
+        """Whether it is much nearer to feasible, or has a value that is lower by this share."""
+        if self.violation < VIOLATION_DECREASE * other.violation:
+            return True
+        return not self.violation and self.value < other.value - share * abs(other.value)
 
 
 @dataclass(slots=True)
@@ -79,6 +88,7 @@ class ConstraintHandler:
         self._pause = 0.0 if has_sqp else math.inf  #: In evaluations of the searches.
         self._least_spacing: float | None = None  #: For the noise, once that has been measured.
         self._sqp_evals = 0  #: Of the latest run.
+        self._idle_evals, self._standing_when_idle = 0, _Standing()
         self._n_unsuccessful = 0  #: SQP runs in a row.
         self._n_stalled = 0  #: SQP runs in a row in which no step went as predicted.
 
@@ -88,7 +98,7 @@ class ConstraintHandler:
             return None
         if self._sqp is None and self._pause <= 0 and self._start:
             self._sqp = self._begin_sqp(self._start)
-        if self._sqp and (batch := self._sqp.ask(n)):
+        if self._sqp and self._pause <= 0 and (batch := self._sqp.ask(n)):
             return self._sqp, batch
         return None
 
@@ -98,9 +108,12 @@ class ConstraintHandler:
         if not isinstance(search, LocalRun):
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
+            x0 = self.context.x0
+            if self._outputs.n_batches == 1 and x0 is not None and (points[0] == x0).all():
+                self._prefer_x0(points[0], table[0])
         elif search is self._sqp:
             self._offer(points, table)
-            self._sqp_evals += len(table)
+            self._count_sqp(len(table))
             search.report(batch, rows, table)
             if search.stop:
                 self._end_sqp(search)
@@ -159,12 +172,26 @@ class ConstraintHandler:
         if merits[best] < (self._start.merit if self._start else math.inf):
             self._start = _Start(points[best].copy(), table[best].copy(), merits[best])
 
+    def _prefer_x0(self, point: Array, outputs: Array) -> None:
+        """The first run starts there. The first merits are too rough to overrule the user."""
+        if self._start and not np.isnan(outputs).any():
+            self._start = _Start(point.copy(), outputs.copy(), self._start.merit)
+
     def _update_lagrangian(self, search: Strategy, n_restarts: int) -> None:
         lagrangian, leaf = self._lagrangians[search], search.leaf
         if len(self.context.restarts) > n_restarts:
             lagrangian.restart()
         elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0) and self._start:
             self._start.merit = lagrangian(self._start.outputs[None])[0]
+
+    def _count_sqp(self, n_evals: int) -> None:
+        """A run that has long gained nothing shares the evaluations with the searches."""
+        self._sqp_evals += n_evals
+        self._idle_evals += n_evals
+        if self._standing.is_well_below(self._standing_when_idle, IDLE_GAIN):
+            self._idle_evals, self._standing_when_idle = 0, self._standing
+        elif self._idle_evals > PATIENCE * (self.domain.dim + 1):
+            self._pause = max(self._pause, 0) + IDLE_PAUSE * n_evals
 
     def _begin_sqp(self, start: _Start) -> LocalRun | None:
         """A run from an integer neighbour, from the searches' best point, or from a random one.
@@ -189,6 +216,7 @@ class ConstraintHandler:
         else:
             point = self.domain.snap(context.draw_starts(1))[0]
         is_first, self._sqp_evals, self._standing_before = not self._sqp_evals, 0, standing
+        self._idle_evals = 0
         is_small = 0 < len(self.domain.continuous_variables(point)) <= MAX_TRUST_REGION_DIM
         if is_first and is_small and not (context.noisy or np.isnan(outputs).any()):
             run = ConstrainedTrustRegion(context, point, outputs)
@@ -205,9 +233,7 @@ class ConstraintHandler:
     def _end_sqp(self, sqp: LocalRun) -> None:
         """Pass a successful run's result on to the first search, and begin a pause."""
         before, now = self._standing_before, self._standing
-        has_succeeded = now.violation < VIOLATION_DECREASE * before.violation or (
-            not now.violation and now.value < before.value - MIN_RELATIVE_GAIN * abs(before.value)
-        )
+        has_succeeded = now.is_well_below(before, MIN_RELATIVE_GAIN)
         self._sqp, self._standing_before = None, now
         self._n_unsuccessful = 0 if has_succeeded else self._n_unsuccessful + 1
         if has_succeeded:
