@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from optkit._data.results import violation
 from optkit._numerics.arrays import Array
 
 #: The most numbers to keep beside the newest batch. It is some hundreds of rows where models apply.
@@ -30,6 +31,13 @@ class OutputLog:
         self._batches.append((points.copy(), table.copy()))
         self._n_numbers += points.size + table.size
         self.n_batches += 1
+
+    def best(self) -> tuple[Array, Array]:
+        """The point and the outputs of the best feasible row, or else of the least violation."""
+        points, table = self.since(0)
+        excess = np.where(np.isnan(table[:, 0]), np.inf, violation(table[:, 1:]))
+        row = np.lexsort((table[:, 0], np.maximum(excess, self.tolerance)))[0]
+        return points[row], table[row]
 
     def since(self, n_batches: int) -> tuple[Array, Array]:
         """The points and the table of all but the first so many batches, which must leave one."""

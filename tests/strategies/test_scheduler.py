@@ -41,12 +41,20 @@ def test_the_best_point_is_refined_at_the_end(seed):
     assert min(map(rugged, nearby)) > result.fun
 
 
-@pytest.mark.parametrize("dim", [12, 50])
-def test_a_kinked_constraint(dim):
-    kinked = {"type": "ineq", "fun": lambda x: x.min() + 2}
-    result = optkit.minimize(np.sum, np.zeros(dim), constraints=kinked, max_evals=3000, rng=0)
-    assert result.nfev_by_part["constraint steps"] < 1500
-    assert result.fun < -1.95 * dim
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["linear", "quadratic"])
+def test_a_constraint_with_a_kink_for_every_variable(kind, seed):
+    weights, floors, start = np.random.default_rng(seed).uniform(0.5, 2, (3, 10))
+    fun = (lambda x: weights @ x) if kind == "linear" else (lambda x: weights @ (x + 3) ** 2)
+    kinked = {"type": "ineq", "fun": lambda x: (x + floors).min()}
+    result = optkit.minimize(fun, start, constraints=kinked, max_evals=900, rng=seed)
+    assert result.fun == pytest.approx(fun(-floors), abs=1e-3)
+
+
+def test_constraint_steps_that_gain_nothing_leave_most_evaluations_to_the_search():
+    ball = {"type": "ineq", "fun": lambda x: 4 - x @ x}
+    result = optkit.minimize(np.sum, np.zeros(6), constraints=ball, max_evals=3000, rng=0)
+    assert result.nfev_by_part["constraint steps"] < 1200
 
 
 TIMES = np.logspace(-1, 4, 30)

@@ -12,13 +12,14 @@ from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Population, Rows, Strategy
 from optkit._strategies.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
 from optkit._strategies.outputs import OutputLog
+from optkit._strategies.stops import Stop
+from optkit._strategies.wrappers.constraints.cutting_planes import CuttingPlanes
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
 from optkit._strategies.wrappers.constraints.sqp import SQP
+from optkit._strategies.wrappers.constraints.tabular import Tabular
 from optkit._strategies.wrappers.constraints.trust_region import ConstrainedTrustRegion
-
-LocalRun = SQP | ConstrainedTrustRegion
 
 #: The most continuous variables for SQP, whose steps take time D³.
 MAX_SQP_DIM = 300
@@ -83,7 +84,7 @@ class ConstraintHandler:
         self._standing_before = _Standing()  #: When an SQP run last began or ended.
         #: The searches' point of least merit, among those since SQP last started from one.
         self._start: _Start | None = None
-        self._sqp: LocalRun | None = None
+        self._sqp: Tabular | None = None
         has_sqp = 0 < len(self.domain.continuous_variables()) <= MAX_SQP_DIM
         self._pause = 0.0 if has_sqp else math.inf  #: In evaluations of the searches.
         self._least_spacing: float | None = None  #: For the noise, once that has been measured.
@@ -105,7 +106,7 @@ class ConstraintHandler:
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
         points, n_restarts = batch.points[rows], len(self.context.restarts)
         self._outputs.add(points, table)
-        if not isinstance(search, LocalRun):
+        if not isinstance(search, Tabular):
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
             x0 = self.context.x0
@@ -193,7 +194,7 @@ class ConstraintHandler:
         elif self._idle_evals > PATIENCE * (self.domain.dim + 1):
             self._pause = max(self._pause, 0) + IDLE_PAUSE * n_evals
 
-    def _begin_sqp(self, start: _Start) -> LocalRun | None:
+    def _begin_sqp(self, start: _Start) -> Tabular | None:
         """A run from an integer neighbour, from the searches' best point, or from a random one.
 
         Unsuccessful runs alternate between the last two. After a stalled run, each of the wider
@@ -230,7 +231,7 @@ class ConstraintHandler:
             sqp.measure_noise(self._lagrangians[self._first].slopes)
         return sqp
 
-    def _end_sqp(self, sqp: LocalRun) -> None:
+    def _end_sqp(self, sqp: Tabular) -> None:
         """Pass a successful run's result on to the first search, and begin a pause."""
         before, now = self._standing_before, self._standing
         has_succeeded = now.is_well_below(before, MIN_RELATIVE_GAIN)
@@ -240,14 +241,19 @@ class ConstraintHandler:
             start = self._start  # The end of one run is no start for the next.
             self._pass_on(sqp.point[None], sqp.outputs[None])
             self._start = start
-            if not sqp.ignores_fun:
+            if sqp.has_multipliers:
                 self._lagrangians[self._first].change(sqp.multipliers)
         if not now.violation and not self.context.noisy:
             self._neighbours.move_to(self._incumbent.best.x)
         if isinstance(sqp, SQP):
             self._least_spacing = sqp.least_spacing or self._least_spacing
-        elif not sqp.has_converged:  # SQP goes on from there at once.
-            self._start, self._pause = _Start(sqp.point, sqp.outputs, -math.inf), 0.0
+            if sqp.stop is Stop.NOT_SMOOTH:
+                self._sqp = CuttingPlanes(self.context, *self._outputs.best(), sqp.spacing)
+                self._idle_evals = 0
+                return
+        if isinstance(sqp, ConstrainedTrustRegion) and not sqp.has_converged:
+            end = (sqp.point, sqp.outputs) if sqp.is_nearly_feasible else self._outputs.best()
+            self._start, self._pause = _Start(*end, -math.inf), 0.0  # SQP goes on at once.
             self._standing_before = _Standing()
             return
         has_stalled = not (sqp.has_descended or self._neighbours.untried)

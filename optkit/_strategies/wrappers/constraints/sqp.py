@@ -14,14 +14,15 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._space.domain import FAR
-from optkit._strategies.base import Batch, Context, Rows, Sequential
-from optkit._strategies.local.noise_probe import NOISE_MULTIPLE, PLACES, NoiseProbe
+from optkit._strategies.base import Context
+from optkit._strategies.local.noise_probe import NOISE_MULTIPLE, NoiseProbe
 from optkit._strategies.stops import Stop
 from optkit._strategies.wrappers.constraints.linearization import (
     Linearization,
     infeasibility,
     least_penalty,
 )
+from optkit._strategies.wrappers.constraints.tabular import Tabular
 
 # The trust region.
 FIRST_RADIUS = 0.3  #: A few such steps cross the box.
@@ -49,6 +50,9 @@ CORRECTION_PROGRESS = 0.5  #: The share of the error that one may leave, if anot
 OVERSHOOT = 0.3
 
 # Stops.
+#: It leaves a constraint to `CuttingPlanes` if its gradient turns by 45° or more in so many steps
+#: in a row. That of a smooth one settles after a step or two.
+MAX_KINKS, KINK_COSINE = 4, 0.7
 MAX_REJECTIONS = 8  #: In a row. By then the radius has shrunk at least 256 times.
 MAX_STEPS, MAX_STEPS_PER_VARIABLE = 40, 6  #: BFGS needs a few steps per variable.
 MAX_RESTORATION_STEPS = 10  #: Newton's method needs few from a point that is almost feasible.
@@ -71,14 +75,12 @@ class _TrialStep:
     n_corrections: int = 0
 
 
-class SQP(Sequential):
+class SQP(Tabular):
     """One run, in the continuous variables that are active at its start.
 
     It is in *restoration*, and seeks feasibility alone, where the function has no value, is
     noisy, or has proved too rough to follow.
     """
-
-    name = "constraint steps"
 
     def __init__(
         self, context: Context, start: Array, outputs: Array, spacing: float, to_beat: float
@@ -89,12 +91,9 @@ class SQP(Sequential):
         self.multipliers = np.zeros(len(outputs) - 1)
         self.ignores_fun = context.noisy
         self.has_descended = False  #: Whether a step has reduced the merit about as predicted.
-        self._spacing, self._to_beat = spacing, to_beat
+        self.spacing, self._to_beat = spacing, to_beat
         self._variables = self.domain.continuous_variables(start)
         dim = len(self._variables)
-        self._table = np.empty(
-            (max(dim, len(PLACES)), len(outputs))
-        )  #: Of the points that are out.
         self._jacobian = np.zeros((len(outputs), dim))  #: A gradient for each output.
         self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
         self._unrelaxable = np.zeros(len(outputs) - 1, dtype=bool)
@@ -104,6 +103,7 @@ class SQP(Sequential):
         self._gains: deque[float] = deque([math.inf], maxlen=GAIN_WINDOW)
         self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
         self._n_rejections = 0
+        self._n_kinks = 0
         self._probe: NoiseProbe | None = None
         self._slopes = np.ones(len(outputs))
         self.least_spacing = 0.0  #: For the noise, if that was measured.
@@ -112,11 +112,6 @@ class SQP(Sequential):
         """Do so before the first differences. `slopes` are the outputs' changes over a range."""
         self._probe, self._slopes = NoiseProbe(self._differences(), self.rng), slopes
 
-    def report(self, batch: Batch, rows: Rows, table: Array) -> None:
-        """Take the results of some rows of a batch."""
-        self._table[batch.ticket : batch.ticket + len(batch.points)][rows] = table
-        self.tell(batch, rows, table[:, 0])
-
     def propose(self) -> Array:
         if np.isnan(self.outputs).all():
             return self.point[None].copy()
@@ -124,8 +119,8 @@ class SQP(Sequential):
             return self._moved(self._trial.step[None])
         return self._moved(self._probe.moves if self._probe else self._differences())
 
-    def update(self, points: Array, values: Array) -> None:
-        table = self._table[: len(points)].copy()
+    def review(self, points: Array, table: Array) -> None:
+        values = table[:, 0]
         self._unrelaxable |= (table[np.isnan(values), 1:] > 0).any(axis=0)
         if np.isnan(self.outputs).all():
             self.outputs = table[0]
@@ -141,12 +136,16 @@ class SQP(Sequential):
             self._linearize((points - self.point)[:, self._variables].diagonal(), table)
 
     @property
+    def has_multipliers(self) -> bool:  # type: ignore[override]
+        return not self.ignores_fun
+
+    @property
     def _in_restoration(self) -> bool:
         return self.ignores_fun or math.isnan(self.outputs[0])
 
     def _differences(self) -> Array:
         x, upper = self.point[self._variables], self.domain.upper[self._variables]
-        size = self._spacing * np.maximum(1, np.abs(x) / RELATIVE_SPACING_FROM)
+        size = self.spacing * np.maximum(1, np.abs(x) / RELATIVE_SPACING_FROM)
         return np.diag(np.where(x + size > upper, -size, size))
 
     def _read_noise(self, levels: Array | None) -> None:
@@ -154,7 +153,7 @@ class SQP(Sequential):
             is_known = np.isfinite(levels) & (self._slopes > 0)
             share = (levels[is_known] / self._slopes[is_known]).max(initial=0.0)
             self.least_spacing = min(math.sqrt(NOISE_MULTIPLE * share), MAX_SPACING)
-            self._probe, self._spacing = None, max(self._spacing, self.least_spacing)
+            self._probe, self.spacing = None, max(self.spacing, self.least_spacing)
 
     def _moved(self, steps: Array) -> Array:
         points = np.tile(self.point, (len(steps), 1))
@@ -172,17 +171,27 @@ class SQP(Sequential):
         else:
             self._hessian = np.eye(len(spacings)) * _slope(jacobian) / FIRST_RADIUS
             self._penalty = 0.0
+        self._n_kinks = self._n_kinks + 1 if self._has_turned(jacobian) else 0
         self._jacobian, self._n_rejections = jacobian, 0
         self._planes = Linearization(self.outputs, stencil, jacobian, spacings)
         if self._planes.violates_flat_constraint(self.outputs):
             self.stop = Stop.INFEASIBLE
+        elif self._n_kinks >= MAX_KINKS and not self._in_restoration:
+            self.stop = Stop.NOT_SMOOTH
         else:
             self._choose_step()
+
+    def _has_turned(self, jacobian: Array) -> bool:
+        """Whether the gradient of an active constraint has turned sharply over the last step."""
+        is_active = (self.multipliers > 0) | (self.outputs[1:] > 0)
+        old, new = self._jacobian[1:][is_active], jacobian[1:][is_active]
+        lengths = np.linalg.norm(old, axis=1) * np.linalg.norm(new, axis=1)
+        return bool(((old * new).sum(axis=1) < KINK_COSINE * lengths).any())
 
     def _update_hessian(self, change: Array) -> None:
         step, hessian = self._last_step, self._hessian
         predicted, observed = float(step @ hessian @ step), float(step @ change)
-        if not predicted > 0 or np.abs(step).max() < self._spacing:
+        if not predicted > 0 or np.abs(step).max() < self.spacing:
             return
         if 0 < observed < predicted:
             hessian *= max(observed / predicted, MIN_SCALING)
@@ -245,7 +254,7 @@ class SQP(Sequential):
             self._n_rejections += 1
             shrink = min(max(0.5 / (1 - ratio), MIN_SHRINK), MAX_SHRINK)
             self._radius = (shrink if ratio > -math.inf else FAILED_SHRINK) * trial.length
-            if self._n_rejections >= MAX_REJECTIONS or self._radius < MIN_RADIUS * self._spacing:
+            if self._n_rejections >= MAX_REJECTIONS or self._radius < MIN_RADIUS * self.spacing:
                 self._end(Stop.STAGNATED)
             else:
                 self._choose_step()

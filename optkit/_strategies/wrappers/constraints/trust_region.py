@@ -11,11 +11,12 @@ import numpy as np
 from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array
 from optkit._space.domain import TINY
-from optkit._strategies.base import Batch, Context, Rows
-from optkit._strategies.local.model import MAX_POINTS, LocalModel
+from optkit._strategies.base import Context
+from optkit._strategies.local.model import LocalModel
 from optkit._strategies.local.trust_region import TrialStep, TrustRegion
 from optkit._strategies.stops import Stop
 from optkit._strategies.wrappers.constraints.linearization import infeasibility, least_penalty
+from optkit._strategies.wrappers.constraints.tabular import Tabular
 
 #: Second-order corrections of a step. They use the models, and so cost no evaluation.
 N_CORRECTIONS = 2
@@ -31,14 +32,14 @@ MAX_MULTIPLIER = 30.0
 EVALS_PER_VARIABLE, MAX_EVALS = 15, 400
 #: It also ends after so many batches with a failed point. `SQP` can keep clear of failures.
 MAX_FAILURES = 3
+#: In ranges. An end that is further outside is a poor start for `SQP`.
+NEARLY_FEASIBLE = 0.01
+#: It ends if a violation grows to so many times its change among the first points.
+MAX_VIOLATION_GROWTH = 1e3
 
 
-class ConstrainedTrustRegion(TrustRegion):
-    """It takes tables through `report`."""
-
-    name = "constraint steps"
+class ConstrainedTrustRegion(Tabular, TrustRegion):
     other_radii = ()
-    ignores_fun, has_descended = False, True  # As the handler asks of `SQP`.
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
         super().__init__(context, start, outputs)
@@ -47,19 +48,25 @@ class ConstrainedTrustRegion(TrustRegion):
         self._penalty = math.nan  #: Until the first step.
         self._evals_left = min(EVALS_PER_VARIABLE * (len(self.variables) + 1), MAX_EVALS)
         self._n_failures = 0
-        self._reported = np.empty((MAX_POINTS, len(outputs)))
+        self._first_change: Array | None = None  #: Of each constraint.
 
-    def report(self, batch: Batch, rows: Rows, table: Array) -> None:
-        """Take the results of some rows of a batch."""
-        self._reported[batch.ticket : batch.ticket + len(batch.points)][rows] = table
-        self.tell(batch, rows, table[:, 0])
-
-    def update(self, points: Array, values: Array) -> None:
-        self.review(points, self._reported[: len(points)].copy())
+    def review(self, points: Array, table: Array) -> None:
+        TrustRegion.review(self, points, table)
         self._evals_left -= len(points)
-        self._n_failures += bool(np.isnan(values).any())
-        if not self.stop and (self._evals_left <= 0 or self._n_failures >= MAX_FAILURES):
+        self._n_failures += bool(np.isnan(table[:, 0]).any())
+        if self._first_change is None and self.known.model:
+            self._first_change = self.known.model.spans[1:] + np.abs(self.outputs[1:])
+        if (
+            self._first_change is not None
+            and (self.outputs[1:] > MAX_VIOLATION_GROWTH * self._first_change).any()
+        ):
+            self.stop = Stop.DIVERGED
+        elif not self.stop and (self._evals_left <= 0 or self._n_failures >= MAX_FAILURES):
             self.stop = Stop.OUT_OF_STEPS
+
+    @property
+    def is_nearly_feasible(self) -> bool:
+        return self._infeasibility(self.outputs) * self.region.size <= NEARLY_FEASIBLE
 
     @property
     def has_converged(self) -> bool:
