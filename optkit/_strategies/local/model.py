@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.quadratic import term_counts
 from optkit._strategies.local.region import Region
 
@@ -93,7 +93,12 @@ def fit(
     diagonal = steps**2 * units
     kernel = _Kernel(z, np.column_stack([squares, diagonal]), rates)
     columns = np.hstack([changes, (steps @ hessians * steps).sum(axis=2).T / 2])
-    fits = [fit for length in sorted(lengths) if (fit := _LinearFit.of(z, columns, kernel, length))]
+    curved = _curved_outputs(z, changes)
+    fits = [
+        fit
+        for length in sorted(lengths)
+        if (fit := _LinearFit.of(z, columns, curved, kernel, length))
+    ]
     if not fits:
         return None
     linear = max(fits, key=attrgetter("log_likelihood"))
@@ -150,12 +155,14 @@ class _LinearFit(NamedTuple):
     residuals: Array
     precisions: Array  #: Of the gradient along each of the `directions`, the largest first.
     directions: Array
-    #: The restricted one of the first column, up to a constant. It leaves the last Hessian out,
+    #: The restricted one of the curved outputs, up to a constant. It leaves the last Hessian out,
     #: which was fitted to the same points and would make them look better than they are.
     log_likelihood: float
 
     @classmethod
-    def of(cls, z: Array, columns: Array, kernel: _Kernel, length: float) -> "_LinearFit | None":
+    def of(
+        cls, z: Array, columns: Array, curved: Mask, kernel: _Kernel, length: float
+    ) -> "_LinearFit | None":
         count, dim = z.shape
         factor, failed = lapack.dpotrf(kernel(length), lower=1, overwrite_a=1)
         if failed:
@@ -168,13 +175,24 @@ class _LinearFit(NamedTuple):
         sizes[sizes < RANK_TOLERANCE * min(sizes[0], 1.0)] = 0.0
         slopes = (right.T / np.where(sizes, sizes, np.inf)).dot(left.T.dot(white[:, dim:]))
         residuals = white[:count, dim:] - white[:count, :dim].dot(slopes)
-        misfit = (count - dim) / 2 * np.log(residuals[:, 0].dot(residuals[:, 0]) + _NOT_ZERO)
+        squares = np.einsum("ij,ij->j", residuals, residuals)[: len(curved)][curved]
+        misfit = (count - dim) / 2 * np.log(squares + _NOT_ZERO).mean()
         volume = np.log(factor.diagonal()).sum() + np.log(sizes + _NOT_ZERO).sum()
         return (
             None
             if failed
             else cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
         )
+
+
+def _curved_outputs(z: Array, changes: Array) -> Mask:
+    """A linear one says nothing of L. If all are linear, the function stands for them."""
+    is_curved = np.zeros(changes.shape[1], dtype=bool)
+    if len(is_curved) > 1 and math.isfinite(z.sum()):
+        residuals = changes - z.dot(np.linalg.lstsq(z, changes)[0])
+        is_curved = np.abs(residuals).max(axis=0) > RANK_TOLERANCE * np.abs(changes).max(axis=0)
+    is_curved[0] |= not is_curved.any()
+    return is_curved
 
 
 def _median(values: Array) -> float:

@@ -20,8 +20,8 @@ def is_valid(table: Array) -> Mask:
 class Neighbourhood:
     """Points are in the search's own variables. Nearness is measured in radii of the region."""
 
-    def __init__(self, region: Region, n_outputs: int, *, adapts_length: bool) -> None:
-        self._region, self._adapts_length = region, adapts_length
+    def __init__(self, region: Region, n_outputs: int) -> None:
+        self._region = region
         self._dim = dim = len(region.axes)
         self._points, self._table = np.empty((0, dim)), np.empty((0, n_outputs))
         self.model: LocalModel | None = None  #: The latest.
@@ -49,7 +49,7 @@ class Neighbourhood:
         self.n_fits += 1
         if (last := self.model) is None:
             hessians, lengths = np.zeros((len(outputs), self._dim, self._dim)), {FIRST_LENGTH}
-        elif self._adapts_length and len(self) > 2 * self._dim + 2:  # Fewer say nothing of L.
+        elif len(self) > 2 * self._dim + 2:  # Fewer say nothing of L.
             hessians, lengths = last.hessians, last.next_lengths(longer=bool(self.n_fits % 2))
         else:
             hessians, lengths = last.hessians, {last.length}

@@ -95,8 +95,7 @@ class TrustRegion(Sequential):
         self._lower, self._upper = self.domain.lower[variables], self.domain.upper[variables]
         radii = np.where(np.isclose(self._upper - self._lower, 1), BOXED_RADIUS, OPEN_RADIUS)
         self.region = Region(radii if context.step is None else context.step[variables])
-        # The likelihood of the values says nothing about the constraints.
-        self.known = Neighbourhood(self.region, len(outputs), adapts_length=len(outputs) == 1)
+        self.known = Neighbourhood(self.region, len(outputs))
         self._trials: list[TrialStep] = []  #: Those that are out, or else the next one.
         self._geometry_step: Array | None = None
         self.width = 1  #: The points that the caller wants at once.

@@ -22,7 +22,8 @@ FIRST_RADIUS = 0.3
 #: that gains nothing and shows no new piece.
 GROWTH, SHRINKAGE, GOOD_RATIO = 2.0, 0.5, 0.5
 #: A step shows a new piece if it ends this share of its length further outside than predicted.
-NEW_PIECE = 0.1
+#: Beyond the second number it shows rather that the pieces are far from linear.
+NEW_PIECE, FAR_OUTSIDE = 0.1, 2.0
 #: Each step is moved at random by up to so many spacings. Where pieces tie, the differences would
 #: show none of them.
 OFFSET = 30
@@ -105,7 +106,7 @@ class CuttingPlanes(Tabular):
             self.point, self.outputs, self._gradient = point, outputs, gradient
             if gain > GOOD_RATIO * self._predicted_gain:
                 self._radius = max(self._radius, GROWTH * length)
-        elif distance - self._predicted_distance < NEW_PIECE * length:
+        elif not NEW_PIECE * length < distance - self._predicted_distance < FAR_OUTSIDE * length:
             self._radius = SHRINKAGE * length
 
     def _choose_step(self) -> None:
