@@ -21,6 +21,7 @@ nav:
       - Benchmarking: benchmarking.md
   - Algorithms:
       - Auto: algorithms/auto.md
+      - Bayesian optimization: algorithms/bayesian.md
       - CMA-ES: algorithms/cma-es.md
       - AMaLGaM: algorithms/amalgam.md
       - Cauchy EDA: algorithms/cauchy-eda.md

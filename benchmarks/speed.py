@@ -102,7 +102,8 @@ def scipy_de(f: Ellipsoid, budget: int, vectorized: bool = False) -> None:
 
 
 CONTESTANTS: dict[str, Callable[[Ellipsoid, int], None]] = {
-    **{name: partial(ours, name) for name in OPTIMIZERS},
+    # Bayesian takes milliseconds for a few hundred evaluations, and is then CMA-ES.
+    **{name: partial(ours, name) for name in OPTIMIZERS if name != "bayesian"},
     "pycma": pycma,
     "cmaes": cyberagent,
     "modcma": modcma,
