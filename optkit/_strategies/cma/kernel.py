@@ -34,7 +34,7 @@ LEAST_TREND_PER_RESIDUAL, LEAST_TREND = 0.05, 5e-4
 LEAST_NOISE = 1e-4
 #: The noise variance is its weight times (`NOISE_CORE` + |z|²)^`NOISE_POWER`. A function that is
 #: rugged at every scale is rougher far away, and there the model need not be accurate.
-NOISE_CORE, NOISE_POWER = 0.1, 2.5
+NOISE_CORE, NOISE_POWER = 0.1, 3.3
 #: The length scale's limits, its largest step in the logarithm, and the slope of the log likelihood
 #: at which it takes most of that step.
 LENGTH_RANGE, LENGTH_STEP, STEEP_SLOPE = (0.3, 4.0), 0.15, 4.0

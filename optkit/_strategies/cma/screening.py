@@ -49,7 +49,7 @@ HESSIAN_RATE, HESSIAN_ERROR, LEAST_CURVATURE = 0.35, 0.5, 0.03
 #: The *caution* is 1 with so many evaluations left per variable, and goes with their square root
 #: within these limits. It multiplies the evaluated share, `CONFIDENCE` and `BRAKE`, and divides
 #: `MAX_ERROR_OF_MINIMUM`: a slow search finds better minima, but only if it has time to finish.
-USUAL_LEFT, CAUTION_RANGE = 35, (0.3, 1.6)
+USUAL_LEFT, CAUTION_RANGE = 35, (0.8, 1.6)
 #: A run has converged once the values near it differ by this share, which is mostly rounding.
 CONVERGED = 1e-12
 #: A generation on the model alone is earned by so many values, and by so many times the number that
