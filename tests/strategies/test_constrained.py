@@ -11,6 +11,7 @@ from optkit._strategies.wrappers.constraints import handler
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
+from optkit._strategies.wrappers.constraints.sqp import SQP
 
 
 def test_a_change_of_merit_leaves_the_best_point_as_it_is_remembered():
@@ -104,7 +105,7 @@ def test_sqp_leaves_inactive_variables_and_logarithmic_integers_alone(monkeypatc
         "y": optkit.Real(0, 1, when={"kind": "extra"}),
         "n": optkit.Integer(1, 1000, log=True),
     }
-    moved, propose = set(), handler.SQP.propose
+    moved, propose = set(), SQP.propose
 
     def spy(sqp):
         points = propose(sqp)
@@ -113,7 +114,7 @@ def test_sqp_leaves_inactive_variables_and_logarithmic_integers_alone(monkeypatc
         moved.update(np.array(list(space))[is_moved])
         return points
 
-    monkeypatch.setattr(handler.SQP, "propose", spy)
+    monkeypatch.setattr(SQP, "propose", spy)
     for seed in range(3):
         result = optkit.minimize(
             lambda p: 1 - p.get("x", 0) - 2 * p.get("y", 0) + abs(np.log(p["n"] / 30)) / 100,

@@ -31,7 +31,7 @@ from optkit._strategies.wrappers.logarithms import Decades, LogarithmicSearch
 
 #: The evaluations that the Gaussian process may spend with nothing to show. With integers,
 #: categories or noise no other part is quick, so it is given longer.
-PATIENCE, DISCRETE_PATIENCE = 8, 25
+PATIENCE, DISCRETE_PATIENCE = 8, 60
 #: It leads for so many evaluations of the run at most, so that the best point is also refined.
 MAX_LEAD = 100
 #: It ends after so many evaluations of the run, so that its time does not grow with the run.
@@ -43,6 +43,8 @@ LOGARITHMIC_PATIENCE = 4
 #: A lower bound of 0 is weak evidence, and counts only after so many times D + 1 evaluations.
 EARLY = 20
 
+#: While CMA-ES has its Gaussian process, its share grows by up to this with the model's quality.
+QUALITY_SHARE = 3.0
 #: With samples for fewer generations than this, a restored CMA-ES begins as a new one does.
 LEAST_SAMPLES = 3
 
@@ -179,10 +181,9 @@ class CMAPart(LastPart[PortfolioIPOP]):
         if self.search and self.search.is_screened:  # Finite differences would flood a quadratic.
             self.search.remember(points, values)
 
-    @property
-    def model_quality(self) -> float:
-        """How well its model has ranked lately, from 0 to 1."""
-        return self.search.model_quality if self.search else 0.0
+    def share(self) -> float:
+        search = self.search
+        return 1 + QUALITY_SHARE * (search.model_quality if search and search.is_screened else 0.0)
 
     def adopt(self, points: Array, values: Array) -> None:
         if self.search:

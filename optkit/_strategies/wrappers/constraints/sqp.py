@@ -150,7 +150,8 @@ class SQP(Tabular):
 
     def _read_noise(self, levels: Array | None) -> None:
         if levels is not None:
-            is_known = np.isfinite(levels) & (self._slopes > 0)
+            # The slope of an equality that has always been met is itself a rounding error.
+            is_known = np.isfinite(levels) & (levels > NEGLIGIBLE) & (self._slopes > 0)
             share = (levels[is_known] / self._slopes[is_known]).max(initial=0.0)
             self.least_spacing = min(math.sqrt(NOISE_MULTIPLE * share), MAX_SPACING)
             self._probe, self.spacing = None, max(self.spacing, self.least_spacing)
