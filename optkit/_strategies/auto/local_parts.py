@@ -51,7 +51,7 @@ ACCURACY, CREDIT = 0.3, 3.0
 #: which finds it a better basin.
 GLOBAL_EVALS = 7
 #: It refines a best point that has stood for so many times D + 1 evaluations.
-REFINE_AFTER = 10
+REFINE_AFTER = 20
 #: It also does at the end of the budget: in this share of it, and at most so many times D + 1.
 FINAL_SHARE, FINAL_EVALS = 0.1, 8
 #: Apart from that it ends after so many fits, which take about a millisecond each.
