@@ -1,7 +1,7 @@
 """The ERT scores of `Auto` and `CMAES` on COCO's testbeds.
 
-`Auto` also runs in a shifted box, and in 5-D without each of its parts. The experiments cma-es-bbob
-and cma-es-bbob-mixint run `CMAES`, in 5-D and 10-D.
+`Auto` also runs in a shifted box. The experiments cma-es-bbob and cma-es-bbob-mixint run `CMAES`,
+in 5-D and 10-D.
 
     python benchmarks/auto_scores.py [EXPERIMENT ...] [-d 5 10 20]
 
@@ -11,62 +11,21 @@ to the code. Each score replaces its row of results/auto_scores.csv.
 
 import argparse
 import csv
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-import optkit
 from optkit import benchmark
-from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart
-from optkit._strategies.auto.parts import PARTS, CMAPart
-from optkit._strategies.auto.portfolio import Portfolio
-from optkit._strategies.base import Batch, Context, Strategy
-from optkit._strategies.local.multistart import Multistart
 from optkit.benchmark._results import Series, ert_score
 
 TABLE = Path(__file__).parent / "results" / "auto_scores.csv"
-
-
-class OneDescent(Multistart):
-    def ask(self, n: int | None) -> Batch | None:
-        return None if self.first.stop else super().ask(n)
-
-
-class WithoutMultistart(QuasiNewtonPart):
-    def build(self) -> Multistart:
-        return OneDescent(self.context, super().build().first)
-
-
-class WithoutModel(CMAPart):
-    uses_model = False
-
-
-#: The part that each ablation takes out of the list, and what it puts in its place. The Gaussian
-#: process has none, since it does not apply to this budget.
-ABLATIONS = {
-    "axes": {AxesPart: None},
-    "descents": {QuasiNewtonPart: None},
-    "hops": {QuasiNewtonPart: WithoutMultistart},
-    "surrogate": {CMAPart: WithoutModel},
-}
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Without(optkit.Optimizer):
-    part: str = "axes"
-
-    def _build(self, context: Context) -> Strategy:
-        parts = [ABLATIONS[self.part].get(part, part) for part in PARTS]
-        return Portfolio(context, [part for part in parts if part])
 
 
 #: The solver, the suite, and the shift of the box.
 EXPERIMENTS = {
     **{suite: ("auto", suite, 0.0) for suite in ("bbob", "bbob-mixint", "bbob-noisy")},
     "bbob-shifted": ("auto", "bbob", 0.1),
-    **{f"bbob-without-{part}": (Without(part=part), "bbob", 0.0) for part in ABLATIONS},
     **{f"cma-es-{suite}": ("cma-es", suite, 0.0) for suite in ("bbob", "bbob-mixint")},
 }
 
@@ -117,7 +76,7 @@ def main() -> None:
     options = parser.parse_args()
     for dim in options.dimensions:
         for experiment in options.experiments:
-            if (dim != 5 and "without" in experiment) or (dim > 10 and "cma-es" in experiment):
+            if dim > 10 and "cma-es" in experiment:
                 continue
             ert = measure(experiment, dim, options.folder, options.workers)
             by_function = [f"f{f}: {ert_score([row], dim):.0f}" for f, row in ert.items()]

@@ -8,6 +8,7 @@ ioh, and writes results/batches.csv.
 """
 
 import argparse
+from collections.abc import Callable
 
 import ioh
 import numpy as np
@@ -19,11 +20,15 @@ from optkit.benchmark import TARGETS
 FUNCTIONS = range(1, 25)
 DIM = 5
 
+Method = Callable[..., optkit.Optimizer]
 
-def trial(function: int, instance: int, size: int | None, budget: int) -> np.ndarray:
+
+def trial(
+    method: Method, function: int, instance: int, size: int | None, budget: int
+) -> np.ndarray:
     """The evaluations until each target was met, or inf."""
     problem = ioh.get_problem(function, instance, DIM)
-    optimizer = optkit.Auto(bounds=[(-5, 5)] * DIM, max_evals=budget, random_state=instance)
+    optimizer = method(bounds=[(-5, 5)] * DIM, max_evals=budget, random_state=instance)
     targets = problem.optimum.y + np.array(TARGETS)
     runtimes, count = np.full(len(targets), np.inf), 0
     while count + (size or 1) <= budget and np.isinf(runtimes).any():
@@ -36,8 +41,8 @@ def trial(function: int, instance: int, size: int | None, budget: int) -> np.nda
     return runtimes
 
 
-def score(size: int | None, instances: range, budget: int) -> float:
-    runtimes = np.array([[trial(f, i, size, budget) for i in instances] for f in FUNCTIONS])
+def score(size: int | None, instances: range, budget: int, method: Method = optkit.Auto) -> float:
+    runtimes = np.array([[trial(method, f, i, size, budget) for i in instances] for f in FUNCTIONS])
     spent, n_successes = np.minimum(runtimes, budget).sum(axis=1), np.isfinite(runtimes).sum(axis=1)
     erts = np.minimum(spent / np.maximum(n_successes, 1), budget)
     return float(np.exp(np.log(erts / DIM).mean()))

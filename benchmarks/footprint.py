@@ -48,14 +48,16 @@ def seconds(task: Callable[..., object], *args: object, **options: object) -> fl
 def auto() -> None:
     """Over 1,000 × D evaluations. pycma's cost does not change in a run, so its runs are short."""
     for dim in 5, 10, 20, 100:
-        ratios = []
+        ratios, excesses = [], []
         for function in FUNCTIONS:
             # COCO's rotations end at 54 variables, so the larger problem is made of five blocks.
             f, g = (Timed(function, dim) if dim <= 40 else Blocks(function) for _ in range(2))
             own = (seconds(ours, "auto", f, 1000 * dim) - f.seconds) / f.calls
             peer = (seconds(pycma, g, 3000) - g.seconds) / g.calls
             ratios.append(own / peer)
-        print(f"Auto / pycma, {dim}-D: mean {np.mean(ratios):.2f}, worst {max(ratios):.2f}")
+            excesses.append((own - peer) * f.calls)
+        print(f"Auto / pycma, {dim}-D: mean {np.mean(ratios):.2f}, worst {max(ratios):.2f}", end="")
+        print(f"; at most {max(excesses):.1f} s more")
 
 
 class Blocks(Timed):

@@ -54,8 +54,9 @@ GLOBAL_EVALS = 7
 REFINE_AFTER = 20
 #: It also does at the end of the budget: in this share of it, and at most so many times D + 1.
 FINAL_SHARE, FINAL_EVALS = 0.1, 8
-#: Apart from that it ends after so many fits, which take about a millisecond each.
-MAX_FITS = 700
+#: Apart from that it ends after so many fits, which take about a millisecond each. On a `LARGE`
+#: budget BFGS can take over, and the fits times the variables are limited too.
+MAX_FITS, MAX_FITS_IF_LARGE, MAX_WORK_IF_LARGE = 3000, 700, 9000
 #: It begins from the latest so many batches of other parts, and of each from the best so many rows.
 KEPT_BATCHES, KEPT_ROWS = 60, 12
 #: A user's first step below this, in ranges, leaves the region no room to shrink.
@@ -124,6 +125,8 @@ class TrustRegionPart(Part[TrustRegion]):
         waits = suits_gaussian_process(context) and not archive.has_x0
         self._first_turn = GLOBAL_EVALS * self.domain.dim if waits else 0
         budget = context.budget or math.inf
+        few = min(MAX_FITS_IF_LARGE, MAX_WORK_IF_LARGE // self._dim)
+        self._max_fits = few if budget >= LARGE * self.domain.dim else MAX_FITS
         self._final = budget - min(FINAL_SHARE * budget, FINAL_EVALS * (self._dim + 1)), budget
 
     @classmethod
@@ -154,7 +157,7 @@ class TrustRegionPart(Part[TrustRegion]):
     def has_work(self) -> bool:
         archive, search = self.archive, self.search
         n_fits = self._n_fits + (search.known.n_fits if search else 0)
-        if self.context.constrained or (n_fits >= MAX_FITS and not self._is_final):
+        if self.context.constrained or (n_fits >= self._max_fits and not self._is_final):
             return False
         if search and not self._is_behind:
             return not search.stop
