@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import optkit
 
-METHODS = ["auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead", "vns"]
+METHODS = ["auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead", "vns", "bayesian"]
 DIM, BUDGET, SEEDS = 5, 1000, 100
 
 
