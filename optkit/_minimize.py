@@ -32,8 +32,8 @@ def minimize(
     Parameters
     ----------
     fun : callable
-        Takes an array of shape (D,), or a dict with a `space`, and returns a number. NaN marks a
-        failed point.
+        Takes an array of shape (D,), or a dict with a `space`, and returns a number, or one for
+        each entry if ``direction`` is a list. NaN marks a failed point.
     x0 : array of shape (D,), or dict with a `space`, optional
         A start, which is evaluated first. Needed only where `bounds` leaves a side open.
     args : tuple, optional
@@ -65,6 +65,8 @@ def minimize(
         all; ``maxcv``, the largest violation of a constraint; ``history``, the improvements;
         ``nfev_by_part``, the evaluations that each part of the method spent; ``found_by``,
         the part that found ``x``; and if noisy ``fun_stderr``, the standard error of ``fun``.
+        With several objectives, ``x``, ``fun``, ``params`` and ``found_by`` have a row for each
+        point of the Pareto front, sorted by the first objective.
         If `fun` raises, or on Ctrl-C, the result so far is the exception's attribute
         ``optkit_result``.
 
@@ -102,6 +104,8 @@ def maximize(fun: Callable[..., Any], *args: Any, **keywords: Any) -> OptimizeRe
     >>> result.params, result.fun
     ({'n': 9, 'shape': 'square'}, 54.0)
     """
+    if isinstance(direction := keywords.get("direction"), list | tuple):
+        raise TypeError(f"maximize has one objective: pass direction={show(direction)} to minimize")
     put(keywords, "direction", "maximize")
     return minimize(fun, *args, **keywords)
 

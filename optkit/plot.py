@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from optkit._checkpoint.format import SIGNS
 from optkit._checkpoint.reading import Checkpoint, read_checkpoint
 from optkit._core.optimizer import Optimizer
+from optkit._data.direction import SIGNS
 from optkit._data.results import violation
 from optkit._input import checks
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from optkit._data.results import RETURNED, Evaluation, failure_of
+from optkit._data.direction import direction_of, signs_of
+from optkit._data.results import RETURNED, Evaluation, Signs, failure_of
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 
@@ -29,7 +30,6 @@ NOTES = (
 )
 #: The part of the evaluations of format 1, which does not name the one that proposed them.
 UNKNOWN_PART = "checkpoint"
-SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _NOT_OURS = "is not an optkit checkpoint: its first line is not the header of one"
@@ -42,16 +42,13 @@ class Contents:
     """What a file holds, with values in the sign that is minimized."""
 
     header: dict[str, Any] | None = None  #: None in a file that was only just begun.
+    signs: Signs = (1.0,)  #: Those of its direction.
     points: list[Array] = field(default_factory=list)
     evaluations: list[Evaluation] = field(default_factory=list)
     parts: list[str] = field(default_factory=list)
     notes: dict[int, dict[str, Any]] = field(default_factory=dict)  #: By evaluation.
     end: dict[str, Any] | None = None  #: How the run ended, if it did with the last evaluation.
     length: int = 0  #: Bytes before the torn last line, if there is one.
-
-    @property
-    def sign(self) -> float:
-        return SIGNS[self.header["direction"]] if self.header else 1.0
 
     @property
     def has_only_errors(self) -> bool:
@@ -75,14 +72,17 @@ def header_line(fields: dict[str, Any]) -> bytes:
 
 
 def evaluation_line(
-    x: Array, evaluation: Evaluation, part: str, sign: float, notes: dict[str, Any]
+    x: Array, evaluation: Evaluation, part: str, signs: Signs, notes: dict[str, Any]
 ) -> bytes:
-    record = {"x": x.tolist(), "fun": spelled(sign * evaluation.value)}
+    if (objectives := evaluation.objectives) is None:
+        objectives = np.full(len(signs), evaluation.value)
+    numbers = [spelled(number) for number in (objectives * signs).tolist()]
+    record: dict[str, Any] = {"x": x.tolist(), "fun": numbers if len(signs) > 1 else numbers[0]}
     if evaluation.constraints is not None:
         record["constraints"] = [spelled(number) for number in evaluation.constraints.tolist()]
     record["part"] = part
     record["duration"] = None if math.isnan(evaluation.duration) else round(evaluation.duration, 9)
-    if failure := evaluation.failure or failure_of(evaluation.value, sign):
+    if failure := evaluation.failure or failure_of(objectives, signs):
         record["failure"] = failure
     return _line(record | notes)
 
@@ -103,6 +103,7 @@ def parse(data: bytes, path: Path) -> Contents:
         try:
             if contents.header is None:
                 contents.header = _header(json.loads(line))
+                contents.signs = signs_of(contents.header["direction"])
             else:
                 _add(contents, json.loads(line))
         except _Refusal as refusal:
@@ -146,7 +147,7 @@ def _header(record: Any) -> dict[str, Any]:
             f"is a checkpoint of format version {record['version']!r}, and this release reads "
             f"versions up to {VERSION}: upgrade optkit"
         )
-    record["direction"] = checks.choice("direction", record.get("direction", "minimize"), SIGNS)
+    record["direction"] = direction_of(signs_of(record.get("direction", "minimize")))
     record["seed"] = checks.whole("seed", int(record["seed"]), least=0)
     record["constraint_tol"] = float(record["constraint_tol"])
     for name, least in ("dimension", 1), ("n_constraints", 0), ("batch_size", 1):
@@ -170,6 +171,18 @@ def _check_length(name: str, entries: Any, dim: int) -> None:
         raise ValueError(f"{name} does not have {dim} entries")
 
 
+def _evaluation(record: dict[str, Any], signs: Signs) -> Evaluation:
+    constraints, duration = record.get("constraints"), record.get("duration")
+    constraints = None if constraints is None else np.array([*map(float, constraints)])
+    duration = math.nan if duration is None else float(duration)
+    failure = str(record["failure"]) if record.get("failure") else None
+    if len(signs) == 1:
+        return Evaluation(signs[0] * float(record["fun"]), constraints, duration, failure)
+    _check_length("fun", record["fun"], len(signs))
+    objectives = np.array([*map(float, record["fun"])]) * signs
+    return Evaluation.of_objectives(objectives, constraints, duration)._replace(failure=failure)
+
+
 def _add(contents: Contents, record: Any) -> None:
     assert contents.header is not None
     if not isinstance(record, dict):
@@ -177,13 +190,7 @@ def _add(contents: Contents, record: Any) -> None:
     x, dim = np.array(record["x"], dtype=float), contents.header["dimension"]
     if x.shape != (dim,):
         raise ValueError(f"x does not have {dim} numbers")
-    constraints, duration = record.get("constraints"), record.get("duration")
-    evaluation = Evaluation(
-        value=contents.sign * float(record["fun"]),
-        constraints=None if constraints is None else np.array([*map(float, constraints)]),
-        duration=math.nan if duration is None else float(duration),
-        failure=str(record["failure"]) if record.get("failure") else None,
-    )
+    evaluation = _evaluation(record, contents.signs)
     if notes := {name: record[name] for name in NOTES if name in record}:
         if notes.get("max_evals") is not None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])

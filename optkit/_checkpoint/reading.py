@@ -21,7 +21,7 @@ class Checkpoint:
     ----------
     x : array of shape (n, D)
         The points, with a category as its index.
-    fun : array of shape (n,)
+    fun : array of shape (n,), or with several objectives a row for each point
         Their values. A failed point has NaN.
     constraints : array of shape (n, m)
         The constraints' values, feasible at ≤ 0. Without constraints, m is 0.
@@ -61,10 +61,11 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
         raise ValueError(f"{file} holds no checkpoint yet")
     results = Evaluations.of(contents.evaluations)
     table = results.table(results.n_constraints)
+    values = results.objective_table(len(contents.signs)) * contents.signs
     widened = contents.header.keys() & {"bounds", "variables"}
     return Checkpoint(
         x=np.reshape(contents.points, (len(table), contents.header["dimension"])),
-        fun=contents.sign * table[:, 0],
+        fun=values if values.shape[1] > 1 else values[:, 0],
         constraints=table[:, 1:],
         header=contents.header | {name: contents.latest(name) for name in widened},
         duration=np.array(results.durations, dtype=float),

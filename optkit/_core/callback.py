@@ -1,5 +1,6 @@
 """Callbacks, by SciPy's rules."""
 
+import math
 import sys
 from collections.abc import Callable
 from enum import Enum, auto
@@ -70,7 +71,12 @@ class Callback:
 
     def _wants_to_stop(self) -> bool:
         function, form = self._function, self._form
-        x = self._run.space.argument(self._run.answer.x.copy())
+        space, front = self._run.space, self._run.record.front
+        x = (
+            space.to_user(front.points.X.copy())
+            if front
+            else space.argument(self._run.answer.x.copy())
+        )
         if form is CallbackForm.POINT_AND_CONVERGENCE:
             return bool(function(x, self._convergence()))
         if form is CallbackForm.POINT_AND_STATE:
@@ -88,5 +94,5 @@ class Callback:
     def _convergence(self) -> float:
         """`tol` over the width of the search, which passes 1 when the search has shrunk to it."""
         search, tol = self._run.leaf, self._run.limits.tol
-        spread = search.spread if search else 0.0
+        spread = math.inf if self._run.record.front else search.spread if search else 0.0
         return (DEFAULT_TOL if tol is None else tol) / (spread + sys.float_info.epsilon)

@@ -62,6 +62,7 @@ def _limit(run: Run, ending: Ending) -> Any:
         Ending.TOL: limits.tol,
         Ending.MAX_STALL: [spelled(limits.max_stall), limits.ftol],
         Ending.SETTLED: limits.open_ended,
+        Ending.FRONT_SETTLED: limits.open_ended,
     }
     setting = settings.get(ending)
     return None if isinstance(setting, float) and math.isinf(setting) else setting

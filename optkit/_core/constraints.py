@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._input.signatures import constraint_args
 from optkit._numerics.arrays import Array
@@ -129,26 +128,3 @@ def _warn_of_derivatives(name: str, **derivatives: Any) -> None:
         if callable(derivative):
             message = f"optkit uses no derivatives and ignores the {kind} of {name}"
             checks.warn(message, RuntimeWarning)
-
-
-def told_results(values: list[float], given: Any, count: int | None) -> Evaluations:
-    """The values of a `tell` with their constraints, of which earlier ones had `count`."""
-    if given is None:
-        if count and any(value < math.inf for value in values):
-            raise ValueError(f"constraints is None, but earlier points came with {count} each")
-        return Evaluations(values)
-    if not values:
-        return Evaluations(values)
-    table = checks.floats("constraints", given)
-    if table.ndim == 0 and np.isnan(table):  # One NaN will do for points that failed.
-        if count is None:
-            return Evaluations([math.nan] * len(values))
-        table = np.full((len(values), count), math.nan)
-    if table.ndim < 2 and (len(values) == 1 or table.size in (0, len(values))):
-        table = table.reshape(len(values), -1)
-    if table.ndim != 2 or len(table) != len(values) or table.shape[1] != (count or table.shape[1]):
-        raise ValueError(
-            f"constraints must have shape ({len(values)}, {count or 'm'}), a row for each point "
-            f"in X, got shape {np.shape(given)}"
-        )
-    return Evaluations(values, table if table.size else None)

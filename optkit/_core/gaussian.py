@@ -35,6 +35,8 @@ class GaussianOptimizer(Optimizer):
 
     def _model(self) -> tuple[Space, Gaussian]:
         run = self._fitted_run()
+        if run.record.front:
+            raise AttributeError("with several objectives there is no single search distribution")
         if (search := run.leaf) is None:  # Every variable is pinned.
             return run.space, Gaussian(np.empty(0), np.empty(0), None)
         if (model := search.gaussian) is None:

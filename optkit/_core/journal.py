@@ -155,7 +155,7 @@ class Journal:
             )
 
     def record(self, x: Array, evaluation: Evaluation, part: str) -> None:
-        self._file.append(evaluation_line(x, evaluation, part, self.run.setup.sign, self._notes))
+        self._file.append(evaluation_line(x, evaluation, part, self.run.setup.signs, self._notes))
         self._notes, self._has_written = {}, True
         self._bookmark.count += 1
         self._bookmark.last_point = x.tobytes()

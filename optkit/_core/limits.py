@@ -6,8 +6,13 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from optkit._data.record import Record
+from optkit._data.results import Signs
 from optkit._input import checks
+from optkit._numerics import pareto
+from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context
 
 #: Evaluations per variable at which a run without `max_evals` ends at the latest.
@@ -20,6 +25,9 @@ FRUITLESS_RESTARTS, LEAST_BUDGET = 4, 200
 GAIN, CONSTRAINED_GAIN = 1e-9, 1e-5
 #: For a minimum of 0, this share of the run's whole gain is taken for a rounding error.
 ROUNDING = 1e-15
+#: With several objectives it ends once doubling the evaluations has moved the front by less than
+#: this share of its extent, on average over so many of its points.
+FRONT_GAIN, FRONT_SAMPLE = 1e-3, 1000
 #: Points that `keep_feasible` may refuse per variable, and per evaluation, before a run gives up.
 REFUSALS_PER_VARIABLE, REFUSALS_PER_EVALUATION = 2000, 100
 
@@ -32,6 +40,7 @@ class Ending(Enum):
     TOL = "The search has converged"
     MAX_STALL = "The best value has stopped improving"
     SETTLED = "Restarts have stopped finding better points"
+    FRONT_SETTLED = "The front has stopped improving"
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
     BLOCKED = "The search has stopped finding points that keep_feasible allows"
     UNBOUNDED = "The function returned an infinite value that nothing can beat"
@@ -52,11 +61,17 @@ class Limits:
     ftol: float = 0.0
 
     @classmethod
-    def checked(cls, dim: int, sign: float, **given: Any) -> "Limits":
-        inf, whole, real = math.inf, checks.whole, checks.real
+    def checked(cls, dim: int, signs: Signs, **given: Any) -> "Limits":
+        inf, whole, real, sign = math.inf, checks.whole, checks.real, signs[0]
         max_evals, max_iter, max_time, target, tol, max_stall, ftol = map(given.get, LIMITS)
         max_evals = None if max_evals in (None, inf) else max_evals
         ftol = real("ftol", ftol, 0, inf, closed=True)
+        for name, value in ("target", target), ("tol", tol), ("ftol", ftol or None):
+            if value is not None and len(signs) > 1:
+                raise ValueError(
+                    f"{name}={checks.show(value)} has no meaning when direction is a list of "
+                    f"{len(signs)}: end the run with max_evals, max_time, max_stall or a callback"
+                )
         if ftol and max_stall is None:
             raise ValueError(
                 f"ftol={ftol!r} has no effect without max_stall: the run ends after max_stall "
@@ -109,7 +124,7 @@ class Termination:
         self.limits, self._record, self._context = limits, record, context
         self.stopwatch = Stopwatch()
         self.stall = StallStop(limits.ftol)
-        self.restarts = RestartStop()
+        self.restarts, self.front = RestartStop(), FrontStop()
         self.has_converged = False
         self._reopened = 0
         self.n_refused = 0  #: Points that `keep_feasible` has ruled out.
@@ -121,7 +136,8 @@ class Termination:
 
     def reopen(self, n_evals: int) -> None:
         """After so many evaluations the problem has changed, so the search has not ended yet."""
-        self.has_converged, self.restarts, self._reopened = False, RestartStop(), n_evals
+        self.has_converged, self._reopened = False, n_evals
+        self.restarts, self.front = RestartStop(), FrontStop()
         self._recount_stall()
 
     def _recount_stall(self) -> None:
@@ -150,6 +166,8 @@ class Termination:
             return Ending.MAX_ITER
         if limits.open_ended and self.restarts.is_due:
             return Ending.SETTLED
+        if limits.open_ended and self.front.is_due:
+            return Ending.FRONT_SETTLED
         return None
 
     def _allowed_refusals(self) -> int:
@@ -175,7 +193,8 @@ class StallStop:
     """Finds the last evaluation that made progress, for `max_stall`.
 
     Progress is a feasible value more than `ftol` below the last one that counted, so small gains
-    add up. Until there is a feasible value, it is a smaller violation.
+    add up. Until there is a feasible value, it is a smaller violation. With several objectives it
+    is a new point on the front.
     """
 
     def __init__(self, ftol: float) -> None:
@@ -188,6 +207,9 @@ class StallStop:
         improvements = record.incumbent.improvements
         if not improvements:
             self.last_progress = record.incumbent.last_approach
+        elif record.front:
+            self.last_progress = record.last_improvement
+            return
         for n_evals, value, _ in improvements[self._n_read :]:
             if self._value == math.inf or value < self._value - self._ftol:
                 self.last_progress, self._value = n_evals, value
@@ -216,3 +238,24 @@ class RestartStop:
             self._n_fruitless += 1
         least = max(2 * self._n_evals, LEAST_BUDGET * len(improvements[0].x))
         self.is_due = self._n_fruitless >= FRUITLESS_RESTARTS and record.n_evals >= least
+
+
+class FrontStop:
+    """Ends a run that has no budget once twice the evaluations have hardly moved the front."""
+
+    def __init__(self) -> None:
+        self.is_due = False
+        self._front: Array | None = None
+        self._n_evals = 0  #: When that was the front.
+
+    def review(self, record: Record) -> None:
+        assert record.front is not None
+        first = LEAST_BUDGET * len(record.incumbent.best.x) // 2
+        if record.n_evals < max(2 * self._n_evals, first):
+            return
+        old, new = self._front, record.front.points.values
+        if old is not None and len(old) and len(new):
+            both, sample = np.vstack([old, new]), new[:: 1 + len(new) // FRONT_SAMPLE]
+            gain = pareto.mean_gain(*(pareto.to_unit_cube(each, both) for each in (old, sample)))
+            self.is_due = gain < FRONT_GAIN
+        self._front, self._n_evals = new, record.n_evals

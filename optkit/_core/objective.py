@@ -1,16 +1,22 @@
-"""The user's function, with its arguments, constraints and sign."""
+"""The user's function, with its arguments, constraints and signs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from optkit._core.constraints import Constraints
-from optkit._data.results import Evaluation, Evaluations, stack_constraints
+from optkit._data.results import Evaluation, Evaluations, Signs, stack_rows
 from optkit._input import checks
 from optkit._input.signatures import objective_args
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space, WithArgument
+
+SEVERAL_OBJECTIVES = (
+    "For several objectives, give direction as a list with 'minimize' or 'maximize' for each"
+)
 
 
 @dataclass(frozen=True)
@@ -23,16 +29,16 @@ class Objective:
     fun: Callable[..., Any]  #: Of a row, or if vectorized of rows as columns.
     args: tuple[Any, ...]
     constraints: Constraints
-    sign: float
+    signs: Signs
 
     @classmethod
     def checked(
-        cls, fun: Any, args: Any, constraints: Any, space: Space, sign: float
+        cls, fun: Any, args: Any, constraints: Any, space: Space, signs: Signs
     ) -> "Objective":
         if not callable(fun):
             raise TypeError(f"fun must be callable, got {checks.show(fun)}")
         args, constraints = objective_args(fun, args), Constraints.checked(constraints, space)
-        return cls(WithArgument(fun, space) if space.names else fun, args, constraints, sign)
+        return cls(WithArgument(fun, space) if space.names else fun, args, constraints, signs)
 
     def __call__(self, x: Array) -> Any:
         """What a worker sends back for one point, and `read` makes an evaluation of."""
@@ -45,23 +51,34 @@ class Objective:
         """The same for each row, from one call of a vectorized function."""
         constraints = [self.constraints(x) for x in X] if self.constraints else []
         values = checks.floats("the result of fun", self.fun(X.T.copy(), *self.args))
-        if values.size != len(X) or values.squeeze().ndim > 1:
+        if len(self.signs) > 1:
+            shape: tuple[int, ...] = len(self.signs), len(X)
+            fits = values.shape == shape
+        else:
+            shape, fits = (len(X),), values.size == len(X) and values.squeeze().ndim <= 1
+        if not fits:
             raise ValueError(
-                f"with vectorized=True, fun must return shape ({len(X)},) for points of shape "
+                f"with vectorized=True, fun must return shape {shape} for points of shape "
                 f"{X.T.shape}, got shape {values.shape}"
             )
-        numbers = values.ravel().tolist()
+        numbers = values.reshape(shape).T.tolist()
         return list(zip(numbers, constraints, strict=True)) if constraints else numbers
 
     def read(self, returned: Any, duration: float) -> Evaluation:
         value, constraints = returned if self.constraints else (returned, None)
-        return Evaluation(self.sign * as_number(value), constraints, duration)
+        if len(self.signs) == 1:
+            return Evaluation(self.signs[0] * as_number(value), constraints, duration)
+        objectives = as_objectives(value, len(self.signs)) * self.signs
+        return Evaluation.of_objectives(objectives, constraints, duration)
 
     def evaluate_each(
         self, X: Array, results: Evaluations, enough: Callable[[Evaluation], bool] | None
     ) -> None:
         """Fill in empty `results` row by row, so that an error loses none of them."""
-        fun, args, sign, values = self.fun, self.args, self.sign, results.values
+        if len(self.signs) > 1:
+            self._evaluate_several(X, results, enough)
+            return
+        fun, args, sign, values = self.fun, self.args, self.signs[0], results.values
         results.durations = durations = []
         rows: list[Array] | None = [] if self.constraints.bands else None
         X, began = X.copy(), perf_counter()
@@ -82,16 +99,31 @@ class Objective:
             raise
         finally:
             if rows:
-                results.constraints = stack_constraints(rows[: len(values)])
+                results.constraints = stack_rows(rows[: len(values)])
+
+    def _evaluate_several(
+        self, X: Array, results: Evaluations, enough: Callable[[Evaluation], bool] | None
+    ) -> None:
+        finished = []
+        try:
+            for x in X:
+                began = perf_counter()
+                finished.append(self.read(self(x), perf_counter() - began))
+                if enough and enough(finished[-1]):
+                    return
+        finally:
+            batch = Evaluations.of(finished)
+            results.constraints, results.objectives = batch.constraints, batch.objectives
+            results.durations, results.values = batch.durations, batch.values
 
     def evaluate_together(self, X: Array) -> Evaluations:
         """Each point of a vectorized call gets an equal share of its duration."""
         began = perf_counter()
         returned = self.at_once(X)
         duration = (perf_counter() - began) / len(X)
-        if self.constraints:
-            return Evaluations.of([self.read(pair, duration) for pair in returned])
-        values = returned if self.sign > 0 else [-value for value in returned]
+        if self.constraints or len(self.signs) > 1:
+            return Evaluations.of([self.read(each, duration) for each in returned])
+        values = returned if self.signs[0] > 0 else [-value for value in returned]
         return Evaluations(values, None, [duration] * len(X))
 
 
@@ -102,11 +134,25 @@ def as_number(result: Any) -> float:
     if isinstance(result, tuple) and len(result) == 2:
         raise ValueError(
             f"fun must return one number, got the pair {checks.show(result)}. If that is the "
-            "value and the gradient, pass jac=True to minimize"
+            f"value and the gradient, pass jac=True to minimize. {SEVERAL_OBJECTIVES}"
         )
     value = checks.floats("the result of fun", result)
     if value.size != 1:
         raise ValueError(
-            f"fun must return one number, got shape {value.shape}: {checks.show(result)}"
+            f"fun must return one number, got shape {value.shape}: {checks.show(result)}. "
+            + SEVERAL_OBJECTIVES
         )
     return value.item()
+
+
+def as_objectives(result: Any, count: int) -> Array:
+    """What the function returned, as so many floats. One NaN will do for a point that failed."""
+    values = checks.floats("the result of fun", result)
+    if values.ndim == 0 and np.isnan(values):
+        return np.full(count, np.nan)
+    if values.size != count or values.squeeze().ndim > 1:
+        raise ValueError(
+            f"fun must return {count} numbers, one for each entry of direction, got "
+            f"{values.size}: {checks.show(result)}"
+        )
+    return values.ravel()

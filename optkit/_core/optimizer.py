@@ -5,7 +5,7 @@ import copy
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,12 +16,10 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.format import SIGNS
 from optkit._checkpoint.problem import check_problem
 from optkit._checkpoint.reading import checked_path
 from optkit._core import result, scipy_protocol
 from optkit._core.callback import Callback, callback_form
-from optkit._core.constraints import told_results
 from optkit._core.dispatch import Dispatcher
 from optkit._core.journal import Bookmark, Journal
 from optkit._core.limits import LIMITS, Limits, Stopwatch
@@ -30,12 +28,19 @@ from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.run import Run, Setup
+from optkit._core.told import told_values, with_constraints
+from optkit._data.direction import direction_of, signs_of
+from optkit._data.results import Signs
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._space.box import Box
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
+from optkit._strategies.searches import Searches
+from optkit._strategies.wrappers.objectives.scalarized import ScalarizedRuns
+from optkit._strategies.wrappers.objectives.search import FrontSearch
+from optkit._strategies.wrappers.parallel import ParallelSearches
 from optkit._workers.pool import Pace
 
 
@@ -51,8 +56,10 @@ class Optimizer(BaseEstimator):
         The variables by name, in place of `bounds` and `integrality`. Each is a `Real`, an
         `Integer`, a `Categorical`, a tuple (a real range), a list (categories), or a distribution
         of SciPy or Optuna. The function and the constraints then get a dict.
-    direction : {"minimize", "maximize"}, default "minimize"
-        Values, `target`, plots and files are always in the function's own sign.
+    direction : {"minimize", "maximize"} or a list of them, default "minimize"
+        Values, `target`, plots and files are always in the function's own sign. With a list the
+        function returns a value for each entry, and the answer is the Pareto front; `target`,
+        `tol`, `ftol` and `noisy` are then refused.
     bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
         Hard limits, never crossed. None or inf leaves a side open; equal ends pin a variable.
     init_bounds : like `bounds`, optional
@@ -95,7 +102,7 @@ class Optimizer(BaseEstimator):
     """
 
     space: Mapping[str, Any] | None = None
-    direction: str = "minimize"
+    direction: str | Sequence[str] = "minimize"
     bounds: Any = None
     init_bounds: Any = None
     x0: ArrayLike | Mapping[str, Any] | None = None
@@ -120,6 +127,10 @@ class Optimizer(BaseEstimator):
         """Check the optimizer's own parameters, and make a search that never ends."""
         raise NotImplementedError("Optimizer is a base class: use one such as optkit.Auto")
 
+    def _build_for_front(self, context: Context) -> Searches:
+        """The same for several objectives. By default, that search runs on scalarizations."""
+        return FrontSearch(context, [functools.partial(ScalarizedRuns, build=self._build)])
+
     def fit(
         self,
         fun: Callable[..., Any],
@@ -142,8 +153,8 @@ class Optimizer(BaseEstimator):
         Parameters
         ----------
         fun : callable
-            Takes an array of shape (D,), or a dict with a `space`, and returns a number. NaN
-            marks a failed point, and so does the worst infinity.
+            Takes an array of shape (D,), or a dict with a `space`, and returns a number for each
+            `direction`. NaN marks a failed point, and so does the worst infinity.
         args : tuple, optional
             Further arguments of `fun`.
         constraints : NonlinearConstraint, LinearConstraint, dict or a list of them, optional
@@ -161,7 +172,7 @@ class Optimizer(BaseEstimator):
             its batch. The run then depends on how long evaluations take.
         vectorized : bool, default False
             Whether `fun` takes an array of shape (D, S), or a dict of S values for each
-            variable, and returns S values.
+            variable, and returns S values; for m objectives, an array of shape (m, S).
         on_error : {"raise", "nan"}, default "raise"
             With "nan", a point at which `fun` raises counts as failed, with one warning for
             the run. A point whose worker process dies always does.
@@ -175,7 +186,7 @@ class Optimizer(BaseEstimator):
             Whether to show a progress bar with the best value.
         """
         space = self._space()
-        objective = Objective.checked(fun, args, constraints, space, SIGNS[self._direction()])
+        objective = Objective.checked(fun, args, constraints, space, self._signs)
         if callback is not None:
             callback_form(callback, space.x0 is not None)
         progress = checks.flag("progress", progress)
@@ -231,21 +242,17 @@ class Optimizer(BaseEstimator):
             With a `space`: a list of dicts, one dict or a DataFrame. A point counts as asked for
             if it is unchanged to the last digit.
         y : array of shape (k,), or one number
-            NaN marks a failed point, which counts against the budget.
+            With several objectives, a row for each point. NaN marks a failed point, which counts
+            against the budget.
         constraints : array of shape (k, m), optional
             The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
             h(x) = 0 as the two values h and -h.
         """
         pending = self._session()
         run = pending.run
-        points, values = run.space.from_user(X), checks.floats("y", y)
-        if values.size != len(points) or values.squeeze().ndim > 1:
-            raise ValueError(
-                f"y must have one value for each of the {len(points)} points in X, "
-                f"got shape {values.shape}"
-            )
-        minimized = (run.setup.sign * values).ravel().tolist()
-        results = told_results(minimized, constraints, run.record.n_constraints)
+        points = run.space.from_user(X)
+        results = told_values(y, len(points), run.setup.signs)
+        results = with_constraints(results, constraints, run.record.n_constraints)
         self._pending = pending
         for request, rows in pending.match(points):
             run.tell(request, results.take(rows))
@@ -257,8 +264,8 @@ class Optimizer(BaseEstimator):
         super().set_params(**params)
         if self._pending and params.keys() & LIMITS:
             run = self._pending.run
-            if self._direction() == run.setup.direction:  # Else they are meant for the next run.
-                run.resume(self._limits(run.space, run.setup.sign))
+            if self._signs == run.setup.signs:  # Else they are meant for the next run.
+                run.resume(self._limits(run.space))
         return self
 
     @property
@@ -273,19 +280,22 @@ class Optimizer(BaseEstimator):
 
     @property
     def x_(self) -> Array:
-        """The best feasible point; if there is none, the one that violates least."""
+        """The best feasible point; if there is none, the one that violates least.
+
+        With several objectives, a row for each point of the front, and none if none is feasible.
+        """
         return result.summarize(self._fitted_run()).x
 
     @property
-    def params_(self) -> dict[str, Any]:
-        """With a `space`, the point `x_` as a dict."""
+    def params_(self) -> Any:
+        """With a `space`, the point `x_` as a dict; with several objectives, a list of them."""
         if not (run := self._fitted_run()).space.names:
             raise AttributeError("params_ needs named variables, given as space: use x_")
         return result.summarize(run).params
 
     @property
-    def fun_(self) -> float:
-        """The value at `x_`; if `noisy`, an estimate of its mean."""
+    def fun_(self) -> Any:
+        """The value at `x_`, or a row of objectives for each; if `noisy`, an estimated mean."""
         return result.summarize(self._fitted_run()).fun
 
     @property
@@ -300,17 +310,21 @@ class Optimizer(BaseEstimator):
 
     @property
     def history_(self) -> np.recarray:
-        """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``."""
+        """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``.
+
+        With several objectives, the points of the front in the order in which they were found.
+        """
         return result.history(self._fitted_run())
 
     @property
     def evaluations_(self) -> dict[str, np.ndarray]:
         """Every evaluation, as columns that `pandas.DataFrame` takes.
 
-        There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``,
-        ``constraint0`` and so on, the ``part`` of the method that proposed the point, its
-        ``duration`` in seconds, and the reason of its ``failure`` or None. Only the latest 100,000
-        are kept, and above 100 variables only as many as have ten million coordinates.
+        There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``
+        (or ``fun0``, ``fun1`` and so on), ``constraint0`` and so on, the ``part`` of the method
+        that proposed the point, its ``duration`` in seconds, and the reason of its ``failure`` or
+        None. Only the latest 100,000 are kept, and above 100 variables only as many as have ten
+        million coordinates.
         """
         return result.evaluations(self._fitted_run())
 
@@ -360,27 +374,37 @@ class Optimizer(BaseEstimator):
                 )
         return NamedSpace(self.space, self.x0, self.sigma0)
 
-    def _direction(self) -> str:
-        return checks.choice("direction", self.direction, SIGNS)
+    @property
+    def _signs(self) -> Signs:
+        return signs_of(self.direction)
 
-    def _limits(self, space: Space, sign: float) -> Limits:
-        return Limits.checked(space.dim, sign, **{name: getattr(self, name) for name in LIMITS})
+    def _limits(self, space: Space) -> Limits:
+        given = {name: getattr(self, name) for name in LIMITS}
+        return Limits.checked(space.dim, self._signs, **given)
 
     def _setup(self, space: Space) -> Setup:
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
         tolerance = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
         seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
-        return Setup(space, blueprint._build, seed, SIGNS[self._direction()], noisy, tolerance)
+        if len(signs := self._signs) == 1:
+            build = functools.partial(ParallelSearches, blueprint._build)
+            return Setup(space, build, seed, signs, noisy, tolerance)
+        if noisy:
+            raise ValueError(
+                f"noisy=True is not supported with direction={checks.show(self.direction)}: "
+                "let the function return the means of several repeats"
+            )
+        return Setup(space, blueprint._build_for_front, seed, signs, noisy, tolerance)
 
     def _new_run(self, space: Space, workers: int = 1) -> Run:
-        limits = self._limits(space, SIGNS[self._direction()])
+        limits = self._limits(space)
         return Run(self._setup(space), limits, limits.budget, workers)
 
     def _resumed(self, pending: Pending, space: Space) -> Run:
         run, now = pending.run, space.describe()
         before = run.space.describe() | {"direction": run.setup.direction}
-        for key, value in (now | {"direction": self._direction()}).items():
+        for key, value in (now | {"direction": direction_of(self._signs)}).items():
             if key != "dimension" and value != before.get(key):
                 name = "space" if key == "variables" else key
                 raise ValueError(
@@ -390,7 +414,7 @@ class Optimizer(BaseEstimator):
         if self.noisy != run.setup.noisy:
             message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
             checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
-        run.resume(self._limits(space, run.setup.sign))
+        run.resume(self._limits(space))
         if run.searching.is_outdated:  # The told points are where it begins, not a stall.
             run.termination.reopen(run.record.n_evals)
         run.termination.stopwatch = Stopwatch()
@@ -401,7 +425,7 @@ class Optimizer(BaseEstimator):
         self, file: CheckpointFile, run: Run, objective: Objective, pace: Pace, bookmark: Bookmark
     ) -> Journal:
         """The journal of the run that began the checkpoint, unless this is another or goes on."""
-        problem = run.space.describe() | {"direction": self._direction()}
+        problem = run.space.describe() | {"direction": run.setup.direction}
         problem["n_constraints"] = len(objective.constraints.bands)
         method, is_new = type(self).__name__, not run.record.n_evals
         if file.contents.points:

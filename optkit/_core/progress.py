@@ -6,7 +6,7 @@ from optkit._core.run import Run
 
 
 class Progress:
-    """Counts evaluations and shows the best value: as text, or as a widget in a notebook."""
+    """Counts evaluations and shows the best value or the front's size, as text or as a widget."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -22,7 +22,10 @@ class Progress:
             self._bar = tqdm(total=total, initial=n_evals, unit=" evals", miniters=0)
         if run.record.n_evals:
             answer = run.answer
-            best = f"best={run.setup.sign * answer.fun:.6g}"
+            if front := run.record.front:
+                best = f"front={len(front.points.X)}"
+            else:
+                best = f"best={run.setup.sign * answer.fun:.6g}"
             if answer.maxcv > run.setup.constraint_tol:
                 best += f", infeasible by {answer.maxcv:.3g}"
             self._bar.set_postfix_str(best, refresh=False)

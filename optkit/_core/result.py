@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from optkit._core.limits import Ending
 from optkit._core.run import Run
+from optkit._data.front import FrontPoints
 from optkit._data.results import failure_of
 from optkit._space.space import column_name
 
@@ -28,7 +29,21 @@ class Result(OptimizeResult):
     def __repr__(self) -> str:
         if not {"message", "success", "fun", "x", "nfev"} <= self.keys():
             return super().__repr__()
-        lines = {"message": self.message, "success": self.success, "fun": f"{self.fun:.10g}"}
+        lines = {"message": self.message, "success": self.success}
+        lines |= self._front_lines() if np.ndim(self.fun) else self._point_lines()
+        if self.get("maxcv"):
+            lines["maxcv"] = f"{self.maxcv:.3g}"
+        lines["nfev"] = self.nfev
+        return "\n".join(f"{name:>7}: {text}" for name, text in lines.items())
+
+    def _front_lines(self) -> dict[str, str]:
+        lines = {"front": f"{len(self.fun)} point{'s' * (len(self.fun) != 1)}"}
+        for index, values in enumerate(self.fun.T if len(self.fun) else ()):
+            lines[f"fun{index}"] = f"from {values.min():.6g} to {values.max():.6g}"
+        return lines
+
+    def _point_lines(self) -> dict[str, str]:
+        lines = {"fun": f"{self.fun:.10g}"}
         if "fun_stderr" in self:
             lines["fun"] += f" ± {self.fun_stderr:.2g}"
         if "params" in self:
@@ -36,21 +51,21 @@ class Result(OptimizeResult):
             lines["params"] = ", ".join(pairs[:MAX_PRINTED] + ["..."] * (len(pairs) > MAX_PRINTED))
         else:
             lines["x"] = np.array2string(self.x, sys.maxsize, threshold=MAX_PRINTED)
-        if self.get("maxcv"):
-            lines["maxcv"] = f"{self.maxcv:.3g}"
-        lines["nfev"] = self.nfev
-        return "\n".join(f"{name:>7}: {text}" for name, text in lines.items())
+        return lines
 
 
 def summarize(run: Run) -> Result:
     """The result without `history` and `evaluations`, which take longer to gather."""
     record, ending, answer = run.record, run.ending, run.answer
     message = ending.value if ending else "The run has not ended"
+    front = record.front and _front_fields(run, record.front.points)
     if ending is Ending.CALLBACK:
         status = STOPPED_BY_CALLBACK
     elif answer.maxcv > run.setup.constraint_tol:
         status, message = INFEASIBLE, f"{message}, and no feasible point was found"
-    elif not math.isfinite(answer.fun):
+    elif front and not len(front["x"]):
+        status, message = NOT_FINITE, f"{message}, and no point has a value for every objective"
+    elif not (front or math.isfinite(answer.fun)):
         status, message = NOT_FINITE, f"{message}, and the best value is not finite"
     else:
         status = SUCCESS if ending else UNFINISHED
@@ -72,7 +87,18 @@ def summarize(run: Run) -> Result:
         result.params = {} if np.isnan(answer.x[0]) else run.space.argument(answer.x)
     if run.setup.noisy:
         result.fun_stderr = answer.stderr
+    result.update(front or {})
     return result
+
+
+def _front_fields(run: Run, front: FrontPoints) -> dict[str, Any]:
+    """The fields of a result that have a row for each point, rising in the first objective."""
+    front = front.take(np.arange(len(front.X))[:: int(run.setup.sign)])
+    fields = {"x": front.X, "fun": front.values * run.setup.signs + 0.0}
+    fields["found_by"] = front.parts.tolist()
+    if len(front.X):
+        fields["maxcv"] = front.violations.max().item()
+    return fields | ({"params": run.space.to_user(front.X)} if run.space.names else {})
 
 
 def full_result(run: Run) -> Result:
@@ -83,18 +109,25 @@ def full_result(run: Run) -> Result:
 
 
 def history(run: Run) -> np.recarray:
-    fields = [("nfev", int), ("fun", float), ("x", float, (run.space.dim,))]
-    records = np.array(run.record.incumbent.improvements, dtype=fields)
-    records["fun"] = run.setup.sign * records["fun"] + 0.0
+    signs, front = run.setup.signs, run.record.front
+    rows: list[Any] = run.record.incumbent.improvements
+    if front:
+        points = front.points.take(front.points.numbers.argsort())
+        rows = list(zip(points.numbers, points.values, points.X, strict=True))
+    fun = ("fun", float, (len(signs),) if front else ())
+    records = np.array(rows, dtype=[("nfev", int), fun, ("x", float, (run.space.dim,))])
+    records["fun"] = records["fun"] * signs + 0.0
     return records.view(np.recarray)
 
 
 def evaluations(run: Run) -> dict[str, np.ndarray]:
-    table, sign = run.record.latest(), run.setup.sign
+    table, signs = run.record.latest(), run.setup.signs
+    objectives = table.values[:, None] if table.objectives is None else table.objectives
+    names = [f"fun{index}" for index in range(len(signs))] if run.record.front else ["fun"]
     for row in np.flatnonzero(~(table.values < math.inf)):
-        table.failures[row] = table.failures[row] or failure_of(table.values[row], sign)
+        table.failures[row] = table.failures[row] or failure_of(objectives[row], signs)
     ours = {
-        "fun": sign * table.values + 0.0,
+        **dict(zip(names, (objectives * signs + 0.0).T, strict=True)),
         **{f"constraint{index}": column for index, column in enumerate(table.constraints.T)},
         "part": table.parts,
         "duration": table.durations,

@@ -16,12 +16,15 @@ from optkit._core.stages.base import Request, Stage
 from optkit._core.stages.cache import Caching
 from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
 from optkit._core.stages.searching import Searching
+from optkit._data.direction import direction_of
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
-from optkit._data.results import Evaluation, Evaluations, violation
+from optkit._data.results import Evaluation, Evaluations, Signs, violation
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
+from optkit._strategies.searches import Searches
+from optkit._strategies.wrappers.parallel import ParallelSearches
 
 logger = logging.getLogger("optkit")
 
@@ -30,15 +33,20 @@ class Setup(NamedTuple):
     """What is fixed for the whole of a run."""
 
     space: Space
-    build: Callable[[Context], Strategy]
+    build: Callable[[Context], Searches]
     seed: int
-    sign: float  #: 1 to minimize and -1 to maximize. Inside a run, values are minimized.
+    signs: Signs  #: Inside a run, values are minimized.
     noisy: bool
     constraint_tol: float
 
     @property
-    def direction(self) -> str:
-        return "minimize" if self.sign > 0 else "maximize"
+    def sign(self) -> float:
+        """That of the value, which with several objectives is the first."""
+        return self.signs[0]
+
+    @property
+    def direction(self) -> str | list[str]:
+        return direction_of(self.signs)
 
 
 class Conclusion(NamedTuple):
@@ -55,10 +63,10 @@ class Run:
     def __init__(self, setup: Setup, limits: Limits, budget: int | None, workers: int = 1) -> None:
         """`budget` and `workers` are what the search plans for."""
         self.setup, self.space, space = setup, setup.space, setup.space
-        self.record = record = Record(space.dim, setup.constraint_tol)
+        self.record = record = Record(space.dim, setup.constraint_tol, len(setup.signs))
         rng, box = np.random.default_rng(setup.seed), space.box
         self.context = context = Context(
-            space.domain, rng, box.start, box.step, budget, workers, setup.noisy
+            space.domain, rng, box.start, box.step, budget, workers, setup.noisy, len(setup.signs)
         )
         context.start_box.is_flat = True
         self.termination = Termination(limits, record, context)
@@ -74,7 +82,7 @@ class Run:
         searches = self.searching.searches
         if setup.noisy and searches:
             self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
-        elif not searches or searches.first.repeats_points or space.domain.has_finite_parts:
+        elif not searches or searches.repeats_points or space.domain.has_finite_parts:
             self.use_cache()
 
     @property
@@ -90,7 +98,8 @@ class Run:
             return Ending.CALLBACK
         if self.conclusion and self.conclusion.n_evals == n_evals:
             return self.conclusion.ending
-        if self.record.incumbent.value <= limits.target and stage.proven_value <= limits.target:
+        is_reached = self.record.incumbent.value <= limits.target and not self.record.front
+        if is_reached and stage.proven_value <= limits.target:
             return Ending.UNBOUNDED if stage.proven_value == -math.inf else Ending.TARGET
         if self.space.domain.is_discrete and stage.is_exhausted:
             return Ending.EXHAUSTED
@@ -112,7 +121,7 @@ class Run:
     @property
     def leaf(self) -> Strategy | None:
         """The search that was last at work; None if every variable is pinned."""
-        return searches.first.leaf if (searches := self.searching.searches) else None
+        return searches.leaf if (searches := self.searching.searches) else None
 
     @property
     def n_put_back(self) -> int:
@@ -120,6 +129,8 @@ class Run:
 
     def meets_target(self, evaluation: Evaluation) -> bool:
         """Whether this evaluation, not yet told, will end the run. One noisy value does not."""
+        if self.record.front:
+            return False
         target = -math.inf if self.setup.noisy else self.limits.target
         return evaluation.value <= target and evaluation.violation <= self.setup.constraint_tol
 
@@ -167,10 +178,10 @@ class Run:
 
     def _tell_foreign(self, request: Request, results: Evaluations) -> None:
         """A better point, or a table that the search is to begin from, is a new start."""
-        record, termination, before = self.record, self.termination, self.record.incumbent.value
+        record, termination, before = self.record, self.termination, self.record.n_evals
         self.use_cache()
         self.note(request.X, results, request.part)
-        if record.incumbent.value < before and termination.end_of_search():
+        if termination.end_of_search() and record.last_improvement > before:
             termination.reopen(termination.stall.last_progress)
         self._tell_searches(request, results)
         if self.searching.is_outdated and len(results) > 1:
@@ -185,6 +196,8 @@ class Run:
         self.context.start_box.is_flat = record.is_flat
         if termination.limits.max_stall < math.inf and part != REEVALUATION:
             termination.stall.review(record)
+        if record.front and termination.limits.open_ended:
+            termination.front.review(record)
 
     def remember(self, X: Array, results: Evaluations) -> None:
         """Never hand out these points again, unless the function is noisy."""
@@ -225,6 +238,8 @@ class Run:
         self.record.n_constraints = count
         if had_values := bool(self.record.incumbent.improvements):
             self.record.incumbent.reassess(violation_at)
+            if self.record.front:
+                self.record.front.reassess(violation_at)
             self.termination.reopen(self.record.n_evals)
         self.use_cache()  # Local searches that begin at the same point take the same differences.
         self._stage.constrain(forget=had_values)
@@ -238,7 +253,11 @@ class Run:
                 f"warm_start cannot go on, since constraints gives {len(values)} values "
                 f"where earlier points had {known}; tell the old points to a new optimizer"
             )
-        if len(values) > known or best.maxcv <= self.setup.constraint_tol < violation(values):
+        tolerance, front = self.setup.constraint_tol, self.record.front
+        is_ruled_out = best.maxcv <= tolerance < violation(values)
+        if front and constraints and not is_ruled_out:
+            is_ruled_out = any(violation(constraints(x)) > tolerance for x in front.points.X)
+        if len(values) > known or is_ruled_out:
             self._constrain(len(values), lambda x: float(violation(constraints(x))))
 
     def _drop_forbidden(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
@@ -267,7 +286,7 @@ class Run:
         tol = termination.limits.tol
         if (tol is None and not restarts) or self.searching.is_outdated:
             return
-        if tol is not None and (searches := self.searching.searches):
+        if tol is not None and isinstance(searches := self.searching.searches, ParallelSearches):
             if not termination.has_converged:
                 termination.has_converged = self._convergence.is_reached(searches, tol, results)
             if termination.has_converged or searches.poll:

@@ -45,7 +45,9 @@ def solve(
             vars(error)["optkit_result"] = optimizer.result_
         raise
     if given.get("disp"):
-        print(f"{result.message}\nBest value {result.fun:g} after {result.nfev} evaluations.")
+        is_front = np.ndim(result.fun) == 2
+        found = f"A front of size {len(result.fun)}" if is_front else f"Best value {result.fun:g}"
+        print(f"{result.message}\n{found} after {result.nfev} evaluations.")
     return result
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optkit._data.front import Front
 from optkit._data.incumbent import Incumbent
 from optkit._data.results import Evaluations
 from optkit._data.ring import Ring
@@ -28,12 +29,12 @@ class Table(NamedTuple):
     parts: np.ndarray  #: The part of the method that proposed each.
     durations: Array
     failures: np.ndarray
+    objectives: Array | None  #: Only if there are several.
 
     @property
     def results(self) -> Evaluations:
-        return Evaluations(
-            self.values.tolist(), self.constraints if self.constraints.size else None
-        )
+        constraints = self.constraints if self.constraints.size else None
+        return Evaluations(self.values.tolist(), constraints, objectives=self.objectives)
 
 
 @dataclass(slots=True)
@@ -54,6 +55,8 @@ class Record:
 
     Attributes
     ----------
+    incumbent, front
+        With several objectives there is a front, and the incumbent is the best in the first.
     n_constraints
         The values that come with each point; None until some have come.
     spent
@@ -63,8 +66,9 @@ class Record:
         violations. Then nothing shows a search where to go.
     """
 
-    def __init__(self, dim: int, tolerance: float) -> None:
+    def __init__(self, dim: int, tolerance: float, n_objectives: int = 1) -> None:
         self.incumbent = Incumbent(dim, tolerance, keeps_history=True)
+        self.front = Front(dim, n_objectives, tolerance) if n_objectives > 1 else None
         self.n_evals = 0
         self.n_constraints: int | None = None
         self.spent: dict[str, int] = {}
@@ -72,6 +76,7 @@ class Record:
         capacity = max(1, min(MAX_ROWS, MAX_NUMBERS // dim))
         self._points = Ring(np.empty((0, dim)), capacity)
         self._table = Ring(np.empty((0, 1)), capacity)  #: The value and the constraints.
+        self._objectives = Ring(np.empty((0, n_objectives)), capacity)  #: Only with a front.
         self._durations = Ring(np.empty(0, np.float32), capacity)
         self._parts, self._failures = (Ring(np.empty(0, object), capacity) for _ in range(2))
         self._block, self._block_rows = _Block(), min(BLOCK_ROWS, BLOCK_NUMBERS // dim)
@@ -83,11 +88,25 @@ class Record:
         """Whether two finite values, or two violations, have differed at all."""
         return not self.is_flat or self._lowest < self._highest
 
+    @property
+    def last_improvement(self) -> int:
+        """The number of the last evaluation that was the best or entered the front; else 0."""
+        if self.front:
+            return int(self.front.points.numbers.max(initial=0))
+        improvements = self.incumbent.improvements
+        return improvements[-1].n_evals if improvements else 0
+
     def add(self, X: Array, results: Evaluations, part: str) -> None:
         """Take a batch. The caller must not change the results afterwards."""
         values = results.values
         violations = results.violations(self.n_constraints) if self.n_constraints else None
         self.incumbent.offer(X, values, violations, part, self.n_evals)
+        if self.front:
+            objectives = results.objective_table(self._objectives.array.shape[1])
+            self.front.offer(X, objectives, violations, part, self.n_evals)
+            self._objectives.extend(objectives)
+            if self.is_flat:
+                self._compare_objectives(objectives)
         if self.is_flat:
             self._compare(values, violations or [])
         block, count = self._block, len(values)
@@ -109,9 +128,14 @@ class Record:
         """The evaluations that are kept."""
         self._store_block()
         table = self._table.rows()
-        X, parts, failures = self._points.rows(), self._parts.rows(), self._failures.rows()
         return Table(
-            X, table[:, 0], table[:, 1:], parts, self._durations.rows().astype(float), failures
+            X=self._points.rows(),
+            values=table[:, 0],
+            constraints=table[:, 1:],
+            parts=self._parts.rows(),
+            durations=self._durations.rows().astype(float),
+            failures=self._failures.rows(),
+            objectives=self._objectives.rows() if self.front else None,
         )
 
     def _store_block(self) -> None:
@@ -134,6 +158,12 @@ class Record:
         self._durations.extend(np.fromiter(block.durations, np.float32, count))
         self._parts.extend(parts)
         self._failures.extend(failures)
+
+    def _compare_objectives(self, objectives: Array) -> None:
+        assert self.front is not None
+        both = np.vstack([self.front.points.values, objectives])
+        both = both[np.isfinite(both).all(axis=1)]
+        self.is_flat = bool(np.isclose(both, both[:1], rtol=FLAT, atol=0).all())
 
     def _compare(self, values: list[float], violations: list[float]) -> None:
         finite = [*filter(math.isfinite, values)]

@@ -1,4 +1,7 @@
-"""What evaluations gave: one, or a batch. Values are always in the sign that is minimized."""
+"""What evaluations gave: one, or a batch. Values are always in the sign that is minimized.
+
+With several objectives, the *value* is the first of them, or NaN if any of them has failed.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +12,23 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 
+#: For each objective, 1 if the user minimizes it and -1 if they maximize it.
+Signs = tuple[float, ...]
+
 
 class Evaluation(NamedTuple):
     value: float
     constraints: Array | None = None  #: Feasible at ≤ 0.
     duration: float = math.nan  #: In seconds.
     failure: str | None = None  #: Why the function gave no value, if it gave none.
+    objectives: Array | None = None  #: Only if there are several, and the function returned.
+
+    @classmethod
+    def of_objectives(
+        cls, objectives: Array, constraints: Array | None = None, duration: float = math.nan
+    ) -> "Evaluation":
+        value = float(objectives[0]) if objectives.max() < math.inf else math.nan
+        return cls(value, constraints, duration, None, objectives)
 
     @property
     def violation(self) -> float:
@@ -32,11 +46,22 @@ class Evaluations:
     constraints: Array | None = None
     durations: list[float] | None = None
     failures: list[str | None] | None = None
+    objectives: Array | None = None
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> "Evaluations":
-        values, rows, durations, failures = ([each[i] for each in evaluations] for i in range(4))
-        return cls(values, stack_constraints(rows), durations, failures)  # type: ignore[arg-type]
+        return cls(
+            [each.value for each in evaluations],
+            stack_rows([each.constraints for each in evaluations]),
+            [each.duration for each in evaluations],
+            [each.failure for each in evaluations],
+            stack_rows([each.objectives for each in evaluations]),
+        )
+
+    @classmethod
+    def of_objectives(cls, objectives: Array) -> "Evaluations":
+        values = np.where(objectives.max(axis=1) < math.inf, objectives[:, 0], math.nan)
+        return cls(values.tolist(), objectives=objectives)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -47,6 +72,7 @@ class Evaluations:
             None if self.constraints is None else self.constraints[row],
             self.durations[row] if self.durations else math.nan,
             self.failures[row] if self.failures else None,
+            None if self.objectives is None else self.objectives[row],
         )
 
     def take(self, rows: Sequence[int]) -> "Evaluations":
@@ -55,6 +81,7 @@ class Evaluations:
             None if self.constraints is None else self.constraints[list(rows)],
             self.durations and [self.durations[row] for row in rows],
             self.failures and [self.failures[row] for row in rows],
+            None if self.objectives is None else self.objectives[list(rows)],
         )
 
     @property
@@ -69,6 +96,12 @@ class Evaluations:
             table[:, 1 : 1 + self.n_constraints] = self.constraints
         return table
 
+    def objective_table(self, n_objectives: int) -> Array:
+        """A row for each point, with NaN where the function did not return."""
+        if self.objectives is None:
+            return np.tile(np.reshape(self.values, (-1, 1)), n_objectives)
+        return self.objectives
+
     def violations(self, n_constraints: int) -> list[float]:
         return violation(self.table(n_constraints)[:, 1:]).tolist()
 
@@ -79,7 +112,7 @@ def violation(constraints: Array) -> Array:
     return np.where(np.isnan(worst), math.inf, worst)
 
 
-def stack_constraints(rows: Sequence[Array | None]) -> Array | None:
+def stack_rows(rows: Sequence[Array | None]) -> Array | None:
     """One table, with NaN where a row is short or missing; None if all are missing."""
     if not (width := max((len(row) for row in rows if row is not None), default=0)):
         return None
@@ -90,9 +123,11 @@ def stack_constraints(rows: Sequence[Array | None]) -> Array | None:
     return table
 
 
-def failure_of(value: float, sign: float) -> str | None:
-    """The reason for a value that counts as failed, in the user's sign."""
-    return None if value < math.inf else f"{RETURNED}{sign * value}"
+def failure_of(objectives: Array, signs: Signs) -> str | None:
+    """The reason if one or several objectives make a failed point, in the user's signs."""
+    if objectives.max() < math.inf:
+        return None
+    return f"{RETURNED}{(objectives * signs).squeeze().tolist()}"
 
 
 #: How the reason begins if the function did return, with NaN or the worst infinity.

@@ -77,6 +77,8 @@ class NelderMead(Optimizer):
     def simplex_(self) -> Array:
         """The vertices of the current search as rows, best first. Integers are not rounded."""
         run = self._fitted_run()
+        if run.record.front:
+            raise AttributeError("with several objectives there is no single simplex")
         if (search := run.leaf) is None:  # Every variable is pinned.
             return run.space.locate(np.empty((1, 0)))
         if not isinstance(search, Simplex):

@@ -87,7 +87,8 @@ class Space:
 def is_table(points: Any, names: Collection[str]) -> bool:
     """Whether it is an optimizer's `evaluations_`, or a DataFrame of that."""
     is_keyed = isinstance(points, Mapping) or hasattr(points, "columns")
-    return is_keyed and np.ndim(points.get(column_name("fun", names))) == 1
+    columns = (column_name(name, names) for name in ("fun", "fun0"))
+    return is_keyed and any(np.ndim(points.get(column)) == 1 for column in columns)
 
 
 def column_name(name: str, taken: Collection[str]) -> str:

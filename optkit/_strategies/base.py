@@ -35,6 +35,7 @@ class Context:
     budget: int | None = None  #: The evaluations planned, if known. The run may outlast them.
     workers: int = 1
     noisy: bool = False
+    n_objectives: int = 1
     constrained: bool = False  #: If so, values are merits, whose scale changes at each restart.
     outputs: OutputLog | None = None  #: What the merits were made of, in the run's whole domain.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.

@@ -75,7 +75,7 @@ class Pool(ABC):
     def pace(self) -> Pace:
         return Pace(self.size, self.asynchronous and self.size > 1)
 
-    def open(self) -> None:  # noqa: B027
+    def open(self) -> None:
         """Prepare for the first point, and leave in `cleanup` how to undo that."""
 
     @abstractmethod

@@ -7,8 +7,8 @@ import numpy as np
 from optkit._data.incumbent import Answer
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
-from optkit._strategies.base import ALL, Batch, Rows, Strategy
-from optkit._strategies.wrappers.parallel import ParallelSearches
+from optkit._strategies.base import ALL, Batch, Rows
+from optkit._strategies.searches import Searches
 
 #: The part that points which were not asked for are counted under.
 TOLD = "told"
@@ -16,8 +16,8 @@ TOLD = "told"
 
 @dataclass(slots=True, eq=False)
 class Origin:
-    searches: ParallelSearches
-    search: Strategy
+    searches: Searches
+    search: object
     batch: Batch
 
 

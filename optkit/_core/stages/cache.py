@@ -99,7 +99,8 @@ class Caching(Stage):
 
     def _put(self, key: bytes, results: Evaluations, row: int, for_good: bool) -> None:
         constraints = None if results.constraints is None else results.constraints[row]
-        evaluation = Evaluation(results.values[row], constraints)
+        objectives = None if results.objectives is None else results.objectives[row]
+        evaluation = Evaluation(results.values[row], constraints, objectives=objectives)
         self._cache.put(key, evaluation, for_good=for_good)
 
     def _sift(self, request: Request) -> Request | None:

@@ -11,8 +11,8 @@ from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.wrappers.parallel import ParallelSearches
+from optkit._strategies.base import Context
+from optkit._strategies.searches import Searches
 
 #: A point this close to `x0`, in ranges, differs from it only by rounding.
 SAME_POINT = 1e-13
@@ -34,20 +34,20 @@ class Searching(Stage):
         space: Space,
         record: Record,
         context: Context,
-        build: Callable[[Context], Strategy],
+        build: Callable[[Context], Searches],
         seed: int,
     ) -> None:
         self._space, self._record, self._context = space, record, context
         self._build, self._seed = build, seed
         self._x0 = space.x0  #: Until the first search has asked for it.
         self._is_x0_due = False  #: Whether it is to come first, before a search that was rebuilt.
-        self._searches = ParallelSearches(build, context) if space.domain.dim else None
+        self._searches = build(context) if space.domain.dim else None
         self._n_asked = 0
         self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
         self.is_outdated = False  #: Whether the searches are to be rebuilt before they are used.
 
     @property
-    def searches(self) -> ParallelSearches | None:
+    def searches(self) -> Searches | None:
         """None if every variable is pinned."""
         if self.is_outdated:
             self._rebuild_from_record()
@@ -123,7 +123,8 @@ class Searching(Stage):
     def _rebuild_from_record(self) -> None:
         table, best = self._record.latest(), self._record.incumbent.best
         X, results = table.X, table.results
-        if results.constraints is None and not (best.x == X).all(axis=1).any():  # It is too old.
+        is_plain = results.constraints is None and results.objectives is None
+        if is_plain and not (best.x == X).all(axis=1).any():  # It is too old.
             X, results = np.vstack([best.x, X]), Evaluations([best.fun, *results.values])
         self._restore(X, results)
 
@@ -134,7 +135,7 @@ class Searching(Stage):
         points, context.start = self._space.encode(X), None
         if self._x0 is not None or self._is_x0_due:
             self._x0, self._is_x0_due = None, not self._is_x0(points).any()
-        self._searches = ParallelSearches(self._build, context)
+        self._searches = self._build(context)
         self.constrain(forget=False)
         self._searches.restore(points, results)
 

@@ -11,6 +11,7 @@ from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.local.poll import Poll
+from optkit._strategies.searches import Searches
 from optkit._strategies.wrappers.categories.search import CategorySearch
 from optkit._strategies.wrappers.constraints.handler import ConstraintHandler
 from optkit._strategies.wrappers.noise import NoiseStop
@@ -19,7 +20,7 @@ from optkit._strategies.wrappers.noise import NoiseStop
 LARGEST = 1e60
 
 
-class ParallelSearches:
+class ParallelSearches(Searches):
     """The oldest search that is not waiting for values is asked first.
 
     Here results become what strategies take: one number for each point, with +inf for a failure.
@@ -33,8 +34,15 @@ class ParallelSearches:
         self.poll: Poll | None = None  #: A test of convergence, which goes before all searches.
         self._poll_maxcv = 0.0
 
+    @property
+    def repeats_points(self) -> bool:
+        return self.first.repeats_points
+
+    @property
+    def leaf(self) -> Strategy:
+        return self.first.leaf
+
     def constrain(self, count: int, tolerance: float) -> None:
-        """Expect so many constraints with each value from now on."""
         self._context.constrained = True
         self._handler = ConstraintHandler(self._context, self.first, count, tolerance)
 
@@ -43,7 +51,6 @@ class ParallelSearches:
         self.poll, self._poll_maxcv = poll, maxcv
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch]:
-        """A batch, and the search that it came from."""
         if self.poll and (batch := self.poll.ask(n)):
             return self.poll, batch
         if self._handler and (origin := self._handler.ask(n)):
@@ -66,14 +73,12 @@ class ParallelSearches:
             )
 
     def adopt(self, points: Array, results: Evaluations) -> None:
-        """See `Strategy.adopt`."""
         if self._handler:
             self._handler.adopt(points, _table(results, self._handler.count))
         else:
             self.first.adopt(points, _clean(results.values))
 
     def restore(self, points: Array, results: Evaluations) -> None:
-        """See `Strategy.restore`."""
         if self._handler:
             self._handler.restore(points, _table(results, self._handler.count))
         else:

@@ -1,0 +1,138 @@
+"""What the parts of a search for a front share: that front, and the latest evaluations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from optkit._data.results import violation
+from optkit._data.ring import Ring
+from optkit._numerics import pareto
+from optkit._numerics.arrays import Array
+from optkit._numerics.pareto import Indices
+from optkit._space.domain import Domain
+
+#: The most points on the front, by the number of objectives, and for any more objectives. They
+#: bound the time of a batch, in which the hypervolume is computed.
+MAX_FRONT, MAX_FRONT_OF_MANY = {2: 2500, 3: 800}, 200
+#: A front that outgrows that is thinned to this share of it.
+THINNED_SHARE = 0.8
+#: The most evaluations to keep for models, and the most coordinates for those or for the front.
+MAX_LATEST, MAX_COORDINATES = 600, 1_000_000
+#: The reference point of the hypervolume, in unit values. Above 1 the ends of the front count too.
+REFERENCE = 1.1
+
+
+class Gaps(NamedTuple):
+    """Pairs of neighbours on the front, and about the hypervolume that a point between adds."""
+
+    first: Indices
+    second: Indices
+    sizes: Array
+
+
+class FrontArchive:
+    """The front is sorted by the first objective, and is empty until a point is feasible."""
+
+    def __init__(self, domain: Domain, n_objectives: int) -> None:
+        self.domain, self.n_objectives = domain, n_objectives
+        self.n_evals = 0
+        self.lowest, self.widths = np.zeros(n_objectives), np.ones(n_objectives)
+        most = max(4 * n_objectives, MAX_COORDINATES // domain.dim)
+        self._capacity = min(MAX_FRONT.get(n_objectives, MAX_FRONT_OF_MANY), most)
+        self._n_latest = min(MAX_LATEST, most)
+        self.begin(0, 0.0)
+
+    def begin(self, n_constraints: int, tolerance: float) -> None:
+        """Forget all evaluations, and expect so many constraints with each."""
+        self.n_constraints, self.tolerance = n_constraints, tolerance
+        self.points = np.empty((0, self.domain.dim))
+        self.table = np.empty((0, self.n_objectives + n_constraints))
+        self.numbers = np.empty(0, int)  #: Which evaluation each point of the front was.
+        self.misses = np.empty(0)  #: For each, the tries in vain to fill the gap beside it.
+        self._latest = Ring(self.points, self._n_latest), Ring(self.table, self._n_latest)
+        self._volume = 0.0
+
+    @property
+    def values(self) -> Array:
+        return self.table[:, : self.n_objectives]
+
+    def latest(self) -> tuple[Array, Array]:
+        """The points and the table of the latest evaluations."""
+        return self._latest[0].rows(), self._latest[1].rows()
+
+    def unit(self, table: Array) -> Array:
+        with np.errstate(over="ignore"):
+            unit = (table[..., : self.n_objectives] - self.lowest) / self.widths
+        return unit.clip(-pareto.LARGEST, pareto.LARGEST)
+
+    def is_feasible(self, table: Array) -> np.ndarray:
+        is_feasible = ~np.isnan(table[:, 0])
+        if self.n_constraints:
+            is_feasible &= violation(table[:, self.n_objectives :]) <= self.tolerance
+        return is_feasible
+
+    def add(self, points: Array, table: Array) -> float:
+        """Take evaluations, and return the hypervolume that they add, in unit values."""
+        self._latest[0].extend(points)
+        self._latest[1].extend(table)
+        values, first = table[:, : self.n_objectives], self.n_evals
+        self.n_evals += len(table)
+        rows = np.flatnonzero(self.is_feasible(table) & ~pareto.is_covered(values, self.values))
+        if len(rows) > 1:
+            rows = rows[pareto.front_rows(values[rows])]
+        if not len(rows):
+            if len(self.points) < 2:
+                self._rescale()
+            return 0.0
+        old = self.values
+        stays = np.flatnonzero(~pareto.is_covered(old, values[rows]))
+        self.points = np.concatenate([self.points, points[rows]])
+        self.table = np.concatenate([self.table, table[rows]])
+        self.numbers = np.concatenate([self.numbers, first + rows])
+        self.misses = np.concatenate([self.misses, np.zeros(len(rows))])
+        kept = np.concatenate([stays, len(old) + np.arange(len(rows))])
+        self._keep(kept[self.table[kept, 0].argsort(kind="stable")])
+        before = self._volume_of(old) if self._rescale() else self._volume
+        self._volume = self._volume_of(self.values)
+        gain = max(self._volume - before, 0.0)
+        if len(self.points) > self._capacity:
+            self._keep(pareto.thinned(self.values, int(THINNED_SHARE * self._capacity)))
+            self._volume = self._volume_of(self.values)
+        return gain
+
+    def gaps(self, rng: np.random.Generator) -> Gaps:
+        """There must be two points. In more than two objectives, neighbours are drawn."""
+        unit = self.unit(self.table)
+        rows = np.arange(len(unit))
+        if self.n_objectives == 2:
+            sides = unit[1:] - unit[:-1]
+            return Gaps(rows[:-1], rows[1:], sides[:, 0] * -sides[:, 1] / 4)
+        tree, count = KDTree(unit), min(3 * self.n_objectives, len(unit) - 1)
+        others = tree.query(unit, count + 1)[1][rows, rng.integers(1, count + 1, len(rows))]
+        clearances = tree.query((unit + unit[others]) / 2)[0]
+        return Gaps(rows, others, clearances ** min(self.n_objectives, pareto.MAX_EXACT))
+
+    def _keep(self, rows: Indices) -> None:
+        self.points, self.table = self.points[rows], self.table[rows]
+        self.numbers, self.misses = self.numbers[rows], self.misses[rows]
+
+    def _volume_of(self, values: Array) -> float:
+        return pareto.hypervolume(self.unit(values), REFERENCE)
+
+    def _rescale(self) -> bool:
+        """Where the front has no extent, that of the latest values serves. True for a change."""
+        columns = np.ascontiguousarray(self.values.T)
+        lowest = columns.min(axis=1) if len(self.points) else self.lowest
+        widths = columns.max(axis=1, initial=-np.inf) - lowest
+        if not (widths > 0).all():
+            values = self._latest[1].rows()[:, : self.n_objectives]
+            if len(values := values[~np.isnan(values[:, 0])]):
+                lowest = lowest if len(self.points) else values.min(axis=0)
+                spreads = np.abs(values - lowest)
+                for usual in np.median(spreads, axis=0), spreads.max(axis=0):
+                    widths = np.where(widths > 0, widths, usual)
+            widths = np.where(widths > 0, widths, 1.0)
+        has_changed = (lowest != self.lowest).any() or (widths != self.widths).any()
+        self.lowest, self.widths = lowest, widths
+        return bool(has_changed)
