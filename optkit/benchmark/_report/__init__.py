@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from optkit._version import __version__
+from optkit._html.page import write_page
 from optkit.benchmark import _cocopp
 from optkit.benchmark._report.sections import ReportEntry, suite_section
 from optkit.benchmark._results import Results
@@ -53,10 +53,8 @@ def report(
         raise ValueError(f"cocopp reports on one suite at a time; got {', '.join(suites)}")
 
     sections = [suite_section(suite, _entries(suite, runs)) for suite in suites]
-    template = files(__name__).joinpath("page.html").read_text("utf-8")
-    html = template.replace("{version}", __version__).replace("{sections}", "\n".join(sections))
-    page.parent.mkdir(parents=True, exist_ok=True)
-    page.write_text(html, "utf-8")
+    script = files(__name__).joinpath("script.js").read_text("utf-8")
+    write_page(page, "Benchmark report", "\n".join(sections), script)
     if cocopp is not None:
         _cocopp.standard_report(list(parts), Path(cocopp))
     return page

@@ -6,7 +6,8 @@ from html import escape
 
 import numpy as np
 
-from optkit.benchmark._report.charts import Axis, Line, chart
+from optkit._html.charts import Axis, Line, chart
+from optkit._html.page import table
 from optkit.benchmark._report.conditions import conditions, differences
 from optkit.benchmark._report.names import function_groups, function_name
 from optkit.benchmark._results import (
@@ -123,16 +124,11 @@ def _conditions_table(entries: Sequence[ReportEntry]) -> str:
         f"<tr><th>{one.key()}</th>{''.join(f'<td>{text}</td>' for text in row.values())}</tr>"
         for one, row in rows
     )
-    return _table(["Solver", *rows[0][1]], f"<tbody>{body}</tbody>")
+    return table(["Solver", *rows[0][1]], f"<tbody>{body}</tbody>")
 
 
 def _by_dimension(parts: dict[int, str]) -> str:
     return "".join(f'<div data-dimension="{d}"><h4>{d}-D</h4>{parts[d]}</div>' for d in parts)
-
-
-def _table(header: Sequence[str], body: str) -> str:
-    cells = "".join(f"<th>{text}</th>" for text in header)
-    return f'<div class="scroll"><table><thead><tr>{cells}</tr></thead>{body}</table></div>'
 
 
 def _cell(value: float, rivals: Sequence[float], note: str = "") -> str:
@@ -166,7 +162,7 @@ def _score_table(entries: Sequence[ReportEntry], functions: dict[int, list[int]]
             rows[row] += _cell(_score(one, ran, dimension), competing, note)
     header = [f"{d}-D<small>{format_functions(len(ran))}</small>" for d, ran in functions.items()]
     body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return _table(["Solver", *header], f'<tbody class="scores">{body}</tbody>')
+    return table(["Solver", *header], f'<tbody class="scores">{body}</tbody>')
 
 
 def _distributions(
@@ -252,4 +248,4 @@ def _ert_table(
             rows.append(f"<th>{one.key()}</th>{cells}<td>{solved}</td>")
         name = f'<th rowspan="{len(rows)}">{function_name(suite, function)}</th>'
         bodies.append(f"<tbody><tr>{name}{'</tr><tr>'.join(rows)}</tr></tbody>")
-    return _table(["Function", "Solver", *map(format_target, TARGETS), "Solved"], "".join(bodies))
+    return table(["Function", "Solver", *map(format_target, TARGETS), "Solved"], "".join(bodies))

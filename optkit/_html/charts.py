@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optkit.benchmark._results import Floats
+from optkit._numerics.arrays import Array
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 40, 12, 10, 36
 
@@ -29,7 +29,7 @@ class Axis:
         labels = [f'10<tspan dy="-4">{exponent}</tspan>' for exponent in exponents]
         return cls([10.0**exponent for exponent in exponents], labels, title=title)
 
-    def place(self, values: ArrayLike, start: float, end: float) -> Floats:
+    def place(self, values: ArrayLike, start: float, end: float) -> Array:
         """Return the pixels of some values, where the axis runs from `start` to `end`."""
         scale = np.log10 if self.logarithmic else np.asarray
         low, high = scale(self.ticks[0]), scale(self.ticks[-1])
@@ -38,12 +38,12 @@ class Axis:
 
 @dataclass(frozen=True)
 class Line:
-    """One solver's curve. Points that are not finite are left out."""
+    """One curve. Points that are not finite are left out."""
 
     label: str
     style: str
-    x: Floats
-    y: Floats
+    x: Array
+    y: Array
 
 
 def chart(

@@ -1,0 +1,1 @@
+"""The frame, style, tables and charts that the HTML reports share."""
