@@ -52,7 +52,7 @@ PARAMETERS = {
     "on_error eval_timeout checkpoint progress",
     optkit.Optimizer.ask: "self n",
     optkit.Optimizer.tell: "self X y constraints",
-    optkit.optuna.OptkitSampler: "optimizer seed",
+    optkit.optuna.OptkitSampler: "optimizer seed constraints_func",
     optkit.sklearn.OptkitSearchCV: "estimator param_distributions optimizer n_iter batch_size "
     "scoring n_jobs refit cv verbose pre_dispatch random_state error_score return_train_score",
     optkit.plot.convergence: "runs optimum ax",

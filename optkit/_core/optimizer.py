@@ -392,8 +392,8 @@ class Optimizer(BaseEstimator):
             return Setup(space, build, seed, signs, noisy, tolerance)
         if noisy:
             raise ValueError(
-                f"noisy=True is not supported with direction={checks.show(self.direction)}: "
-                "let the function return the means of several repeats"
+                f"noisy=True is not supported when direction is a list of {len(signs)}: "
+                "let the function return each objective's mean over several repeats"
             )
         return Setup(space, blueprint._build_for_front, seed, signs, noisy, tolerance)
 

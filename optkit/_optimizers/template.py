@@ -39,16 +39,19 @@ def checked_template(optimizer: str | Optimizer, advice: str) -> Optimizer:
         if not (given[name] is None or (np.isscalar(given[name]) and given[name] == defaults[name]))
     ]
     template.set_params(**{name: defaults[name] for name in _REPLACED})
-    sigma0 = template.sigma0
-    if isinstance(sigma0, Mapping):
-        names = list(sigma0)
-    else:
-        names = [f"x{i}" for i in range(np.asarray(sigma0, dtype=object).size)]
-    unit_cube = dict.fromkeys(names or ["x0"], Conditional(Interval(0.0, 1.0), {}))
-    configured(template, unit_cube, random_state=0, max_evals=1).ask(0)
+    _check_parameters(template)
     if ignored:
         message = f"The search ignores the optimizer's {', '.join(ignored)}. {advice}"
         checks.warn(message, UserWarning)
+    return template
+
+
+def for_objectives(template: Optimizer, count: int) -> Optimizer:
+    """A checked template that minimizes so many objectives, or an error if it cannot."""
+    if count == 1:
+        return template
+    template = clone(template).set_params(direction=["minimize"] * count)
+    _check_parameters(template)
     return template
 
 
@@ -63,6 +66,17 @@ def draw_seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31))
     return int(np.random.default_rng(random_state).integers(2**31))
+
+
+def _check_parameters(template: Optimizer) -> None:
+    """Begin a search in a unit cube, which raises whatever a real one would."""
+    sigma0 = template.sigma0
+    if isinstance(sigma0, Mapping):
+        names = list(sigma0)
+    else:
+        names = [f"x{i}" for i in range(np.asarray(sigma0, dtype=object).size)]
+    unit_cube = dict.fromkeys(names or ["x0"], Conditional(Interval(0.0, 1.0), {}))
+    configured(template, unit_cube, random_state=0, max_evals=1).ask(0)
 
 
 def _steps(sigma0: Any, encodings: Mapping[str, Encoding]) -> dict[str, float] | None:

@@ -15,7 +15,9 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from optkit import Optimizer
+from optkit._data.results import Signs
 from optkit._input import checks
+from optkit._optimizers.template import for_objectives
 from optkit._space.optuna_ranges import range_of
 from optkit.optuna._enqueued import near_best
 from optkit.optuna._logbook import Logbook, TrialEntry, entry_of, is_preset, order_of
@@ -44,8 +46,9 @@ class StudyClient:
     Its methods may be called from several threads.
     """
 
-    def __init__(self, logbook: Logbook, template: Optimizer, seed: int, sign: int) -> None:
-        self._logbook, self._template, self._seed, self._sign = logbook, template, seed, sign
+    def __init__(self, logbook: Logbook, template: Optimizer, seed: int, signs: Signs) -> None:
+        self._logbook, self._seed, self._signs = logbook, seed, signs
+        self._template = for_objectives(template, len(signs))
         self._maker = maker_of(template)
         self._replicas: dict[int, Replica] = {}  #: By their start.
         self._starts: dict[int, int] = {}  #: The search of each running trial that has an entry.
@@ -148,7 +151,7 @@ class StudyClient:
             trials = self._logbook.trials()
             trial, entry = trials[number], entry_of(trials[number])
             if entry is None and is_preset(trial):
-                return near_best(trials, number, self._sign, self._seed)
+                return near_best(trials, number, self._signs, self._seed)
             if entry is None:
                 self.begin(trial)
                 continue
@@ -183,7 +186,7 @@ class StudyClient:
 
     def _replica(self, start: int) -> Replica:
         if start not in self._replicas:
-            reader = OutcomeReader(self._sign, self._logbook.keeps_order)
+            reader = OutcomeReader(self._signs, self._logbook.keeps_order)
             self._replicas[start] = Replica(self._template, self._maker, reader, start)
         return self._replicas[start]
 

@@ -14,6 +14,8 @@ _ENTRY = "optkit:entry"
 _MAKER = "optkit:maker"
 _OVERRIDDEN = "optkit:overridden"
 _ORDER = "optkit:order"
+#: Optuna's own key, under which every version reads the values of a `constraints_func`.
+_CONSTRAINTS = "constraints"
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +67,9 @@ class Logbook:
 
     def write_order(self, trial: FrozenTrial, names: list[str]) -> None:
         self._storage.set_trial_system_attr(trial._trial_id, _ORDER, names)
+
+    def write_constraints(self, trial: FrozenTrial, values: list[float]) -> None:
+        self._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, values)
 
 
 def whole_study(study: Study) -> Study:

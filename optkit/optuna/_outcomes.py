@@ -1,11 +1,13 @@
 """What a finished trial of Optuna's teaches."""
 
 import math
+import operator
 from collections import deque
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from optkit._data.results import Signs
 from optkit._space.optuna_ranges import ParameterRange, range_of, to_param
 from optkit.optuna._compat import constraints_of
 from optkit.optuna._logbook import order_of, overridden_in
@@ -50,14 +52,14 @@ class OutcomeReader:
 
     Parameters
     ----------
-    sign
-        1 if the study minimizes, -1 if it maximizes.
+    signs
+        For each objective, 1 if the study minimizes it and -1 if it maximizes it.
     keeps_order
         Whether the storage lists a trial's parameters in the same order for every process.
     """
 
-    def __init__(self, sign: int, keeps_order: bool = True) -> None:
-        self._sign = sign
+    def __init__(self, signs: Signs, keeps_order: bool = True) -> None:
+        self._signs = signs
         self._keeps_order = keeps_order
         self._orders: dict[frozenset[str], list[str]] = {}  # the latest for each set of names
         self._curves: deque[tuple[dict[int, float], float]] = deque(maxlen=_N_CURVES)
@@ -66,17 +68,22 @@ class OutcomeReader:
         self._latest_ranges: dict[str, ParameterRange] = {}
 
     def read(self, trial: FrozenTrial, plan: TrialPlan | None = None) -> TrialOutcome:
-        loss = math.nan
-        if trial.state == TrialState.COMPLETE and trial.value is not None:
-            loss = self._sign * trial.value
-            self._any_complete = True
-            if trial.intermediate_values and math.isfinite(loss):
-                self._curves.append((trial.intermediate_values, loss))
-        elif trial.state == TrialState.PRUNED and trial.last_step is not None:
-            loss = self._extrapolate(trial.last_step, trial.intermediate_values[trial.last_step])
-        ranges = self._ranges(trial)
+        ranges, losses = self._ranges(trial), self._losses(trial)
         values = _values_of(trial, ranges, plan)
-        return TrialOutcome(ranges, values, loss, constraints_of(trial), overridden_in(trial))
+        return TrialOutcome(ranges, values, losses, constraints_of(trial), overridden_in(trial))
+
+    def _losses(self, trial: FrozenTrial) -> tuple[float, ...]:
+        """Return a trial's losses. Optuna takes reports only in a study with one objective."""
+        reports, step = trial.intermediate_values, trial.last_step
+        if trial.state == TrialState.COMPLETE and trial.values is not None:
+            losses = tuple(map(operator.mul, self._signs, trial.values))
+            self._any_complete = True
+            if reports and math.isfinite(losses[0]):
+                self._curves.append((reports, losses[0]))
+            return losses
+        if trial.state == TrialState.PRUNED and step is not None and len(self._signs) == 1:
+            return (self._extrapolate(step, reports[step]),)
+        return (math.nan,) * len(self._signs)
 
     def _ranges(self, trial: FrozenTrial) -> dict[str, ParameterRange]:
         """Return a trial's ranges. They are nearly always the last one's, and are then shared."""
@@ -101,11 +108,12 @@ class OutcomeReader:
         An early report is not on the scale of final values. So the trial gets the final loss of
         the complete trials that stood as it did at that step, and never the best of them.
         """
-        report *= self._sign
+        (sign,) = self._signs
+        report *= sign
         if not self._any_complete:
             return report
         pairs = [
-            (self._sign * curve[step], loss)
+            (sign * curve[step], loss)
             for curve, loss in self._curves
             if math.isfinite(curve.get(step, math.nan))
         ]

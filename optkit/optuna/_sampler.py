@@ -1,11 +1,12 @@
 """The Optuna sampler."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
@@ -13,6 +14,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optkit import Optimizer
+from optkit._input import checks
 from optkit._optimizers.template import checked_template, draw_seed
 from optkit._space.optuna_ranges import range_of, to_param
 from optkit.optuna._client import StudyClient
@@ -27,9 +29,9 @@ _ADVICE = (
 class OptkitSampler(BaseSampler):
     """An Optuna sampler that searches with one of optkit's optimizers.
 
-    It handles floats, integers, categories, conditional parameters and constraints, and learns
-    from failed, pruned, enqueued and added trials. All threads and processes that work on a study
-    share one search, and the study's trials are its whole state.
+    It handles floats, integers, categories, conditional parameters, constraints and several
+    objectives, and learns from failed, pruned, enqueued and added trials. All threads and processes
+    that work on a study share one search, and the study's trials are its whole state.
 
     Parameters
     ----------
@@ -41,6 +43,10 @@ class OptkitSampler(BaseSampler):
         The same seed gives the same trials in a serial study. By default it comes from the
         instance's `random_state`, and without that each study gets a new one. A study that this
         sampler began keeps the seed that it began with.
+    constraints_func : callable, optional
+        As in Optuna's own samplers: it takes a complete or pruned trial and returns its
+        constraints, which hold at 0 and below. From Optuna 5 on, the objective can call
+        ``trial.set_constraint`` instead.
 
     Examples
     --------
@@ -52,24 +58,37 @@ class OptkitSampler(BaseSampler):
     {'n': 7}
     """
 
-    def __init__(self, optimizer: str | Optimizer = "auto", *, seed: int | None = None) -> None:
+    def __init__(
+        self,
+        optimizer: str | Optimizer = "auto",
+        *,
+        seed: int | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+    ) -> None:
         if seed is not None and (not isinstance(seed, Integral) or seed < 0):
             raise ValueError(f"seed must be None or an integer of at least 0, got {seed!r}")
+        if not (constraints_func is None or callable(constraints_func)):
+            raise TypeError(f"constraints_func must be callable, got {constraints_func!r}")
+        self._constraints_func = constraints_func
         self._template = checked_template(optimizer, _ADVICE)
         source = self._template.random_state if seed is None else seed
         self._seed = None if source is None else draw_seed(source)
         self._forget_studies()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_template": self._template, "_seed": self._seed}
+        return {name: vars(self)[name] for name in ("_template", "_seed", "_constraints_func")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._constraints_func = None  # Release 0.1 had none.
         self.__dict__.update(state)
         self._forget_studies()
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        if len(study.directions) == 1:
-            self._client(study).begin(trial)
+        try:
+            client = self._client(study)
+        except ValueError:
+            return  # The first suggest call raises it. From here it would leave the trial running.
+        client.begin(trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -98,17 +117,19 @@ class OptkitSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if len(study.directions) == 1:
-            self._client(study).finish(trial)
+        study = whole_study(study)
+        if client := self._clients.get(study):
+            client.finish(trial)
+        if self._constraints_func and state != TrialState.FAIL:
+            Logbook(study).write_constraints(trial, _checked(self._constraints_func(trial)))
 
     def _client(self, study: Study) -> StudyClient:
         study = whole_study(study)
         with self._lock:
             if study not in self._clients:
                 seed = draw_seed(None) if self._seed is None else self._seed
-                self._clients[study] = StudyClient(
-                    Logbook(study), self._template, seed, _sign(study)
-                )
+                signs = tuple(1 if d == StudyDirection.MINIMIZE else -1 for d in study.directions)
+                self._clients[study] = StudyClient(Logbook(study), self._template, seed, signs)
             return self._clients[study]
 
     def _forget_studies(self) -> None:
@@ -116,10 +137,8 @@ class OptkitSampler(BaseSampler):
         self._clients: WeakKeyDictionary[Study, StudyClient] = WeakKeyDictionary()
 
 
-def _sign(study: Study) -> int:
-    if len(study.directions) > 1:
-        raise ValueError(
-            f"OptkitSampler optimizes one objective, but the study has {len(study.directions)} "
-            "directions. Use optuna.samplers.NSGAIISampler or optuna.samplers.TPESampler."
-        )
-    return 1 if study.direction == StudyDirection.MINIMIZE else -1
+def _checked(constraints: Any) -> list[float]:
+    values = checks.floats("the result of constraints_func", constraints)
+    if np.isnan(values).any():
+        raise ValueError(f"constraints_func must not return NaN, got {checks.show(constraints)}")
+    return values.ravel().tolist()

@@ -12,7 +12,7 @@ from optkit import Optimizer
 from optkit._optimizers.template import configured
 from optkit.optuna._discovery import DiscoveredSpace, discover
 from optkit.optuna._tree import Key, TrialTree
-from optkit.optuna._trials import TrialOutcome, TrialPlan, perturbed
+from optkit.optuna._trials import TrialOutcome, TrialPlan, perturbed, pick_best
 
 Point = dict[str, float]
 
@@ -26,7 +26,8 @@ _RADII = np.geomspace(0.02, 0.5, _MAX_TAKEN)
 #: grown by this factor, which keeps the number of rebuilds logarithmic.
 _GROWTH = 1.25
 #: A new best trial from elsewhere rebuilds the search if it is this share of a range away from
-#: the old. Nearer than that, what the optimizer has learned of the function still applies.
+#: the old. Nearer than that, what the optimizer has learned of the function still applies. A search
+#: for a Pareto front is in many regions at once, and is never rebuilt for this.
 _FAR = 0.1
 
 
@@ -55,7 +56,7 @@ class StudySearch:
     Parameters
     ----------
     template
-        The optimizer.
+        The optimizer. It minimizes as many objectives as the study has.
     seed
         The study's.
     start
@@ -70,7 +71,8 @@ class StudySearch:
         self._running: dict[TrialPlan, _Running] = {}
         self._space: DiscoveredSpace = discover([])[0]
         self._optimizer: Optimizer | None = None
-        self._best: TrialOutcome | None = None  #: Of the trials inside the space.
+        self._inside: list[TrialOutcome] = []  #: The trials inside the space.
+        self._best: TrialOutcome | None = None  #: Of those, in the first objective.
         self._defaults: Point = {}  #: For the variables that a trial did not request.
         self._n_discovered = 0  #: The trials that the space was last inferred from.
         self._discovery_due: float = 1  #: The number of trials at which it is inferred again.
@@ -120,8 +122,9 @@ class StudySearch:
         elif space.lacks_variables(trial) and not trial.has_failed:
             self._discovery_due = min(self._discovery_due, _GROWTH * self._n_discovered)
         if space.holds(trial):
+            self._inside.append(trial)
             if self._best is None or trial.rank() < self._best.rank():
-                if plan is None and self._is_far(trial):
+                if plan is None and len(trial.losses) == 1 and self._is_far(trial):
                     self._has_moved, self._discovery_due = True, 0
                 self._best = trial
             if not points:
@@ -143,6 +146,8 @@ class StudySearch:
                 self._withheld = []
                 yield self._plan(*self._space.values_of(points[0])), _Asked(optimizer, points[0])
         if best := self._best:
+            if len(best.losses) > 1:
+                best = pick_best(self._inside, self._rng)
             for radius in _RADII:
                 values = {
                     name: perturbed(range_, best.values[name], radius, self._rng)
@@ -170,7 +175,8 @@ class StudySearch:
             return
         self._space, self._has_moved, self._is_exhausted = space, False, False
         ranking = sorted(inside, key=TrialOutcome.rank)
-        self._best = next((trial for trial in ranking if not space.predates_edit(trial)), None)
+        self._inside = [trial for trial in ranking if not space.predates_edit(trial)]
+        self._best = next(iter(self._inside), None)
         self._optimizer, self._defaults = None, {}
         if not space.variables:
             return
@@ -205,7 +211,7 @@ class StudySearch:
         self, optimizer: Optimizer, points: list[Point], trials: Sequence[TrialOutcome]
     ) -> None:
         # Minus infinity would end the optimizer's run, whereas the study goes on.
-        losses = np.maximum([trial.loss for trial in trials], -sys.float_info.max)
+        losses = np.maximum([trial.losses for trial in trials], -sys.float_info.max)
         columns = [
             [trial.constraints.get(name, math.nan if trial.has_failed else 0.0) for trial in trials]
             for name in self._space.constraint_names

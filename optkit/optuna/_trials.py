@@ -5,11 +5,12 @@ A *request* is one of the objective's suggest calls: a name and a range.
 
 import math
 import zlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from optkit._numerics import pareto
 from optkit._space.optuna_ranges import ParameterRange
 
 #: Ranges with at most so many values are drawn from without replacement. Each draw shuffles them.
@@ -85,8 +86,9 @@ class TrialOutcome:
 
     Attributes
     ----------
-    loss
-        Lower is better. NaN if the trial failed, perhaps before it had made all its requests.
+    losses
+        One for each objective; lower is better. NaN if the trial failed, perhaps before it had made
+        all its requests.
     constraints
         Feasible at 0 and below.
     overridden
@@ -96,21 +98,31 @@ class TrialOutcome:
 
     ranges: Mapping[str, ParameterRange]
     values: Mapping[str, float]
-    loss: float
+    losses: tuple[float, ...]
     constraints: Mapping[str, float] = field(default_factory=dict)
     overridden: Collection[str] | None = None
 
     @property
     def has_failed(self) -> bool:
-        return math.isnan(self.loss)
+        return any(map(math.isnan, self.losses))
 
-    def rank(self) -> tuple[float, float]:
-        """A sort key: the feasible by loss, then the infeasible by violation, then the failed."""
+    def rank(self) -> tuple[float, ...]:
+        """A sort key: the feasible by losses, then the infeasible by violation, then the failed."""
         if self.has_failed:
             return math.inf, math.inf
         if not self.constraints:
-            return 0.0, self.loss
-        return sum(max(value, 0.0) for value in self.constraints.values()), self.loss
+            return 0.0, *self.losses
+        return sum(max(value, 0.0) for value in self.constraints.values()), *self.losses
+
+
+def pick_best(trials: Sequence[TrialOutcome], rng: np.random.Generator) -> TrialOutcome:
+    """The best trial; with several objectives, a random one of the Pareto front."""
+    best = min(trials, key=TrialOutcome.rank)
+    if len(best.losses) == 1 or best.rank()[0] != 0:
+        return best
+    feasible = [trial for trial in trials if trial.rank()[0] == 0]
+    losses = np.nan_to_num([trial.losses for trial in feasible])  # Makes infinities finite.
+    return feasible[rng.choice(pareto.front_rows(losses))]
 
 
 def perturbed(

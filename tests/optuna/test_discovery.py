@@ -40,7 +40,7 @@ def discovered(*stages):
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     for objective, n_trials in stages:
         study.optimize(objective, n_trials=n_trials)
-    return discover([*map(OutcomeReader(1).read, study.trials)])
+    return discover([*map(OutcomeReader((1,)).read, study.trials)])
 
 
 def test_conditions_on_categories_and_integers_are_found():

@@ -1,4 +1,4 @@
-"""Optuna's own tests for outside samplers, on every optimizer."""
+"""Optuna's own tests for outside samplers."""
 
 import pytest
 
@@ -8,9 +8,15 @@ from optkit.optuna import OptkitSampler
 suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="this Optuna has no suite")
 
 
-class TestOptkitSampler(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
-):
+class TestOptkitSampler(suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase):
     @pytest.fixture(params=OPTIMIZERS)
     def sampler(self, request):
         return lambda: OptkitSampler(request.param, seed=0)
+
+
+class TestSeveralObjectives(suite.MultiObjectiveSamplerTestCase):
+    """No trial finishes in these, so no optimizer is built and one stands for all."""
+
+    @pytest.fixture
+    def sampler(self):
+        return lambda: OptkitSampler(seed=0)

@@ -35,7 +35,7 @@ def told(monkeypatch):
     tell = optkit.Optimizer.tell
 
     def spy(self, X, y, constraints):
-        calls.extend(zip(X, y, strict=True))
+        calls.extend(zip(X, y.ravel(), strict=True))
         return tell(self, X, y, constraints)
 
     monkeypatch.setattr(optkit.Optimizer, "tell", spy)
@@ -296,11 +296,6 @@ def test_one_sampler_serves_several_studies():
     for study in studies * 3:
         study.optimize(bowl, n_trials=5)
     assert points(studies[0]) == points(studies[1]) == points(run(bowl, 15))
-
-
-def test_a_multi_objective_study_is_refused_with_a_sampler_to_use():
-    with pytest.raises(ValueError, match=r"2 directions.*NSGAIISampler"):
-        run(lambda trial: (bowl(trial), 0), 1, directions=["minimize", "maximize"])
 
 
 @pytest.mark.parametrize(
