@@ -122,3 +122,77 @@ def test_a_maximized_run_on_a_named_space(form, tmp_path):
     assert (rate.get_ylabel(), rate.get_yscale()) == ("rate", "log")
     assert [label.get_text() for label in kernel.get_yticklabels()] == ["rbf", "poly"]
     np.testing.assert_equal(degree.lines[0].get_ydata()[[0, -1]], [np.nan, 5])
+
+
+def told_front(values, direction=("minimize", "maximize"), **more):
+    points = [[n, n / 10] for n in range(len(values))]
+    optimizer = optkit.CMAES(bounds=[(0, 9), (0, 1)], direction=list(direction))
+    return optimizer.tell(points, values, **more)
+
+
+def test_a_front_of_two_objectives_is_a_scatter_in_the_users_sign():
+    run = told_front([[3, 30], [1, 10], [2, 5], [np.nan, 99], [0, 99]], constraints=[0, 0, 0, 0, 1])
+    ax = optkit.plot.front(run, names=["cost", "yield"])
+    assert ax.collections[0].get_offsets().tolist() == [[1, 10], [3, 30]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("cost (minimize)", "yield (maximize)")
+    ax = optkit.plot.front({"a": [run, run], "b": run})
+    colours = [tuple(dots.get_facecolor()[0]) for dots in ax.collections]
+    assert colours[0] == colours[1] != colours[2]
+    assert [text.get_text() for text in ax.get_legend().texts] == ["a", "b"]
+
+
+def test_a_front_of_more_objectives_is_parallel_lines_or_a_chosen_pair():
+    run = told_front([[1, 10, 7], [3, 30, 5], [2, 25, 9]], ["minimize", "maximize", "minimize"])
+    ax = optkit.plot.front(run)
+    heights = [line[:, 1].tolist() for line in ax.collections[0].get_segments()]
+    assert heights == [[0, 0, 0.5], [0.5, 0.75, 1], [1, 1, 0]]
+    assert [text.get_text() for text in ax.texts] == ["1", "3", "10", "30", "5", "9"]
+    ax = optkit.plot.front(run, names={2: "mass", 0: "cost"})
+    assert ax.collections[0].get_offsets().tolist() == [[7, 1], [9, 2], [5, 3]]
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_an_empty_front_can_be_drawn(count):
+    run = told_front([[1] * count], ["minimize"] * count, constraints=[1])
+    assert optkit.plot.front(run).texts[0].get_text() == "no feasible point"
+    assert not len(optkit.plot.convergence(run).lines[0].get_xdata())
+    optkit.plot.variables(run).canvas.draw()
+
+
+def test_with_several_objectives_convergence_is_the_hypervolume():
+    run = told_front([[9, 0], [1, 10], [0, 99], [3, 30], [2, 20]], constraints=[0, 0, 1, 0, 0])
+    counts, volumes = optkit.plot.convergence(run).lines[0].get_data()
+    assert counts.tolist() == [1, 2, 3, 4, 5]
+    assert volumes * 1.1**2 == pytest.approx([0, 0.11, 0.11, 0.21, 0.46])
+    _, width = optkit.plot.variables(run).axes
+    assert width.lines[0].get_xydata().tolist() == [[1, 0.1], [2, 0.4], [3, 0.3]]
+
+
+def test_a_checkpoint_gives_the_front_of_its_result(tmp_path):
+    path = tmp_path / "run.jsonl"
+    result = optkit.minimize(
+        lambda p: (p["fun0"], p["fun0"] ** 2 + p["b"]),
+        space={"fun0": (0, 1), "b": (0, 1)},
+        direction=["maximize", "minimize"],
+        constraints={"type": "ineq", "fun": lambda p: p["b"] - 0.2},
+        method="cma-es",
+        max_evals=60,
+        rng=0,
+        checkpoint=path,
+    )
+    assert optkit.plot.front(path).collections[0].get_offsets().tolist() == result.fun.tolist()
+    ours, stored = optkit.plot.convergence(result, path).lines
+    assert np.array_equal(ours.get_xydata(), stored.get_xydata())
+
+
+def test_what_has_no_meaning_for_a_front_is_refused():
+    one, two = told([1]), told_front([[1, 2]])
+    with pytest.raises(ValueError, match=r"several objectives.*direction='minimize'"):
+        optkit.plot.front(one)
+    with pytest.raises(ValueError, match="two objectives or more"):
+        optkit.plot.front(two, names={0: "cost"})
+    with pytest.raises(ValueError, match="optimum=0 has no meaning"):
+        optkit.plot.convergence(two, optimum=0)
+    with pytest.raises(ValueError, match="same direction"):
+        optkit.plot.convergence(one, two)
+    assert not plt.get_fignums()

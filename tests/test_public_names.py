@@ -36,7 +36,7 @@ NAMES = {
     "__version__ minimize maximize read_checkpoint Real Integer Categorical",
     optkit.optuna: "OptkitSampler",
     optkit.sklearn: "OptkitSearchCV",
-    optkit.plot: "convergence variables",
+    optkit.plot: "convergence front variables",
     optkit.benchmark: "Problem Reproduction Results TARGETS differential_evolution load "
     "random_search report reproduce run",
 }
@@ -56,6 +56,7 @@ PARAMETERS = {
     optkit.sklearn.OptkitSearchCV: "estimator param_distributions optimizer n_iter batch_size "
     "scoring n_jobs refit cv verbose pre_dispatch random_state error_score return_train_score",
     optkit.plot.convergence: "runs optimum ax",
+    optkit.plot.front: "runs names ax",
     optkit.plot.variables: "run names",
     optkit.benchmark.run: "solver suite functions dimensions instances budget final_target shift "
     "options seed folder name workers progress",

@@ -22,8 +22,8 @@ MAX_PRINTED = 20
 class Result(OptimizeResult):
     """SciPy's result, printed without its long tables."""
 
-    #: For plots: the direction and the named variables, as in a checkpoint's header. It is not
-    #: one of the keys.
+    #: For plots: the direction, the tolerance and the named variables, as in a checkpoint's
+    #: header. It is not one of the keys.
     _problem: dict[str, Any]
 
     def __repr__(self) -> str:
@@ -104,7 +104,8 @@ def _front_fields(run: Run, front: FrontPoints) -> dict[str, Any]:
 def full_result(run: Run) -> Result:
     result = Result(summarize(run), history=history(run), evaluations=evaluations(run))
     problem = run.space.describe() if run.space.names else {}
-    object.__setattr__(result, "_problem", problem | {"direction": run.setup.direction})
+    problem |= {"direction": run.setup.direction, "constraint_tol": run.setup.constraint_tol}
+    object.__setattr__(result, "_problem", problem)
     return result
 
 
