@@ -87,7 +87,8 @@ class OptkitSampler(BaseSampler):
         try:
             client = self._client(study)
         except ValueError:
-            return  # The first suggest call raises it. From here it would leave the trial running.
+            study.tell(trial.number, state=TrialState.FAIL)  # Optuna would leave it running.
+            raise
         client.begin(trial)
 
     def infer_relative_search_space(

@@ -187,8 +187,8 @@ def test_threads_share_one_search():
     ("optimizer", "count", "message"),
     [(optkit.Auto(noisy=True), 2, "noisy=True.*list of 2"), ("auto", 21, "1 to 20 entries.*21")],
 )
-def test_what_cannot_be_searched_is_refused_at_the_first_request(optimizer, count, message):
+def test_what_cannot_be_searched_is_refused_before_the_objective_runs(optimizer, count, message):
     study = join(optimizer=optimizer, directions=["minimize"] * count)
     with pytest.raises(ValueError, match=message):
-        study.optimize(distances, n_trials=1)
+        study.optimize(distances, n_trials=2, catch=ValueError)
     assert [(trial.state, trial.params) for trial in study.trials] == [(TrialState.FAIL, {})]
