@@ -22,7 +22,7 @@ def add_experiment(parser: argparse.ArgumentParser) -> None:
     for flag, text in [
         ("functions", "such as 1-5,8; those of bbob-noisy are 101-130"),
         ("dimensions", "such as 5,10"),
-        ("instances", "COCO's instance ids, one for each trial, such as 101-115"),
+        ("instances", "COCO's instance ids, one for each trial, such as 1-5"),
     ]:
         parser.add_argument(f"-{flag[0]}", f"--{flag}", type=numbers, metavar="LIST", help=text)
     parser.add_argument("-b", "--budget", type=float, help="evaluations per dimension in a trial")

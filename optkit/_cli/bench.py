@@ -29,7 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-s",
         "--suite",
         default="bbob",
-        help="bbob (default), bbob-noisy, bbob-mixint or bbob-constrained",
+        help="bbob (default), bbob-noisy, bbob-mixint, bbob-constrained, or with two objectives"
+        " bbob-biobj or bbob-biobj-mixint",
     )
     add_experiment(parser)
     parser.add_argument(
@@ -48,8 +49,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[LIST=]TARGET",
-        help="end a trial this close to the optimal value (default 1e-8), on all functions or on"
-        " those listed, such as 3,4=1e-1; may be repeated",
+        help="end a trial this close to the best value (default 1e-8, or 1e-5 with two objectives),"
+        " on all functions or on those listed, such as 3,4=1e-1; may be repeated",
     )
     parser.add_argument(
         "--shift", type=float, help="move the box at random by up to this share of its width"

@@ -8,8 +8,9 @@ from optkit.benchmark._baselines import differential_evolution, random_search
 from optkit.benchmark._folder import load
 from optkit.benchmark._report import report
 from optkit.benchmark._reproduce import Reproduction, reproduce
-from optkit.benchmark._results import TARGETS, Results
+from optkit.benchmark._results import Results
 from optkit.benchmark._run import run
+from optkit.benchmark._targets import TARGETS
 from optkit.benchmark._trial import Problem
 
 __all__ = [

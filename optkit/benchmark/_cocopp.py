@@ -15,10 +15,13 @@ from typing import Any
 import numpy as np
 
 from optkit.benchmark._folder import MANIFEST, load
-from optkit.benchmark._results import FINE_TARGETS, Floats, Results, Series, Trial
+from optkit.benchmark._results import Floats, Results, Series, Trial
+from optkit.benchmark._targets import ONE_OBJECTIVE, TWO_OBJECTIVES, targets_of
 
 PACKED_SUFFIXES = (".tgz", ".tar", ".gz", ".zip")
-_SUITES_WITH_BEST2009 = ("bbob", "bbob-noisy")
+#: The year of the reference that cocopp ships for a suite.
+REFERENCE_YEARS = {"bbob": 2009, "bbob-noisy": 2009, "bbob-biobj": 2016}
+_SOLVER_NAME = re.compile(r"(?:algId|algorithm) = '([^']*)'")
 
 
 class CocoppError(OSError):
@@ -42,7 +45,7 @@ def solver_folders(path: Path) -> list[Path]:
 def _split(folder: Path) -> list[Path]:
     def solvers(files: Iterable[Path]) -> set[str]:
         texts = (file.read_text("utf-8", "replace") for file in files if file.is_file())
-        return {name for text in texts for name in re.findall(r"algId = '([^']*)'", text)}
+        return {name for text in texts for name in _SOLVER_NAME.findall(text)}
 
     if solvers(folder.glob("*.info")):
         return [folder]
@@ -51,12 +54,13 @@ def _split(folder: Path) -> list[Path]:
     return [part for child in sorted(folder.iterdir()) if child.is_dir() for part in _split(child)]
 
 
-def best2009(suite: str) -> Results | None:
-    """Return the best ERT of 2009 for each function and target, as one trial, if cocopp has it."""
-    if suite not in _SUITES_WITH_BEST2009:
+def reference(suite: str) -> Results | None:
+    """Return one year's best ERT for each function and target, as one trial, if cocopp has it."""
+    if suite not in REFERENCE_YEARS:
         return None
-    (results,) = _convert(_ask_to_read(f"<cocopp>/refalgs/best2009-{suite}.tar.gz"))
-    results.name = "best2009"
+    name = f"best{REFERENCE_YEARS[suite]}"
+    (results,) = _convert(_ask_to_read(f"<cocopp>/refalgs/{name}-{suite}.tar.gz"))
+    results.name = name
     return results
 
 
@@ -83,7 +87,9 @@ def _read(path: Path) -> list[Results]:
 
 
 def _ask_to_read(path: str) -> Any:
-    return _ask("read", path=path, targets=FINE_TARGETS)
+    return _ask(
+        "read", path=path, targets=ONE_OBJECTIVE.fine, biobjective_targets=TWO_OBJECTIVES.fine
+    )
 
 
 def _convert(data_sets: list[dict[str, Any]]) -> list[Results]:
@@ -91,18 +97,19 @@ def _convert(data_sets: list[dict[str, Any]]) -> list[Results]:
     # Nothing says what was planned. A function with fewer trials than most was interrupted.
     planned = mode([len(data["lengths"]) for data in data_sets] or [0])
     for data in data_sets:
-        trials = list(
-            map(_trial, data["instances"], np.transpose(data["runtimes"]), data["lengths"])
-        )
+        targets = targets_of(data["suite"])
+        runs = zip(data["instances"], np.transpose(data["runtimes"]), data["lengths"], strict=False)
+        trials = [_trial(*run, targets.fine) for run in runs]
         key = int(data["function"]), int(data["dimension"])
-        solvers[data["name"], data["suite"]][key] = Series(trials, max(planned, len(trials)))
+        series = Series(trials, max(planned, len(trials)), targets.finest)
+        solvers[data["name"], data["suite"]][key] = series
     return [Results(name, suite, series) for (name, suite), series in solvers.items()]
 
 
-def _trial(instance: int, runtimes: Floats, length: float) -> Trial:
+def _trial(instance: int, runtimes: Floats, length: float, targets: Sequence[float]) -> Trial:
     hit = np.isfinite(runtimes)
     evaluations = np.append(runtimes[hit], runtimes[hit].max(initial=length))
-    return Trial(instance, evaluations, errors=np.append(np.compress(hit, FINE_TARGETS), np.inf))
+    return Trial(instance, evaluations, errors=np.append(np.compress(hit, targets), np.inf))
 
 
 def _ask(job: str, **request: object) -> Any:

@@ -30,13 +30,20 @@ def import_offline(scratch: str) -> Any:
     return cocopp
 
 
-def read(path: str, targets: list[float], scratch: str) -> list[dict[str, Any]]:
+def read(
+    path: str, targets: list[float], biobjective_targets: list[float], scratch: str
+) -> list[dict[str, Any]]:
     """Return the runtimes in a folder or a packed archive."""
     cocopp = import_offline(scratch)
     cocopp.genericsettings.balance_instances = False  # we want each trial once
     source = Path(path.replace("<cocopp>", str(Path(cocopp.__file__).parent)))
     if source.is_file():  # cocopp unpacks beside the file
         source = Path(shutil.copy(source, scratch))
+
+    def runtimes(data: Any) -> list[list[float]]:
+        rows = data.detEvals(biobjective_targets if data.isBiobjective() else targets)
+        return [row.tolist() for row in rows]
+
     return [
         {
             "name": data.algId,
@@ -44,7 +51,7 @@ def read(path: str, targets: list[float], scratch: str) -> list[dict[str, Any]]:
             "function": data.funcId,
             "dimension": data.dim,
             "instances": list(map(int, data.instancenumbers)),
-            "runtimes": [row.tolist() for row in data.detEvals(targets)],
+            "runtimes": runtimes(data),
             "lengths": list(map(float, data.maxevals)),
         }
         for data in cocopp.pproc.DataSetList(str(source))

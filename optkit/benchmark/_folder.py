@@ -15,7 +15,7 @@ from typing import Any
 
 from optkit._version import __version__
 from optkit.benchmark._lock import LOCK_FILE, locked
-from optkit.benchmark._logs import Logs, split_trials
+from optkit.benchmark._logs import Logs, function_group, split_trials, summaries
 from optkit.benchmark._results import Results, Series
 from optkit.benchmark._suites import SUITES
 
@@ -115,17 +115,17 @@ class Folder:
 
     def read(self, plan: WantedTrials) -> list[Logs]:
         """Return the logs of the finished trials on one function in one dimension."""
-        info, by_target, by_time = self._files(plan)
+        info = self._info_file(plan)
         if not info.exists():
             return []
         try:
             header, _, entries = info.read_text("utf-8").splitlines()
-            summaries = entries.split(", ")[1:]
+            listed = summaries(entries)
             blocks = [
-                split_trials(file.read_text("utf-8"))[: len(summaries)]
-                for file in (by_target, by_time)
+                split_trials(file.read_text("utf-8"))[: len(listed)]
+                for file in self._data_files(plan, header)
             ]
-            return [Logs(header, *parts) for parts in zip(summaries, *blocks, strict=True)]
+            return [Logs(header, *parts) for parts in zip(listed, *blocks, strict=True)]
         except (ValueError, FileNotFoundError):
             raise ValueError(
                 f"{info} does not match its data files. Delete it to run its trials again."
@@ -135,12 +135,16 @@ class Folder:
         """Store all finished trials on one function in one dimension."""
         if not self._manifest_saved:
             self._save_manifest()
-        info, by_target, by_time = self._files(plan)
+        header = logs[-1].header.replace("'NAME'", f"'{self.settings['name']}'")
+        by_target, by_time = self._data_files(plan, header)
         _replace(by_target, "".join(one.by_target for one in logs))
         _replace(by_time, "".join(one.by_time for one in logs))
-        header = logs[-1].header.replace("'NAME'", f"'{self.settings['name']}'")
-        entries = [by_target.relative_to(self.path).as_posix(), *(one.summary for one in logs)]
-        _replace(info, f"{header}\n% optkit\n{', '.join(entries)}\n")
+        if function_group(header):
+            start = f"function = {plan.function}, dim = {plan.dimension}, {by_target.name}"
+        else:
+            start = by_target.relative_to(self.path).as_posix()
+        entries = ", ".join([start, *(one.summary for one in logs)])
+        _replace(self._info_file(plan), f"{header}\n% optkit\n{entries}\n")
 
     def _save_manifest(self) -> None:
         manifest = {
@@ -153,10 +157,13 @@ class Folder:
         _replace(self.path / MANIFEST, json.dumps(manifest) + "\n")
         self._manifest_saved = True
 
-    def _files(self, plan: WantedTrials) -> tuple[Path, Path, Path]:
-        stem = f"bbobexp_f{plan.function}_DIM{plan.dimension}"
-        data = self.path / f"data_f{plan.function}"
-        return self.path / f"{stem}.info", data / f"{stem}.dat", data / f"{stem}.tdat"
+    def _info_file(self, plan: WantedTrials) -> Path:
+        return self.path / f"bbobexp_f{plan.function}_DIM{plan.dimension}.info"
+
+    def _data_files(self, plan: WantedTrials, header: str) -> tuple[Path, Path]:
+        data = self.path / (function_group(header) or f"data_f{plan.function}")
+        stem = self._info_file(plan).stem
+        return data / f"{stem}.dat", data / f"{stem}.tdat"
 
     def results(self, plans: Sequence[WantedTrials]) -> Results:
         """Return the results of these plans, as far as they have got."""

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from optkit.benchmark import _cocopp
-from optkit.benchmark._results import FULL_BUDGET, TARGETS, ErtTable, by_function, geometric_mean
+from optkit.benchmark._results import FULL_BUDGET, ErtTable, by_function, geometric_mean
 from optkit.benchmark._table import read_table
+from optkit.benchmark._targets import TARGETS
 
 
 @dataclass(frozen=True)

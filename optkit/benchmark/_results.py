@@ -8,25 +8,28 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from optkit.benchmark._suites import SUITES
+from optkit.benchmark._targets import TARGETS, targets_of
+
 Floats: TypeAlias = NDArray[np.float64]
 ErtTable: TypeAlias = Mapping[tuple[int, int], Floats]  # (function, dimension) to ERT by target
 
-TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-7)
-"""The distances Δf from the optimal value that the tables and the ERT score use."""
-
 FULL_BUDGET = 10_000  # evaluations per dimension; both measures cut runtimes off here
-FINEST_TARGET = 1e-8
-FINE_TARGETS = tuple(10 ** (step / 5) for step in range(10, -41, -1))  # COCO's 51, from 1e2 down
 
 SHARED_NOISE = (
     "Its trials all had the same noise, so they are not independent."
     " Run it in a new folder to give each its own."
 )
+UNKNOWN_BEST = (
+    "COCO knows no best hypervolume on bbob-biobj-mixint, nor on instances 11 to 15 of bbob-biobj."
+    " There it measures from 1, which no front reaches, so a target may be out of every solver's"
+    " reach."
+)
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One run on one instance: the best Δf after some numbers of evaluations, and at its end."""
+    """One run on one instance: the least error after some evaluations, and at its end."""
 
     instance: int
     evaluations: Floats
@@ -44,7 +47,7 @@ class Series:
 
     trials: Sequence[Trial]
     planned: int
-    final_target: float = FINEST_TARGET
+    final_target: float
     budget: float | None = None  # evaluations per dimension; COCO's own files do not tell it
     shift: float = 0.0
     shared_noise: bool = False  # whether every trial drew the same noise
@@ -83,8 +86,11 @@ class Results:
     ----------
     name, suite : str
         The solver and the testbed.
+    targets : tuple of float
+        The distances from the best value that `ert` and the score use. They are `TARGETS` with one
+        objective. With two they are 1, 0.1, 0.01 and 0.001 of missing hypervolume.
     ert : dict
-        For each ``(function, dimension)``, the expected running time to each of `TARGETS`: the
+        For each ``(function, dimension)``, the expected running time to each of `targets`: the
         evaluations that all trials spent before reaching it, per trial that did. It is inf if none
         did, and NaN for a target past the one at which the trials were ended.
     n_trials, n_planned : int
@@ -94,8 +100,9 @@ class Results:
     def __init__(self, name: str, suite: str, series: Mapping[tuple[int, int], Series]) -> None:
         self.name = name
         self.suite = suite
+        self.targets = targets_of(suite).scored
         self._series = {key: series[key] for key in sorted(series) if series[key].trials}
-        self.ert = {key: one.ert() for key, one in self._series.items()}
+        self.ert = {key: one.ert(self.targets) for key, one in self._series.items()}
         self.n_trials = sum(len(one.trials) for one in series.values())
         self.n_planned = sum(one.planned for one in series.values())
 
@@ -116,7 +123,7 @@ class Results:
         -------
         float
             The geometric mean of min(ERT / D, 10,000) over the functions that were run and
-            `TARGETS`. Lower is better. NaN if trials were ended before the last of the targets.
+            `targets`. Lower is better. NaN if trials were ended before the last of the targets.
         """
         if dimension not in self.dimensions:
             raise ValueError(f"dimension must be among {self.dimensions}; got {dimension!r}")
@@ -131,13 +138,19 @@ class Results:
             parts.append(f"Interrupted: {self.n_trials} of {self.n_planned} trials are done.")
         if self._has_shared_noise():
             parts.append(f"{self.name}: {SHARED_NOISE}")
+        if self._lacks_best_values():
+            parts.append(UNKNOWN_BEST)
         return "\n\n".join(parts)
+
+    def _lacks_best_values(self) -> bool:
+        unknown = SUITES[self.suite].without_best if self.suite in SUITES else ()
+        return any(t.instance in unknown for one in self._series.values() for t in one.trials)
 
     def _has_shared_noise(self) -> bool:
         return any(one.shared_noise for one in self._series.values())
 
     def _table(self, dimension: int) -> str:
-        rows = [["target", *map(format_target, TARGETS), "solved", "score"]]
+        rows = [["target", *map(format_target, self.targets), "solved", "score"]]
         erts = by_function(self.ert, dimension)
         for function, ert in erts.items():
             series = self._series[function, dimension]

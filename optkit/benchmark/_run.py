@@ -14,9 +14,10 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from optkit.benchmark._folder import Folder, WantedTrials
-from optkit.benchmark._results import FINEST_TARGET, FULL_BUDGET, SHARED_NOISE, Results
+from optkit.benchmark._results import FULL_BUDGET, SHARED_NOISE, UNKNOWN_BEST, Results
 from optkit.benchmark._solvers import describe, make_solver, name_of
-from optkit.benchmark._suites import INSTANCE_IDS, SUITES, Suite, choose, find_suite
+from optkit.benchmark._suites import SUITES, Suite, choose, find_suite
+from optkit.benchmark._targets import targets_of
 from optkit.benchmark._trial import LARGEST_SHIFT, Solver, TrialTask, run_trial
 
 
@@ -28,7 +29,7 @@ def run(
     dimensions: int | Iterable[int] = 5,
     instances: int | Iterable[int] | None = None,
     budget: float = FULL_BUDGET,
-    final_target: float | Mapping[int | tuple[int, int], float] = FINEST_TARGET,
+    final_target: float | Mapping[int | tuple[int, int], float] | None = None,
     shift: float = 0.0,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -44,19 +45,24 @@ def run(
     solver : str, Optimizer or callable
         An optimizer or its name; ``"differential-evolution"`` or ``"random-search"``; or any
         ``solver(fun, problem, budget, seed)``, where `problem` is a `Problem`. An optimizer is
-        given the bounds, the integrality, the budget, `noisy`, the constraints and a seed. When a
-        trial is over, `fun` raises an exception that the solver must let pass.
-    suite : {"bbob", "bbob-noisy", "bbob-mixint", "bbob-constrained"}
+        given the bounds, the integrality, the budget, `noisy`, the constraints and a seed; with
+        two objectives also `init_bounds` and `direction`. When a trial is over, `fun` raises an
+        exception that the solver must let pass.
+    suite : str
+        ``"bbob"``, ``"bbob-noisy"``, ``"bbob-mixint"`` or ``"bbob-constrained"``; or, with two
+        objectives, ``"bbob-biobj"`` or ``"bbob-biobj-mixint"``.
     functions : int or iterable of int, optional
         By default all. Those of bbob-noisy are 101 to 130.
     dimensions : int or iterable of int
     instances : int or iterable of int, optional
-        COCO's instance ids, one for each trial. They may repeat. By default COCO's own 15.
+        COCO's instance ids, one for each trial. They may repeat. By default COCO's own 15, and
+        on bbob-biobj the 10 whose best hypervolume it knows.
     budget : float
         Evaluations per dimension in each trial.
-    final_target : float or mapping
-        A trial ends when it is this close to the optimal value. The ERT score needs 1e-7. A mapping
-        gives it by function or by ``(function, dimension)``, and 1e-8 to the rest.
+    final_target : float or mapping, optional
+        A trial ends when it is this close to the best value. By default that is 1e-8, and the ERT
+        score needs 1e-7. With two objectives it is 1e-5 of hypervolume, and the score needs 1e-3.
+        A mapping gives it by function or by ``(function, dimension)``, and the default to the rest.
     shift : float
         Move each trial's box along the real variables, at random, by up to this share of its width.
         At most 0.1, which keeps the optimum inside.
@@ -86,7 +92,8 @@ def run(
     >>> results.score(5) < 100
     True
     """
-    plans = _plan(find_suite(suite), functions, dimensions, instances, final_target)
+    testbed = find_suite(suite)
+    plans = _plan(testbed, functions, dimensions, instances, final_target)
     _check("budget", budget, Real, 1, math.inf)
     _check("shift", shift, Real, 0, LARGEST_SHIFT)
     _check("seed", seed, Integral, 0, math.inf)
@@ -95,7 +102,7 @@ def run(
     name = name_of(solver) if name is None else name
     if not name or not name.isprintable() or "'" in name:
         raise ValueError(f"name must be one line without an apostrophe; got {name!r}")
-    solver = make_solver(solver, options or {})
+    solver = make_solver(solver, options or {}, testbed.n_objectives)
     settings = {
         "suite": suite,
         "solver": describe(solver),
@@ -124,23 +131,24 @@ def _plan(
     functions: int | Iterable[int] | None,
     dimensions: int | Iterable[int],
     instances: int | Iterable[int] | None,
-    final_target: float | Mapping[Any, float],
+    final_target: float | Mapping[Any, float] | None,
 ) -> list[WantedTrials]:
     functions = suite.functions if functions is None else functions
     instances = suite.instances if instances is None else instances
     functions = choose(f"functions of {suite.name}", functions, suite.functions)
     dimensions = choose(f"dimensions of {suite.name}", dimensions, suite.dimensions)
-    instances = choose("instances", instances, INSTANCE_IDS)
+    instances = choose(f"instances of {suite.name}", instances, suite.instance_ids)
+    if any(one in suite.without_best and one not in suite.instances for one in instances):
+        warnings.warn(UNKNOWN_BEST, stacklevel=3)
+    finest = targets_of(suite.name).finest
     if not isinstance(final_target, Mapping):
-        final_target = dict.fromkeys(functions, final_target)
+        final_target = dict.fromkeys(functions, finest if final_target is None else final_target)
     for key, target in final_target.items():
         function = key[0] if isinstance(key, tuple) else key
         choose("the functions in final_target", function, suite.functions)
-        _check("final_target", target, Real, FINEST_TARGET, math.inf)
+        _check("final_target", target, Real, finest, math.inf)
     return [
-        WantedTrials(
-            f, d, instances, float(final_target.get((f, d), final_target.get(f, FINEST_TARGET)))
-        )
+        WantedTrials(f, d, instances, float(final_target.get((f, d), final_target.get(f, finest))))
         for d in sorted(set(dimensions))
         for f in sorted(set(functions))
     ]

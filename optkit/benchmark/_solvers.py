@@ -25,8 +25,12 @@ Setup: TypeAlias = Callable[[Problem], dict[str, Any]]
 
 
 def in_the_box(problem: Problem) -> dict[str, Any]:
-    """Tell an optimizer what any user would know: the bounds, and which variables are integers."""
-    return {"bounds": problem.bounds, "integrality": problem.integrality}
+    """Tell an optimizer what any user would know of the variables and the objectives."""
+    told: dict[str, Any] = {"bounds": problem.bounds, "integrality": problem.integrality}
+    if problem.number_of_objectives > 1:
+        told["init_bounds"] = problem.init_bounds
+        told["direction"] = ["minimize"] * problem.number_of_objectives
+    return told
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,17 @@ class Fit:
             raise SettingsError(str(error)) from error
 
 
-def make_solver(solver: Any, options: Mapping[str, Any]) -> Solver:
+def make_solver(solver: Any, options: Mapping[str, Any], n_objectives: int = 1) -> Solver:
     """Return the solver for a name, an optimizer or a callable, with its options set."""
     if isinstance(solver, str):
         solver = BASELINES.get(checks.choice("solver", solver, [*OPTIMIZERS, *BASELINES]), solver)
     if isinstance(solver, type) and issubclass(solver, Optimizer):
         solver = solver()
     if isinstance(solver, str | Optimizer):
-        if taken := sorted({"bounds", "integrality", "max_evals", "random_state"} & set(options)):
+        set_by_trial = {"bounds", "integrality", "max_evals", "random_state"}
+        if n_objectives > 1:
+            set_by_trial |= {"init_bounds", "direction"}
+        if taken := sorted(set_by_trial & set(options)):
             raise ValueError(f"options must not hold {taken[0]!r}, which each trial sets")
         optimizer = resolve(solver, parameter="solver").set_params(**options)
         return Fit(optimizer, tell_noise="noisy" not in options)

@@ -11,17 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optkit.benchmark._results import TARGETS, ErtTable, Floats, format_target
+from optkit.benchmark._results import ErtTable, Floats, format_target
 from optkit.benchmark._suites import SUITES
+from optkit.benchmark._targets import TARGETS
 
 _KEYS = ("algorithm", "function", "dimension")
 _NOT_REACHED = {"", "inf", "infinity", "∞", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–"}
 _DELIMITERS = ",;\t|"
 #: COCO's suites that optkit does not run. A table may hold rows on them too.
-_OTHER_SUITES = (
-    *("bbob-biobj", "bbob-biobj-ext", "bbob-biobj-mixint"),
-    *("bbob-boxed", "bbob-largescale", "sbox-cost"),
-)
+_OTHER_SUITES = ("bbob-biobj-ext", "bbob-boxed", "bbob-largescale", "sbox-cost")
 _SPACES = r"\s'’"
 
 

@@ -1,11 +1,8 @@
 """One trial: a solver on one of COCO's problems, until the final target or the budget."""
 
-import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NoReturn, TypeAlias
 
@@ -16,16 +13,19 @@ from scipy.optimize import NonlinearConstraint
 
 from optkit.benchmark._logs import Logs, latest_error, optimal_value
 from optkit.benchmark._noise import NoiseStream
+from optkit.benchmark._observer import TrialObserver
 from optkit.benchmark._results import Floats
 from optkit.benchmark._suites import Suite
 
 LARGEST_SHIFT = 0.1  # COCO keeps its optima this share of the width away from the box's sides
 LINEAR_SLOPE = 5  # the exception: this function has its optimum in a corner
+#: With two objectives the box is [-100, 100]. COCO advises starting within this of its centre.
+START_RADIUS = 5.0
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What a solver may know of a problem. The attributes are named as in COCO.
+    """What a solver may know of a problem. What COCO has too is named as it is there.
 
     Attributes
     ----------
@@ -39,6 +39,11 @@ class Problem:
         Whether the same point may give another value.
     constraints : tuple of scipy.optimize.NonlinearConstraint
         Empty but for bbob-constrained.
+    number_of_objectives : int
+        With two, the function returns an array of two values, both to be minimized.
+    init_bounds : ndarray of shape (D, 2) or None
+        With two objectives, the smaller box in which to start: [-5, 5] for each real variable. It
+        holds the optimum of either objective. None with one objective.
     """
 
     lower_bounds: Floats
@@ -47,6 +52,8 @@ class Problem:
     number_of_integer_variables: int = 0
     noisy: bool = False
     constraints: tuple[NonlinearConstraint, ...] = ()
+    number_of_objectives: int = 1
+    init_bounds: Floats | None = None
 
     @property
     def dimension(self) -> int:
@@ -64,7 +71,7 @@ class Problem:
         return np.arange(self.dimension) < self.number_of_integer_variables
 
 
-Objective: TypeAlias = Callable[[Floats], float]
+Objective: TypeAlias = Callable[[Floats], Any]  # a float, or an array of two
 Solver: TypeAlias = Callable[[Objective, Problem, int, int], object]
 
 
@@ -88,7 +95,7 @@ class TrialTask:
 
 
 class SettingsError(ValueError):
-    """An optimizer has refused its parameters, before any evaluation."""
+    """A solver has refused its parameters or the problem, before any evaluation."""
 
 
 class _TrialOver(BaseException):
@@ -101,7 +108,8 @@ def run_trial(solver: Solver, task: TrialTask) -> Logs:
         [task.seed, task.function, task.dimension, task.instance, task.position]
     )
     seed = int(rng.integers(1, 2**31))
-    cocoex.log_level("warning")
+    # Otherwise COCO would warn at every trial that it knows no best value.
+    cocoex.log_level("error" if task.instance in task.suite.without_best else "warning")
     noise = NoiseStream(rng.spawn(1)[0]) if task.own_noise else None
     index = task.suite.functions.index(task.function) + 1
     suite = cocoex.Suite(
@@ -110,39 +118,41 @@ def run_trial(solver: Solver, task: TrialTask) -> Logs:
         f"dimensions: {task.dimension} function_indices: {index}",
     )
     with TemporaryDirectory(prefix="optkit-") as scratch:
-        observer = _observer(scratch)
+        observer = TrialObserver(task.suite, scratch)
         if noise:
             noise.skip()
-        folder = Path(scratch, "trial")
-        log = folder / f"data_f{task.function}/bbobexp_f{task.function}_DIM{task.dimension}.dat"
-        with suite.get_problem(0, observer) as coco, suppress(_TrialOver):
+        with suite.get_problem(0, observer.coco) as coco:
             try:
-                fun = _referee(coco, task, log, noise)
-                solver(fun, _describe(coco, task, rng), task.budget, seed)
+                with suppress(_TrialOver):
+                    fun = _referee(coco, task, observer, noise)
+                    solver(fun, _describe(coco, task, rng), task.budget, seed)
             except Exception as error:
                 if not isinstance(error, SettingsError):
                     error.add_note(f"The solver was running on {task}, with seed {seed}.")
                 raise
-        if not log.exists() or not (by_target := log.read_text()):
-            raise ValueError(f"the solver evaluated no finite point on {task}")
-        header, _, entries = next(folder.glob("*.info")).read_text().splitlines()
-        return Logs(header, entries.split(", ")[1], by_target, log.with_suffix(".tdat").read_text())
-
-
-def _observer(scratch: str) -> Any:
-    """Return an observer that logs to the folder "trial" in `scratch`."""
-    options = f'result_folder: trial algorithm_name: NAME outer_folder: "{scratch}"'
-    # cocoex encodes a str as ASCII, and hands bytes to C as they are.
-    encoded = options.encode("mbcs") if sys.platform == "win32" else os.fsencode(options)
-    return cocoex.Observer("bbob", encoded)
+            if not coco.evaluations:
+                raise ValueError(f"the solver evaluated no finite point on {task}")
+        return observer.logs()
 
 
 def _describe(coco: Any, task: TrialTask, rng: np.random.Generator) -> Problem:
     """Return the solver's view of the problem, with the box shifted along the real variables."""
     lower, upper = coco.lower_bounds, coco.upper_bounds
-    offset = task.shift * (upper - lower) * rng.uniform(-1, 1, task.dimension)
-    offset[: coco.number_of_integer_variables] = 0
-    integers = coco.number_of_integer_variables
+    integers, n_objectives = coco.number_of_integer_variables, coco.number_of_objectives
+    start_box = np.column_stack([lower, upper])
+    if n_objectives > 1:
+        start_box[integers:] = -START_RADIUS, START_RADIUS
+    offset = task.shift * np.ptp(start_box, axis=1) * rng.uniform(-1, 1, task.dimension)
+    offset[:integers] = 0
+    if n_objectives > 1:
+        return Problem(
+            lower + offset,
+            upper + offset,
+            coco.initial_solution + offset,
+            integers,
+            number_of_objectives=n_objectives,
+            init_bounds=start_box + offset[:, None],
+        )
     if coco.number_of_constraints:
         constraint = NonlinearConstraint(coco.constraint, -np.inf, 0)
         start = np.array(coco.initial_solution)
@@ -154,34 +164,39 @@ def _describe(coco: Any, task: TrialTask, rng: np.random.Generator) -> Problem:
     return Problem(lower + offset, upper + offset, start, integers, task.suite.noisy)
 
 
-def _referee(coco: Any, task: TrialTask, log: Path, noise: NoiseStream | None) -> Objective:
+def _referee(
+    coco: Any, task: TrialTask, observer: TrialObserver, noise: NoiseStream | None
+) -> Objective:
     """Wrap COCO's function so that it raises once the target is hit or the budget is spent.
 
-    The wrapper runs at every evaluation, so it only counts and compares. Under noise or constraints
-    a value does not tell whether the target is hit. The observer's log does, and is read at
-    intervals of 1% of the evaluations so far. At the same intervals the noise skips some draws.
+    The wrapper runs at every evaluation, so it only counts and compares. With noise, constraints or
+    two objectives a value does not tell whether the target is hit. The observer's log does, and is
+    read at intervals of 1% of the evaluations so far. At the same intervals the noise skips some
+    draws.
     """
     evaluate = coco
-    value_tells = not (task.suite.noisy or coco.number_of_constraints)
+    value_tells = not (
+        task.suite.noisy or coco.number_of_constraints or task.suite.n_objectives > 1
+    )
     count, next_look, good_enough = 0, 1, -np.inf
 
-    def fun(x: Floats) -> float:
+    def fun(x: Floats) -> Any:
         nonlocal count
-        value: float = evaluate(x)
+        value = evaluate(x)
         count += 1
-        if value <= good_enough or count >= next_look:
+        if (value_tells and value <= good_enough) or count >= next_look:
             look(value)
         return value
 
-    def look(value: float) -> None:
+    def look(value: Any) -> None:
         nonlocal next_look, good_enough
         next_look = min(count + 1 + count // 100, task.budget)
         solved = False
         if coco.evaluations and value_tells:
-            good_enough = optimal_value(log.read_text()) + task.final_target
+            good_enough = optimal_value(observer.by_target()) + task.final_target
             next_look, solved = task.budget, value <= good_enough
         elif coco.evaluations:
-            solved = latest_error(log.read_text()) <= task.final_target
+            solved = latest_error(observer.by_target()) <= task.final_target
         if solved or count >= task.budget:
             end(None)
         if noise:

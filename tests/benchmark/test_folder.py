@@ -228,6 +228,7 @@ print(json.dumps([[one.funcId, list(one.detERT(json.loads(targets)))] for one in
         ("bbob-mixint", "cma-es", [1, 7]),
         ("bbob-noisy", "random-search", [101, 130]),
         ("bbob-constrained", "differential-evolution", [1, 2]),
+        ("bbob-biobj", "random-search", [1, 20]),
     ],
 )
 def test_ert_equals_cocopps(suite, solver, functions, tmp_path):
@@ -235,7 +236,7 @@ def test_ert_equals_cocopps(suite, solver, functions, tmp_path):
     dimension = 5 if suite == "bbob-mixint" else 2
     ours = run(folder, solver, suite=suite, functions=functions, dimensions=dimension, budget=150)
     script = Path(_cocopp.__file__).with_name("_cocopp_process.py")
-    arguments = [script, tmp_path, folder, json.dumps(benchmark.TARGETS)]
+    arguments = [script, tmp_path, folder, json.dumps(ours.targets)]
     printed = subprocess.run(
         [sys.executable, "-c", COCOPP_ERT, *arguments], capture_output=True, text=True, check=True
     ).stdout

@@ -66,7 +66,7 @@ def test_the_page_shows_each_budget_and_ranks_equal_ones_alone(data, page, tmp_p
         assert f"<td>{budget}</td><td>1–2</td><td>0</td>" in html
     assert "to agree in budget," in html and not is_ranked(html)
 
-    monkeypatch.setattr(_cocopp, "best2009", lambda suite: None)
+    monkeypatch.setattr(_cocopp, "reference", lambda suite: None)
     settings = {"functions": [1, 6], "dimensions": 2, "budget": 200, "workers": 1}
     for name, change, ranked in [
         (None, {}, True),
@@ -81,7 +81,7 @@ def test_the_page_shows_each_budget_and_ranks_equal_ones_alone(data, page, tmp_p
 
 
 def test_the_page_says_where_trials_shared_their_noise(tmp_path, monkeypatch):
-    monkeypatch.setattr(_cocopp, "best2009", lambda suite: None)
+    monkeypatch.setattr(_cocopp, "reference", lambda suite: None)
     page = benchmark.report(SAMPLE.with_name("benchmark-v1-noisy"), tmp_path / "page.html")
     assert "the same noise" in page.read_text("utf-8")
 
@@ -104,7 +104,7 @@ def test_a_folder_without_data_gets_a_clear_message(tmp_path):
 
 def test_cocopp_gets_each_solvers_folder(data, tmp_path, monkeypatch):
     asked = []
-    monkeypatch.setattr(_cocopp, "best2009", lambda suite: None)
+    monkeypatch.setattr(_cocopp, "reference", lambda suite: None)
     monkeypatch.setattr(_cocopp, "standard_report", lambda *arguments: asked.append(arguments))
     folders = [data / "cma", data / "odd"]
     benchmark.report([*folders, data / "cma"], tmp_path / "page.html", cocopp=tmp_path / "full")

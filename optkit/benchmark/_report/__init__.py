@@ -69,6 +69,6 @@ def _entries(suite: str, runs: Sequence[tuple[Path, Results]]) -> list[ReportEnt
         label = results.name if uses[results.name] == 1 else f"{results.name} ({path})"
         style = f"colour{index % _N_COLOURS} round{index // _N_COLOURS}"
         entries.append(ReportEntry(label, style, results))
-    if best := _cocopp.best2009(suite):
+    if best := _cocopp.reference(suite):
         entries.append(ReportEntry(best.name, "reference", best))
     return entries

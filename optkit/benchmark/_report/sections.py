@@ -11,9 +11,8 @@ from optkit._html.page import table
 from optkit.benchmark._report.conditions import conditions, differences
 from optkit.benchmark._report.names import function_groups, function_name
 from optkit.benchmark._results import (
-    FINE_TARGETS,
     SHARED_NOISE,
-    TARGETS,
+    UNKNOWN_BEST,
     Floats,
     Results,
     Series,
@@ -22,6 +21,7 @@ from optkit.benchmark._results import (
     format_functions,
     format_target,
 )
+from optkit.benchmark._targets import ONE_OBJECTIVE, targets_of
 
 _SHARES = Axis([0, 0.25, 0.5, 0.75, 1], ["0", "25%", "50%", "75%", "100%"], logarithmic=False)
 _POINTS_PER_CURVE = 200
@@ -66,9 +66,10 @@ def suite_section(suite: str, entries: Sequence[ReportEntry]) -> str:
     notices = "".join(f'<p class="notice">{escape(text)}</p>' for text in _notices(entries))
     distributions = {d: _distributions(suite, entries, ran, d) for d, ran in functions.items()}
     tables = {d: _ert_table(suite, entries, ran, d) for d, ran in functions.items()}
+    targets = targets_of(suite)
     about_reference = (
-        " best2009 is no solver: it is the best of the entries of 2009, chosen afresh for each"
-        " function and target."
+        f"{entries[-1].label} is no solver: it is the best of that year's entries to COCO's"
+        " workshop, chosen afresh for each function and target."
         if entries[-1].is_reference
         else ""
     )
@@ -76,8 +77,14 @@ def suite_section(suite: str, entries: Sequence[ReportEntry]) -> str:
 <header><h2>{escape(suite)}</h2><div class="legend">{legend}</div><nav>{buttons}</nav></header>
 {notices}
 <h3>ERT score</h3>
-<p>Typical evaluations per dimension; lower is better. It is the geometric mean of
-min(ERT / D, 10,000) over the functions and seven targets.{about_reference}</p>
+<p>ERT, the expected running time, is the number of evaluations that it takes to reach a target: the
+evaluations that all trials spent before reaching it, divided by the number of trials that did. A
+trial is one run on one instance, which is a shifted or rotated copy of a function.
+{_about_targets(suite)}</p>
+<p>The ERT score reads as typical evaluations per dimension; lower is better. It is the geometric
+mean of min(ERT / D, 10,000) over the functions and the targets
+{", ".join(map(format_target, targets.scored))}, where D is the number of variables.
+{about_reference}</p>
 {_score_table(entries, functions)}
 <h3>Conditions</h3>
 <p>The evaluations that each trial could spend, the instances, and how far the box was moved at
@@ -85,15 +92,26 @@ random. Other people's data does not state its budget, so its longest trial is s
 {_conditions_table(entries)}
 <h3>Runtime distributions</h3>
 <p>The share of trials and targets that is reached within so many evaluations per dimension; higher
-is better. There are five targets to a decade, from Δf = 1e2 to the one at which trials ended.</p>
+is better. The targets fall by equal factors from
+{targets.symbol} = {format_target(targets.fine[0])} to the one at which trials ended.</p>
 {_by_dimension(distributions)}
 <h3>Scaling with the dimension</h3>
 {_scaling(suite, entries, functions)}
 <h3>ERT by function</h3>
-<p>Evaluations spent per trial that reached Δf. The best solver's is bold. ∞: no trial reached it.
-A dash: trials were ended before it.</p>
+<p>Evaluations spent per trial that reached the target. The best solver's is bold. ∞: no trial
+reached it. A dash: trials were ended before it.</p>
 {_by_dimension(tables)}
 </section>"""
+
+
+def _about_targets(suite: str) -> str:
+    if targets_of(suite) is ONE_OBJECTIVE:
+        return "A target Δf is a distance from the function's optimal value."
+    return (
+        "The hypervolume is the area that the points evaluated so far dominate, with each objective"
+        " scaled so that the best front runs from 0 to 1. A target ΔI is a distance from the best"
+        " known hypervolume."
+    )
 
 
 def _differences(entries: Sequence[ReportEntry]) -> list[str]:
@@ -108,6 +126,8 @@ def _notices(entries: Sequence[ReportEntry]) -> Iterator[str]:
             " their scores:"
             " see Conditions below."
         )
+    if any(one.results._lacks_best_values() for one in entries):
+        yield UNKNOWN_BEST
     for one in entries:
         if one.interrupted:
             yield (
@@ -171,7 +191,8 @@ def _distributions(
     runs = [one.series(functions, dimension) for one in entries if not one.is_reference]
     # All solvers are held to the same targets: those that every one of them ran to.
     finals = {f: max(run[f].final_target for run in runs if f in run) for f in functions}
-    targets = {f: [t for t in FINE_TARGETS if t >= finals[f]] or [finals[f]] for f in functions}
+    fine = targets_of(suite).fine
+    targets = {f: [t for t in fine if t >= finals[f]] or [finals[f]] for f in functions}
     longest = max(series.lengths().max() for run in runs for series in run.values())
     x_axis = Axis.decades(1, longest / dimension, "evaluations / D")
     budgets = np.geomspace(1, x_axis.ticks[-1], _POINTS_PER_CURVE)
@@ -204,9 +225,10 @@ def _scaling(suite: str, entries: Sequence[ReportEntry], functions: dict[int, li
         return "<p>This needs runs in two dimensions or more.</p>"
     dimensions = np.array(list(functions), dtype=float)
     x_axis = Axis(list(functions), list(map(str, functions)), title="D")
+    targets = targets_of(suite).scored
     figures = []
     for function in sorted({f for ran in functions.values() for f in ran}):
-        missing = np.full(len(TARGETS), np.nan)
+        missing = np.full(len(targets), np.nan)
         erts = np.array(
             [[one.results.ert.get((function, d), missing) for d in functions] for one in entries]
         )
@@ -220,7 +242,7 @@ def _scaling(suite: str, entries: Sequence[ReportEntry], functions: dict[int, li
             Line(one.label, one.style, dimensions, cost)
             for one, cost in zip(entries, costs, strict=True)
         ]
-        title = f"{function_name(suite, function)}, {format_target(TARGETS[column])}"
+        title = f"{function_name(suite, function)}, {format_target(targets[column])}"
         figures.append(chart(title, lines, x_axis, y_axis, (260, 165), dots=True))
     return (
         "<p>ERT / D against D, to the hardest target that a solver reached in most dimensions."
@@ -248,4 +270,5 @@ def _ert_table(
             rows.append(f"<th>{one.key()}</th>{cells}<td>{solved}</td>")
         name = f'<th rowspan="{len(rows)}">{function_name(suite, function)}</th>'
         bodies.append(f"<tbody><tr>{name}{'</tr><tr>'.join(rows)}</tr></tbody>")
-    return table(["Function", "Solver", *map(format_target, TARGETS), "Solved"], "".join(bodies))
+    targets = map(format_target, targets_of(suite).scored)
+    return table(["Function", "Solver", *targets, "Solved"], "".join(bodies))
