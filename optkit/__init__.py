@@ -13,6 +13,7 @@ from optkit._optimizers.cauchy_eda import CauchyEDA
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.nelder_mead import NelderMead
 from optkit._optimizers.vns import VNS
+from optkit._program.program import Program
 from optkit._space.variables import Categorical, Integer, Real
 from optkit._version import __version__
 
@@ -28,6 +29,7 @@ __all__ = [
     "Integer",
     "NelderMead",
     "Optimizer",
+    "Program",
     "Real",
     "__version__",
     "maximize",

@@ -1,7 +1,9 @@
 """Every program in integrations/ runs as a user would run it, and prints the right answer."""
 
+import math
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +14,10 @@ from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.model_selection import cross_val_score
 
-PROGRAMS = sorted((Path(__file__).parents[1] / "integrations").glob("*.py"))
+from optkit._cli import main
+
+INTEGRATIONS = Path(__file__).parents[1] / "integrations"
+PROGRAMS = sorted(INTEGRATIONS.glob("*.py"))
 
 
 def best_parameters(printed):
@@ -56,3 +61,17 @@ def test_the_program_prints_its_answer(program, tmp_path):
     assert done.returncode == 0, done.stderr
     CHECKS[program.stem](done.stdout, str(program))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_ngspice_finds_the_chebyshev_filter(tmp_path, capsys):
+    for name in "problem.toml", "filter.template":
+        shutil.copy(INTEGRATIONS / "ngspice_filter" / name, tmp_path)
+    assert main(["run", str(tmp_path / "problem.toml")]) == 0
+    printed = capsys.readouterr().out
+    # The loss of that filter of order 3, with a ripple of 1 dB, at three times its cut-off.
+    loss = 10 * math.log10(1 + (10**0.1 - 1) * (4 * 3**3 - 3 * 3) ** 2)
+    assert float(re.search(r"best value is (\S+):", printed)[1]) == pytest.approx(loss, abs=0.1)
+    sizes = [*map(float, re.findall(r" = (\S+)", printed))]
+    assert sizes == pytest.approx([6.44, 7.91, 6.44], rel=0.15)
+    assert len(list((tmp_path / "runs").iterdir())) == 1

@@ -33,7 +33,7 @@ OWN = {
 }
 NAMES = {
     optkit: "AMaLGaM Auto Bayesian CMAES CauchyEDA IAMaLGaM NelderMead Optimizer VNS "
-    "__version__ minimize maximize read_checkpoint Real Integer Categorical",
+    "__version__ minimize maximize read_checkpoint Real Integer Categorical Program",
     optkit.optuna: "OptkitSampler",
     optkit.sklearn: "OptkitSearchCV",
     optkit.plot: "convergence front variables",
@@ -47,6 +47,9 @@ PARAMETERS = {
     optkit.Integer: "low high log step when",
     optkit.Categorical: "choices when",
     optkit.read_checkpoint: "path",
+    optkit.Program: "command templates files output n_constraints folder keep max_initial_failures",
+    optkit.Program.__call__: "self params eval_timeout",
+    optkit.Program.folder_of: "self params",
     optkit.Optimizer: SHARED,
     optkit.Optimizer.fit: "self fun args constraints callback workers asynchronous vectorized "
     "on_error eval_timeout checkpoint progress",

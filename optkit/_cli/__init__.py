@@ -5,10 +5,11 @@ import sys
 from collections.abc import Sequence
 
 from optkit._checkpoint.lock import InUseError
-from optkit._cli import bench, report, reproduce
+from optkit._cli import bench, report, reproduce, run
+from optkit._program.runner import ProgramError
 from optkit._version import __version__
 
-_COMMANDS = {"bench": bench, "report": report, "reproduce": reproduce}
+_COMMANDS = {"run": run, "bench": bench, "report": report, "reproduce": reproduce}
 _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 
 
@@ -32,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if error.name not in _BENCHMARK_MODULES:
             raise
         message = f'{error}. Install the extra: pip install ".[benchmark]" in optkit\'s checkout.'
-    except (ValueError, TypeError, OSError, InUseError) as error:
+    except (ValueError, TypeError, OSError, InUseError, ProgramError) as error:
         if hasattr(error, "__notes__"):  # raised inside a solver, whose author needs the traceback
             raise
         message = str(error)

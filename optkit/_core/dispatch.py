@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,9 @@ class Dispatcher:
     each point the value that it had before, even where a point is out several times.
     """
 
+    #: The end of the one warning that a run gives of a failed point.
+    further_failures = "Further failures go to the logger 'optkit' only, at level INFO."
+
     def __init__(
         self,
         run: Run,
@@ -72,7 +76,7 @@ class Dispatcher:
         for row, x in enumerate(request.X):
             self._waiting.setdefault(x.tobytes(), deque()).append((job, row))
         if self._is_live:
-            self._pool.queue.extend(request.X)
+            self._enqueue(request.X)
 
     def collect(self, begin_more: bool = True) -> tuple[Job, Evaluation] | None:
         """Wait for one more value; None if no more will come."""
@@ -96,14 +100,7 @@ class Dispatcher:
         outcome = self._read(report)
         if isinstance(outcome, Evaluation):
             return self._record(report.x, outcome)
-        if not isinstance(outcome, Exception if self._tolerant else Lost):
-            raise outcome
-        reason = (str(outcome) if isinstance(outcome, Lost) else f"it raised {outcome!r}")[
-            :MAX_REASON
-        ]
-        answer = self._record(report.x, Evaluation(math.nan, None, report.duration, reason))
-        self._warn_of_failure(report.x, reason, outcome)
-        return answer
+        return self._fail(report, outcome)
 
     def settle(self, only: Job | None = None) -> None:
         """Tell the run what was evaluated, in the order of asking, and put back the rest."""
@@ -155,7 +152,10 @@ class Dispatcher:
         ]
         # A replay may have asked for them under a larger budget.
         room = self._run.limits.max_evals - self._run.record.n_evals - self._n_answered
-        pool.queue.extend(unanswered[: int(max(0, min(room, len(unanswered))))])
+        self._enqueue(unanswered[: int(max(0, min(room, len(unanswered))))])
+
+    def _enqueue(self, points: Iterable[Array]) -> None:
+        self._pool.queue.extend(points)
 
     def _read(self, report: Report) -> Evaluation | BaseException:
         """The evaluation, or the error that says why there is none."""
@@ -165,6 +165,15 @@ class Dispatcher:
             return self._objective.read(report.value, report.duration)
         except (TypeError, ValueError) as refusal:
             return refusal
+
+    def _fail(self, report: Report, error: BaseException) -> tuple[Job, Evaluation]:
+        """Record a failed point, or raise the error if that is to end the run."""
+        if not isinstance(error, Exception if self._tolerant else Lost):
+            raise error
+        reason = (str(error) if isinstance(error, Lost) else f"it raised {error!r}")[:MAX_REASON]
+        answer = self._record(report.x, Evaluation(math.nan, None, report.duration, reason))
+        self._warn_of_failure(report.x, reason, error)
+        return answer
 
     def _record(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
         job, _ = self._answer(x, evaluation)
@@ -202,5 +211,5 @@ class Dispatcher:
         logger.info("%s", message, exc_info=None if isinstance(error, Lost) else error)
         if not self._has_warned:
             self._has_warned = True
-            advice = "Further failures go to the logger 'optkit' only, at level INFO."
-            checks.warn(f"{message}. {advice}", RuntimeWarning)
+            notes = getattr(error, "__notes__", []) if isinstance(error, Lost) else []
+            checks.warn("\n".join([f"{message}. {self.further_failures}", *notes]), RuntimeWarning)

@@ -69,6 +69,11 @@ class Journal:
     def pace(self) -> Pace:
         return self._current.pace
 
+    @property
+    def header(self) -> dict[str, Any]:
+        """Empty if this call has begun the file."""
+        return self._stored.header or {}
+
     def begin(self, method: str, problem: dict[str, Any]) -> None:
         """Make the file ready for more lines."""
         setup = self.run.setup

@@ -40,6 +40,10 @@ class Objective:
         args, constraints = objective_args(fun, args), Constraints.checked(constraints, space)
         return cls(WithArgument(fun, space) if space.names else fun, args, constraints, signs)
 
+    def describe(self) -> dict[str, Any]:
+        """What a checkpoint's header says of the function. Of a Python function, nothing."""
+        return {}
+
     def __call__(self, x: Array) -> Any:
         """What a worker sends back for one point, and `read` makes an evaluation of."""
         if not self.constraints:

@@ -27,12 +27,14 @@ from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
+from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
 from optkit._core.told import told_values, with_constraints
 from optkit._data.direction import direction_of, signs_of
 from optkit._data.results import Signs
 from optkit._input import checks
 from optkit._numerics.arrays import Array
+from optkit._program.program import Program
 from optkit._space.box import Box
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
@@ -154,7 +156,8 @@ class Optimizer(BaseEstimator):
         ----------
         fun : callable
             Takes an array of shape (D,), or a dict with a `space`, and returns a number for each
-            `direction`. NaN marks a failed point, and so does the worst infinity.
+            `direction`. NaN marks a failed point, and so does the worst infinity. It may be a
+            `Program`.
         args : tuple, optional
             Further arguments of `fun`.
         constraints : NonlinearConstraint, LinearConstraint, dict or a list of them, optional
@@ -178,7 +181,7 @@ class Optimizer(BaseEstimator):
             the run. A point whose worker process dies always does.
         eval_timeout : float, optional
             Seconds after which an evaluation is killed and counts as failed. `workers` must be
-            an int; even 1 then means a process of its own.
+            an int, unless `fun` is a `Program`; even 1 then means a process of its own.
         checkpoint : str or path-like, optional
             A JSON Lines file to which each evaluation is appended as it finishes. If it exists,
             the run resumes from it. `optkit.read_checkpoint` reads it.
@@ -186,7 +189,9 @@ class Optimizer(BaseEstimator):
             Whether to show a progress bar with the best value.
         """
         space = self._space()
-        objective = Objective.checked(fun, args, constraints, space, self._signs)
+        is_program = isinstance(fun, Program)
+        objective_type = ProgramObjective if is_program else Objective
+        objective = objective_type.checked(fun, args, constraints, space, self._signs)
         if callback is not None:
             callback_form(callback, space.x0 is not None)
         progress = checks.flag("progress", progress)
@@ -204,11 +209,12 @@ class Optimizer(BaseEstimator):
                 run = journal.run
             self._pending, self._bookmark = Pending(run), bookmark
             watcher = None if callback is None else Callback(callback, run)
-            stack.enter_context(run.subject_to(objective.constraints))
+            stack.enter_context(run.subject_to(objective.constraints, fun_adds_some=is_program))
             if pool.is_local and not (journal or tolerant or progress):
                 drive(run, objective, vectorized, watcher)
             else:
-                dispatcher = Dispatcher(run, objective, pool, journal, tolerant, progress)
+                dispatcher_type = ProgramDispatcher if is_program else Dispatcher
+                dispatcher = dispatcher_type(run, objective, pool, journal, tolerant, progress)
                 dispatch(run, dispatcher, journal, watcher)
         return self
 
@@ -438,5 +444,5 @@ class Optimizer(BaseEstimator):
             setup = run.setup._replace(seed=header["seed"])
             run = Run(setup, run.limits, header["budget"], header["batch_size"])
         journal = Journal(file, run, pace, bookmark)
-        journal.begin(method, problem)
+        journal.begin(method, problem | objective.describe())
         return journal

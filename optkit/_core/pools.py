@@ -8,6 +8,7 @@ from typing import Any
 import joblib
 
 from optkit._core.objective import Objective
+from optkit._core.programs import ProgramObjective
 from optkit._input import checks
 from optkit._workers.pool import Pool, SerialPool, VectorizedPool
 
@@ -19,7 +20,19 @@ def choose_pool(
     timeout = None if eval_timeout is None else checks.real("eval_timeout", eval_timeout, 0)
     asynchronous = checks.flag("asynchronous", asynchronous)
     is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
-    if checks.flag("vectorized", vectorized):
+    vectorized = checks.flag("vectorized", vectorized)
+    if isinstance(objective, ProgramObjective):
+        if vectorized:
+            raise ValueError("vectorized=True cannot be kept by a Program, which takes one point")
+        objective = objective.with_timeout(timeout)  # It keeps that itself, in any pool.
+        if is_count:
+            pool = objective.own_pool(_size(workers))
+        else:
+            pool = _borrowed(objective, workers, asynchronous)
+        pool.asynchronous = asynchronous
+        pool.call_on_workers(objective.fun.runner.check_installed)
+        return pool
+    if vectorized:
         if not (is_count and workers == 1):
             raise ValueError(f"vectorized=True needs workers=1, got {checks.show(workers)}")
         if timeout:
@@ -28,7 +41,7 @@ def choose_pool(
             raise ValueError("asynchronous=True has no effect with vectorized=True")
         return VectorizedPool(objective)
     if is_count:
-        pool = _own(objective, int(workers), timeout)
+        pool = _own(objective, _size(workers), timeout)
     else:
         pool = _borrowed(objective, workers, asynchronous)
     pool.asynchronous = asynchronous
@@ -40,10 +53,13 @@ def choose_pool(
     return pool
 
 
-def _own(objective: Objective, workers: int, timeout: float | None) -> Pool:
+def _size(workers: int) -> int:
     if workers == 0:
         raise ValueError("workers must be positive, or -1 for all cores, got 0")
-    size = workers if workers > 0 else max(1, joblib.cpu_count() + 1 + workers)
+    return int(workers if workers > 0 else max(1, joblib.cpu_count() + 1 + workers))
+
+
+def _own(objective: Objective, size: int, timeout: float | None) -> Pool:
     if size == 1 and not timeout:
         return SerialPool(objective)
     from optkit._workers.processes import ProcessPool

@@ -211,10 +211,13 @@ class Run:
         self._stage.rebuild(X, results)
 
     @contextmanager
-    def subject_to(self, constraints: Constraints) -> Iterator[None]:
-        """Let the run call the constraints itself, to hand out no point that they forbid."""
+    def subject_to(self, constraints: Constraints, fun_adds_some: bool = False) -> Iterator[None]:
+        """Let the run call the constraints itself, to hand out no point that they forbid.
+
+        With `fun_adds_some`, evaluations may come with further constraints of their own.
+        """
         if self.record.n_evals:
-            self._reconcile(constraints)
+            self._reconcile(constraints, fun_adds_some)
         self._guard = constraints.hard if constraints.has_hard else None
         self.termination.n_refused = 0
         try:
@@ -244,11 +247,11 @@ class Run:
         self.use_cache()  # Local searches that begin at the same point take the same differences.
         self._stage.constrain(forget=had_values)
 
-    def _reconcile(self, constraints: Constraints) -> None:
+    def _reconcile(self, constraints: Constraints, fun_adds_some: bool) -> None:
         """Go on under the constraints of a warm start, which may be other than before."""
         known, best = self.record.n_constraints or 0, self.record.incumbent.best
         values = constraints(best.x) if constraints else np.empty(0)
-        if len(values) < known:
+        if len(values) < known and not fun_adds_some:
             raise ValueError(
                 f"warm_start cannot go on, since constraints gives {len(values)} values "
                 f"where earlier points had {known}; tell the old points to a new optimizer"
@@ -258,7 +261,7 @@ class Run:
         if front and constraints and not is_ruled_out:
             is_ruled_out = any(violation(constraints(x)) > tolerance for x in front.points.X)
         if len(values) > known or is_ruled_out:
-            self._constrain(len(values), lambda x: float(violation(constraints(x))))
+            self._constrain(max(known, len(values)), lambda x: float(violation(constraints(x))))
 
     def _drop_forbidden(self, request: Request, guard: Callable[[Array], Array]) -> Request | None:
         """The points that keep_feasible allows. The others are answered here, at no cost."""

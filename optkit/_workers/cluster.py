@@ -49,6 +49,9 @@ class DaskPool(FuturePool):
         self._client.subscribe_topic(self._topic, self._hear)
         self._client.register_plugin(self._plugin, name=self._name)
 
+    def call_on_workers(self, function: Callable[..., None], *args: Any) -> None:
+        self._client.run(function, *args)
+
     def begin(self, points: list[Array]) -> Iterable[Any]:
         data = [[future] * len(points) for future in self._data]
         futures = self._client.map(self._evaluate, points, *data, pure=False)

@@ -50,7 +50,7 @@ class Pace(NamedTuple):
 
 
 class Lost(Exception):
-    """An evaluation will never return: its process died, or its time ran out."""
+    """An evaluation gives no value: its process died, its time ran out, or its program failed."""
 
 
 class WorkerTraceback(Exception):
@@ -77,6 +77,10 @@ class Pool(ABC):
 
     def open(self) -> None:
         """Prepare for the first point, and leave in `cleanup` how to undo that."""
+
+    def call_on_workers(self, function: Callable[..., None], *args: Any) -> None:
+        """Call a function wherever evaluations run, which on a cluster is many machines."""
+        function(*args)
 
     @abstractmethod
     def take(self) -> Report | None:

@@ -10,7 +10,7 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -53,9 +53,10 @@ class _Worker:
     Its methods raise `Lost` if it dies, if its time runs out, or once `closing` is set.
     """
 
-    def __init__(self, threads: int, closing: threading.Event) -> None:
+    def __init__(self, threads: int | None, closing: threading.Event) -> None:
         self._closing = closing
-        environment = dict.fromkeys(THREAD_VARIABLES, str(threads)) | dict(os.environ)
+        limits = dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
+        environment = limits | dict(os.environ)
         with _start_lock:
             self._connection, theirs = multiprocessing.Pipe()
             with theirs:
@@ -70,10 +71,10 @@ class _Worker:
         except OSError:  # That is how Windows reports the end.
             return False
 
-    def load(self, package: bytes) -> None:
+    def load(self, package: bytes, preload: Sequence[str]) -> None:
         authkey = bytes(multiprocessing.current_process().authkey)
         try:
-            self._send(pickle.dumps((sys.argv, authkey)))
+            self._send(pickle.dumps((sys.argv, authkey, preload)))
             self._send(package)
             failure = receive(None, self._receive(None)).error
         except Lost as death:
@@ -81,7 +82,7 @@ class _Worker:
         if failure:
             raise RuntimeError("a worker process could not load fun and args") from failure
 
-    def evaluate(self, x: Array, timeout: float | None) -> Report:
+    def evaluate(self, x: Any, timeout: float | None) -> Report:
         self._send(pickle.dumps(x))
         return receive(x, self._receive(timeout))
 
@@ -119,20 +120,83 @@ class _Worker:
         return pickle.loads(message)
 
 
-class ProcessPool(FuturePool):
-    """Replaces a process that dies or runs out of time, and leaves the others at work.
+class WorkerSet:
+    """Processes that each call one function. Any thread may use them, and they start on demand.
+
+    Parameters
+    ----------
+    package
+        The pickled function.
+    threads
+        How many threads the numerical libraries in each process may use; None sets no limit.
+    preload
+        Modules that each imports at its start, or the first call's time would include that.
+    """
+
+    def __init__(self, package: bytes, threads: int | None, preload: Sequence[str] = ()) -> None:
+        self._package, self._threads, self._preload = package, threads, preload
+        self._idle: list[_Worker] = []
+        self.closing = threading.Event()
+        self._lock = threading.Lock()  #: Keeps a worker from becoming idle after closing.
+
+    def call(self, x: Any, timeout: float | None, *, may_leave_programs: bool) -> Report:
+        """Call the function in a free process. One that dies or runs out of time is replaced."""
+        worker, is_reusable = self._free_worker(), False
+        began = time.monotonic()
+        try:
+            report = worker.evaluate(x, timeout)
+            # An error skips the function's own cleanup. If that left programs running, the worker
+            # goes with them, as it may hold on to them for its next point.
+            is_trusted = may_leave_programs and report.error is None
+            is_reusable = is_trusted or not worker.tree.has_process_since(began)
+            return report
+        except Lost as loss:
+            return Report(x, math.nan, loss, time.monotonic() - began)
+        finally:
+            self._release(worker, is_reusable)
+
+    def close(self) -> None:
+        """End the idle processes. A call that is running soon ends its own, and returns."""
+        with self._lock:
+            self.closing.set()
+        exits = [_in_thread(worker.dismiss) for worker in iter(self._pop_idle, None)]
+        concurrent.futures.wait(exits)
+
+    def _free_worker(self) -> _Worker:
+        while worker := self._pop_idle():
+            if worker.is_alive:
+                return worker
+            worker.kill()
+        worker = _Worker(self._threads, self.closing)
+        try:
+            worker.load(self._package, self._preload)
+        except BaseException:
+            worker.kill()
+            raise
+        return worker
+
+    def _pop_idle(self) -> _Worker | None:
+        with self._lock:
+            return self._idle.pop() if self._idle else None
+
+    def _release(self, worker: _Worker, is_reusable: bool) -> None:
+        with self._lock:
+            if is_reusable and not self.closing.is_set():
+                self._idle.append(worker)
+                return
+        worker.kill()
+
+
+class AttendedPool(FuturePool):
+    """Calls the objective in threads of this process, where it does its work through `workers`.
 
     A thread attends to each evaluation. So its time limit holds while the caller is busy, and
     Ctrl-C, which only the main thread gets, cannot cut short the start or the end of a process.
     """
 
-    def __init__(self, objective: Evaluable, size: int, timeout: float | None) -> None:
+    def __init__(self, objective: Evaluable, size: int, workers: WorkerSet) -> None:
         super().__init__(objective, size)
-        self._package, self._threads = remote.pack(objective), cores_each(size)
-        self._timeout = timeout
-        self._idle: list[_Worker] = []
-        self._closing = threading.Event()
-        self._lock = threading.Lock()  #: Keeps a worker from becoming idle after closing.
+        self._workers = workers
 
     def open(self) -> None:
         self.cleanup.callback(lambda: _in_thread(self._close).result())
@@ -147,48 +211,23 @@ class ProcessPool(FuturePool):
         return self.finishing_within(GRACE)
 
     def _evaluate(self, x: Array) -> Report:
-        worker, is_reusable = self._free_worker(), False
-        began = time.monotonic()
-        try:
-            evaluation = worker.evaluate(x, self._timeout)
-            # An error skips the function's own cleanup. If that left programs running, the worker
-            # goes with them, as it may hold on to them for its next point.
-            is_reusable = evaluation.error is None or not worker.tree.has_process_since(began)
-            return evaluation
-        except Lost as loss:
-            return Report(x, math.nan, loss, time.monotonic() - began)
-        finally:
-            self._release(worker, is_reusable)
-
-    def _free_worker(self) -> _Worker:
-        while worker := self._pop_idle():
-            if worker.is_alive:
-                return worker
-            worker.kill()
-        worker = _Worker(self._threads, self._closing)
-        try:
-            worker.load(self._package)
-        except BaseException:
-            worker.kill()
-            raise
-        return worker
-
-    def _pop_idle(self) -> _Worker | None:
-        with self._lock:
-            return self._idle.pop() if self._idle else None
-
-    def _release(self, worker: _Worker, is_reusable: bool) -> None:
-        with self._lock:
-            if is_reusable and not self._closing.is_set():
-                self._idle.append(worker)
-                return
-        worker.kill()
+        return receive(x, remote.attempt(self.objective, x))
 
     def _close(self) -> None:
-        with self._lock:
-            self._closing.set()
-        exits = [_in_thread(worker.dismiss) for worker in iter(self._pop_idle, None)]
-        concurrent.futures.wait([*exits, *self.running])
+        self._workers.close()
+        concurrent.futures.wait(self.running)
+
+
+class ProcessPool(AttendedPool):
+    """Has the whole objective in its worker processes."""
+
+    def __init__(self, objective: Evaluable, size: int, timeout: float | None) -> None:
+        workers = WorkerSet(remote.pack(objective), cores_each(size), preload=["numpy"])
+        super().__init__(objective, size, workers)
+        self._timeout = timeout
+
+    def _evaluate(self, x: Array) -> Report:
+        return self._workers.call(x, self._timeout, may_leave_programs=True)
 
 
 def _in_thread(function: Callable[..., Any], *args: Any) -> Future:

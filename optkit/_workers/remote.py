@@ -2,7 +2,7 @@
 
 Our own worker processes run it as a script, and to a cluster it travels by value. It imports
 nothing of optkit. So a worker process starts in a fraction of the time, and unless there are
-constraints or a `space`, a cluster needs no optkit installed.
+constraints, a `space` or a `Program`, a cluster needs no optkit installed.
 """
 
 import contextlib
@@ -116,10 +116,11 @@ def serve(handle: int, tracker: int | None = None) -> None:
         connection.send_bytes(_pickled(outcome))
 
     with connection, contextlib.suppress(EOFError, OSError):  # The parent may have died.
-        sys.argv, multiprocessing.current_process().authkey = connection.recv()
+        sys.argv, multiprocessing.current_process().authkey, preload = connection.recv()
         try:
             function = unpack(connection.recv_bytes())
-            importlib.import_module("numpy")  # Or the first point's time would include that.
+            for module in preload:
+                importlib.import_module(module)
         except Exception as error:
             answer((None, _portable(error), 0.0))
             return

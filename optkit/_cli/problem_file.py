@@ -1,0 +1,118 @@
+"""A problem in TOML, as the arguments of `Program` and of `minimize`."""
+
+import contextlib
+import inspect
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from optkit._cli.toml_text import read_toml
+from optkit._input import checks
+from optkit._program.inputs import outer_path
+from optkit._program.program import Program
+from optkit._space.variables import Categorical, Integer, Real
+
+PROGRAM_KEYS = tuple(inspect.signature(Program).parameters)
+MINIMIZE_KEYS = (
+    *("method", "options", "direction", "noisy", "x0", "sigma0", "constraint_tol", "rng"),
+    *("max_evals", "max_time", "max_iter", "max_stall", "ftol", "target", "tol"),
+    *("workers", "asynchronous", "eval_timeout"),
+)
+KEYS = (*PROGRAM_KEYS, *MINIMIZE_KEYS, "variables", "seed", "checkpoint")
+RANGE_KEYS, CHOICE_KEYS = ("low", "high", "log", "step", "integer", "when"), ("choices", "when")
+
+#: Keys that people try, by the advice for them.
+_ADVICE = {
+    "Use 'max_evals'.": "budget evaluations n_trials maxfev",
+    "Use 'max_time' for the run, or 'eval_timeout' for one evaluation.": "timeout time_limit",
+    "Use 'workers', which takes a number or the address of a Dask scheduler.": (
+        "scheduler dask address n_jobs jobs parallel"
+    ),
+    "Use 'variables'.": "space parameters params bounds",
+    "Use 'direction', which takes a list for several objectives.": "objectives maximize minimize",
+    "Use 'seed'.": "random_state random_seed",
+    "The program gives their values; 'n_constraints' says how many.": "constraints",
+    "Use 'low' and 'high'.": "min max lower upper range",
+    "Use integer = true, or 'choices'.": "type int values categories",
+}
+_BY_KEY = {
+    checks.bare(key): f" {advice}" for advice, keys in _ADVICE.items() for key in keys.split()
+}
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    program: Program
+    checkpoint: Path
+    keywords: dict[str, Any]  #: Of `minimize`. Its `workers` may be the address of a scheduler.
+
+    @classmethod
+    def read(cls, path: Path) -> "ProblemFile":
+        """Paths in the file start from its own folder."""
+        given, here = read_toml(path), path.absolute().parent
+        _refuse_unknown(str(path), given, KEYS)
+        _refuse_misplaced(given)
+        for key in "command", "variables":
+            if not given.get(key):
+                raise ValueError(f"{path} has no {key}")
+        if "seed" in given:
+            if "rng" in given:
+                raise ValueError(f"{path} has both seed and rng, which mean the same")
+            given["rng"] = checks.whole("seed", given["seed"], least=0)
+        with contextlib.chdir(here):
+            program = Program(**{key: given[key] for key in PROGRAM_KEYS if key in given})
+        keywords = {key: given[key] for key in MINIMIZE_KEYS if key in given}
+        variables = _table("variables", given["variables"], "a line for each variable")
+        keywords["space"] = {name: _variable(name, entry) for name, entry in variables.items()}
+        checkpoint = given.get("checkpoint", path.with_suffix(".jsonl").name)
+        return cls(program, outer_path("checkpoint", checkpoint, here), keywords)
+
+
+@contextlib.contextmanager
+def in_the_words_of_the_file() -> Iterator[None]:
+    """Let errors say ``variables.gap`` for ``space['gap']``, and spell flags as TOML does."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        text = re.sub(r"\bspace\['([^']*)'\]", r"variables.\1", str(error))
+        error.args = (text.replace("True or False", "true or false, without quotes"),)
+        raise
+
+
+def _variable(name: str, entry: Any) -> Real | Integer | Categorical:
+    label = f"variables.{name}"
+    entry = _table(label, entry, '{ low = 0, high = 1 } or { choices = ["a", "b"] }')
+    _refuse_unknown(label, entry, [*RANGE_KEYS, *CHOICE_KEYS])
+    if "choices" in entry:
+        if extra := [key for key in entry if key not in CHOICE_KEYS]:
+            raise ValueError(f"{label} has choices, and so cannot have {extra[0]}")
+        return Categorical(**entry)
+    if missing := [key for key in ("low", "high") if key not in entry]:
+        raise ValueError(f"{label} has no {' and no '.join(missing)}")
+    kind = Integer if checks.flag(f"{label}.integer", entry.pop("integer", False)) else Real
+    return kind(**entry)
+
+
+def _table(label: str, value: Any, example: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise TypeError(f"{label} must be a table with {example}, got {checks.show(value)}")
+    return value
+
+
+def _refuse_unknown(label: str, table: dict[str, Any], known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            advice = _BY_KEY.get(checks.bare(key)) or checks.suggestion(key, known)
+            listed = f" The keys are {', '.join(sorted(set(known)))}."
+            raise ValueError(f"{label} has the unknown key {key!r}.{advice or listed}")
+
+
+def _refuse_misplaced(given: dict[str, Any]) -> None:
+    """In TOML, a line that is added at the end of a file belongs to the last table."""
+    for name in "variables", "templates", "files":
+        table = given.get(name)
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key in KEYS and not isinstance(value, dict if name == "variables" else str):
+                raise ValueError(f"{key} stands below [{name}]: move it above the first table")

@@ -1,0 +1,233 @@
+"""A `Program` in a run: as its objective, and with a dispatcher that minds its folders."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from optkit._core.constraints import Constraints
+from optkit._core.dispatch import Dispatcher, Job
+from optkit._core.objective import Objective
+from optkit._core.run import Run
+from optkit._core.stages.noise.reevaluation import REEVALUATION
+from optkit._data.results import Evaluation, Signs
+from optkit._input import checks
+from optkit._numerics.arrays import Array
+from optkit._program.folders import PARAMS, Pruner, mark_failed, name_of, remove_folders
+from optkit._program.placeholders import array_params
+from optkit._program.runner import Outcome, ProgramError, Runner
+from optkit._space.encodings import Choice
+from optkit._space.named import NamedSpace
+from optkit._space.space import Space
+from optkit._workers.commands import command_workers
+from optkit._workers.pool import Lost, Pool, Report, cores_each
+from optkit._workers.processes import AttendedPool, WorkerSet
+
+
+@dataclass(frozen=True)
+class ProgramOfRows:
+    """A program as a function of a row."""
+
+    runner: Runner
+    space: Space
+    timeout: float | None = None
+    workers: WorkerSet | None = None  #: None in a borrowed pool, where each call starts its own.
+
+    def __call__(self, x: Array) -> Outcome:
+        return self.runner.run(self.params(x), self.timeout, self.workers)
+
+    def params(self, x: Array) -> dict[str, Any]:
+        space = self.space
+        return space.argument(x) if space.names else array_params(x, space.box.integer)
+
+
+@dataclass(frozen=True)
+class ProgramObjective(Objective):
+    """The constraints that the program gives follow those that were passed to `fit`."""
+
+    fun: ProgramOfRows
+
+    @classmethod
+    def checked(cls, fun: Any, args: Any, constraints: Any, space: Space, signs: Signs) -> Self:
+        if not (args is None or (isinstance(args, tuple | list) and not args)):
+            raise TypeError(f"a Program takes no args, got {checks.show(args)}: use its command")
+        runner = Runner(fun._recipe, _samples(space), len(signs))
+        if unused := runner.unused:
+            checks.warn(
+                f"No placeholder in the command or the templates names {checks.show(unused)}. If "
+                f"the program reads {PARAMS}, give that as an argument to end this warning",
+                UserWarning,
+            )
+        return cls(ProgramOfRows(runner, space), (), Constraints.checked(constraints, space), signs)
+
+    def with_timeout(self, timeout: float | None) -> Self:
+        return replace(self, fun=replace(self.fun, timeout=timeout))
+
+    def own_pool(self, size: int) -> Pool:
+        workers = command_workers(cores_each(size) if size > 1 else None)
+        return AttendedPool(replace(self, fun=replace(self.fun, workers=workers)), size, workers)
+
+    def describe(self) -> dict[str, Any]:
+        return {"program": self.fun.runner.recipe.digest}
+
+    def split(self, returned: Any) -> tuple[Outcome, Array]:
+        """What the program gave, and the values of the other constraints."""
+        return returned if self.constraints else (returned, np.empty(0))
+
+    def read(self, returned: Any, duration: float) -> Evaluation:
+        outcome, passed = self.split(returned)
+        objectives = np.array(outcome.values.objectives) * self.signs
+        both = np.concatenate([passed, outcome.values.constraints])
+        constraints = both if len(both) else None
+        if len(objectives) == 1:
+            return Evaluation(objectives.item(), constraints, duration)
+        return Evaluation.of_objectives(objectives, constraints, duration)
+
+
+class ProgramDispatcher(Dispatcher):
+    """Also removes the folders that are not to be kept, and stops a program that never works."""
+
+    further_failures = "Further failures give no warning, and keep their folders too."
+
+    def __init__(self, run: Run, objective: Objective, *args: Any) -> None:
+        super().__init__(run, objective, *args)
+        assert isinstance(objective, ProgramObjective)
+        self._program, self._recipe = objective, objective.fun.runner.recipe
+        self._pruner = Pruner(self._recipe.folder, self._remove_on_workers)
+        self._is_resuming = bool(self._journal and self._journal.is_resuming)
+        #: Points of a noisy run that were evaluated again, any of which may become the answer.
+        self._finalists: set[str] = set()
+        self._first_points = _FirstPoints(max(self._recipe.max_initial_failures, self._pool.size))
+        self._n_constraints: int | None = None  #: Known from the first point that has a value.
+        header, digest = self._journal.header if self._journal else {}, self._recipe.digest
+        if header.get("program", digest) != digest:
+            checks.warn(
+                "The command or the templates have changed since the checkpoint was begun, and "
+                "its values are still used. If they no longer hold, use a new checkpoint",
+                RuntimeWarning,
+            )
+
+    def settle(self, only: Job | None = None) -> None:
+        super().settle(only)
+        if self._is_live and self._recipe.keep != "all":
+            self._pruner.prune(self._wanted())
+
+    def _enqueue(self, points: Iterable[Array]) -> None:
+        points = list(points)
+        self._first_points.add(points)
+        super()._enqueue(points)
+
+    def _go_live(self) -> None:
+        record = self._run.record
+        if record.incumbent.best.fun < math.inf:
+            self._n_constraints = record.n_constraints or 0
+        if self._is_resuming:  # Its last call may have been killed before it could remove these.
+            for name in self._best_or_unsettled():
+                self._pruner.adopt(name)
+        super()._go_live()
+
+    def _read(self, report: Report) -> Evaluation | BaseException:
+        if report.error is not None:
+            return report.error
+        outcome, passed = self._program.split(report.value)
+        if outcome.failure:
+            failure = Lost(outcome.failure)
+            failure.add_note(outcome.details)
+            return failure
+        evaluation = self._program.read(report.value, report.duration)
+        before, now = self._n_constraints, _count_constraints(evaluation)
+        if before is not None and now not in (None, before):
+            return ProgramError(
+                f"The program gave {len(outcome.values.constraints)} constraints in "
+                f"{outcome.folder}, and {before - len(passed)} for earlier points. Their number "
+                "must not change"
+            )
+        self._first_points.has_succeeded = True
+        if evaluation.value < math.inf:
+            self._pruner.add(outcome.folder)
+        else:
+            mark_failed(outcome.folder, f"it gave {outcome.values.objectives}")
+        return evaluation
+
+    def _fail(self, report: Report, error: BaseException) -> tuple[Job, Evaluation]:
+        job, evaluation = super()._fail(report, error)
+        if self._first_points.have_all_failed(report.x):
+            lines = [
+                f"The first {self._first_points.count} evaluations all failed, the last since "
+                f"{evaluation.failure}.",
+                *getattr(error, "__notes__", []),
+                "If the program is sound and many points fail, raise max_initial_failures.",
+            ]
+            raise ProgramError("\n".join(lines))
+        return job, evaluation
+
+    def _answer(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
+        job, _ = super()._answer(x, evaluation)
+        if self._n_constraints is None:
+            self._n_constraints = _count_constraints(evaluation)
+        if job.request.part == REEVALUATION:
+            self._finalists.add(self._name(x))
+        return job, evaluation
+
+    def _wanted(self) -> set[str]:
+        """The points whose folders are to stay for now."""
+        if self._recipe.keep == "failed":
+            return set()
+        names = self._best_or_unsettled()
+        return names if self._run.ending else names | self._finalists
+
+    def _best_or_unsettled(self) -> set[str]:
+        """Until a point is feasible, the best is the one that comes closest."""
+        front, answer = self._run.record.front, self._run.answer.x
+        best = front.points.X if front and len(front.points.X) else [answer]
+        unsettled = [x for job in self._jobs for x in job.request.X]
+        return {self._name(x) for x in [*best, *unsettled] if not np.isnan(x[0])}
+
+    def _name(self, x: Array) -> str:
+        return name_of(self._program.fun.params(x))
+
+    def _remove_on_workers(self, folders: list[Path]) -> None:
+        with contextlib.suppress(Exception):  # A cluster that is broken reports that elsewhere.
+            self._pool.call_on_workers(remove_folders, folders)
+
+
+class _FirstPoints:
+    """The first points that a call begins. Those that finish first would be the ones that crash."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self.has_succeeded = count, False
+        self._n_added = 0
+        self._running: list[bytes] = []
+
+    def add(self, points: list[Array]) -> None:
+        first = points[: self.count - self._n_added]
+        self._running += [x.tobytes() for x in first]
+        self._n_added += len(first)
+
+    def have_all_failed(self, failed: Array) -> bool:
+        """Take note of one more failure, and tell whether nothing but failures has come."""
+        with contextlib.suppress(ValueError):
+            self._running.remove(failed.tobytes())
+        return self._n_added == self.count and not (self._running or self.has_succeeded)
+
+
+def _count_constraints(evaluation: Evaluation) -> int | None:
+    """None for a failed point that has none, since it need not have them."""
+    if evaluation.constraints is not None:
+        return len(evaluation.constraints)
+    return 0 if evaluation.value < math.inf else None
+
+
+def _samples(space: Space) -> dict[str, list[Any]]:
+    """For each variable, its choices or a value of its type."""
+    if not isinstance(space, NamedSpace):
+        params = array_params(np.ones(space.dim), space.box.integer)
+        return {name: [value] for name, value in params.items()}
+    return {
+        name: list(encoding.choices) if isinstance(encoding, Choice) else [encoding.value(1.0)]
+        for name, encoding in zip(space.names, space.encodings, strict=True)
+    }

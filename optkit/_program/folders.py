@@ -1,0 +1,94 @@
+"""The folders of evaluations. A folder's name follows from its point, so no index is needed."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optkit._input import checks
+from optkit._program.placeholders import as_text
+
+#: The files that optkit writes into each folder. The last is only in those that failed.
+PARAMS, STDOUT, STDERR, FAILURE = "params.json", "stdout.txt", "stderr.txt", "failure.txt"
+#: Hexadecimal digits in a name. Among 100,000 points, two share one in 1 run of 50,000.
+NAME_LENGTH = 12
+
+
+def name_of(params: Mapping[str, Any]) -> str:
+    """3 and 3.0 give the same, since an array or a table turns one into the other."""
+    plain = {
+        name: float(value) if checks.is_real(value) else as_text(value)
+        for name, value in params.items()
+    }
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:NAME_LENGTH]
+
+
+def make_folder(root: Path, params: Mapping[str, Any]) -> Path:
+    """A new folder with the point in it. If the point has one already, a number is appended."""
+    name = name_of(params)
+    root.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(1):
+        folder = root / (name if count == 1 else f"{name}-{count}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    (folder / PARAMS).write_text(json.dumps(params, default=_plain) + "\n", "utf-8")
+    return folder
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def mark_failed(folder: Path, reason: str) -> None:
+    with contextlib.suppress(OSError):  # The folder may be on another machine, or the disk full.
+        (folder / FAILURE).write_text(f"It failed, since {reason}.\n", "utf-8")
+
+
+def find_folders(root: Path, name: str) -> list[Path]:
+    """Those of one point, from the oldest to the newest."""
+    files = sorted(root.glob(f"{name}*/{PARAMS}"), key=lambda file: file.stat().st_mtime_ns)
+    return [file.parent for file in files]
+
+
+def remove_folders(folders: Iterable[Path]) -> None:
+    """A folder that is in use, as by a file manager on Windows, is no reason to end a run."""
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class Pruner:
+    """Removes folders once their points are not among the best. It knows only those of one run.
+
+    `remove_elsewhere` gets the folders that are not on this machine.
+    """
+
+    def __init__(self, root: Path, remove_elsewhere: Callable[[list[Path]], None]) -> None:
+        self._root, self._remove_elsewhere = root, remove_elsewhere
+        self._folders: dict[str, list[Path]] = {}  #: By the name of their point, the newest last.
+
+    def add(self, folder: Path) -> None:
+        self._folders.setdefault(folder.name[:NAME_LENGTH], []).append(folder)
+
+    def adopt(self, name: str) -> None:
+        """Take over what an earlier call left of a point, unless it failed."""
+        found = find_folders(self._root, name)
+        self._folders[name] = [folder for folder in found if not (folder / FAILURE).exists()]
+
+    def prune(self, wanted: Collection[str]) -> None:
+        """Keep the newest folder of each of these points."""
+        spare = []
+        for name, folders in self._folders.items():
+            spare += folders[:-1] if name in wanted else folders
+        self._folders = {name: each[-1:] for name, each in self._folders.items() if name in wanted}
+        if elsewhere := [folder for folder in spare if not folder.exists()]:
+            self._remove_elsewhere(elsewhere)
+        remove_folders(spare)

@@ -1,0 +1,184 @@
+"""One evaluation of a program: prepare a folder, run the command there, and read the result."""
+
+import contextlib
+import errno
+import itertools
+import os
+import shutil
+import signal
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from optkit._program import inputs
+from optkit._program.folders import PARAMS, STDERR, STDOUT, make_folder, mark_failed
+from optkit._program.output import Unreadable, Values, read_values
+from optkit._program.placeholders import HERE, Template
+from optkit._program.recipe import Recipe
+from optkit._program.text import last_lines
+from optkit._workers.commands import command_workers
+from optkit._workers.pool import Lost
+from optkit._workers.processes import WorkerSet
+
+#: The lines at the end of each stream that an error shows, and the characters of each line.
+SHOWN_LINES, SHOWN_WIDTH = 10, 300
+#: What starting a script gives if it names no interpreter, or one that is missing. A line end of
+#: Windows causes the latter.
+BAD_FIRST_LINE = errno.ENOEXEC, errno.ENOENT
+
+
+class ProgramError(RuntimeError):
+    """A program has failed, and there is no run that could go on without its value."""
+
+
+class Outcome(NamedTuple):
+    folder: Path
+    values: Values
+    failure: str | None = None  #: Why there are no values.
+    details: str = ""  #: For the user, if it failed: its folder, and the end of its output.
+
+
+class Runner:
+    """A program whose placeholders are known to fit the variables.
+
+    Parameters
+    ----------
+    samples
+        For each variable, its choices or one of its values.
+    n_objectives
+        How many the program must give, if that is known.
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        samples: Mapping[str, Collection[Any]],
+        n_objectives: int | None = None,
+    ) -> None:
+        if HERE in samples:
+            raise ValueError("a variable cannot be named 'here', since {here} is a folder")
+        self.recipe, self._n_objectives = recipe, n_objectives
+        self._samples = {**samples, HERE: [str(recipe.here)]}
+        self._words = [
+            Template(f"command[{index}]", word, samples)
+            for index, word in enumerate(recipe.command)
+        ]
+        self._templates = {
+            place: Template(str(file.source), file.text, samples)
+            for place, file in recipe.templates.items()
+        }
+        for template in *self._words, *self._templates.values():
+            template.check(self._samples)
+
+    @property
+    def unused(self) -> list[str]:
+        """The variables that the program does not seem to get."""
+        recipe, templates = self.recipe, [*self._words, *self._templates.values()]
+        texts = [*recipe.command, *(file.text for file in recipe.templates.values())]
+        used = {HERE}.union(*(template.names for template in templates))
+        is_in_file = any(PARAMS in text for text in texts)
+        return [name for name in self._samples if name not in used and not is_in_file]
+
+    def check_installed(self) -> None:
+        """Refuse a program that this machine lacks. A variable may choose among several."""
+        names = sorted(self._words[0].names)
+        for chosen in itertools.product(*map(self._samples.__getitem__, names)):
+            self._locate(self._words[0].fill(dict(zip(names, chosen, strict=True))), Path())
+
+    def run(
+        self, params: Mapping[str, Any], timeout: float | None, workers: WorkerSet | None = None
+    ) -> Outcome:
+        """Evaluate a point through one of these `command_workers`, or through one of its own."""
+        if workers is None:
+            with contextlib.closing(command_workers()) as own:
+                return self.run(params, timeout, own)
+        values = {**params, HERE: str(self.recipe.here)}
+        folder = make_folder(self.recipe.folder, params)
+        self._write_inputs(folder, values)
+        try:
+            self._execute(self._command(folder, values), folder, timeout, workers)
+            return Outcome(folder, self._read(folder))
+        except Lost as loss:
+            if workers.closing.is_set():  # The run was interrupted, and the point has not failed.
+                raise
+            mark_failed(folder, str(loss))
+            return Outcome(folder, Values([], []), str(loss), self._details(folder))
+
+    def _write_inputs(self, folder: Path, values: Mapping[str, Any]) -> None:
+        recipe = self.recipe
+        for place, source in recipe.files.items():
+            inputs.copy(source, folder / place)
+        if recipe.output and recipe.output not in recipe.templates:
+            (folder / recipe.output).unlink(missing_ok=True)  # A copied one would be an old result.
+        for place, template in self._templates.items():
+            recipe.templates[place].write(folder / place, template.fill(values))
+
+    def _command(self, folder: Path, values: Mapping[str, Any]) -> list[str]:
+        """An option such as ``--degree={degree}`` is left out where its variable is inactive."""
+        program, *arguments = (
+            word.fill(values)
+            for word, text in zip(self._words, self.recipe.command, strict=True)
+            if not (text.startswith("-") and word.names and word.names.isdisjoint(values))
+        )
+        return [self._locate(program, folder), *arguments]
+
+    def _locate(self, program: str, folder: Path) -> str:
+        """The program's path: one of the inputs in `folder`, a file of the user's, or on PATH."""
+        recipe, place = self.recipe, Path(program)
+        is_input = any(map(place.is_relative_to, [*recipe.templates, *recipe.files]))
+        is_path = os.path.basename(program) != program
+        if is_input and is_path:
+            return str(folder / place)
+        path = inputs.outer_path("command[0]", program, recipe.here)
+        if found := shutil.which(path if is_path else program):
+            return os.path.abspath(found)
+        if is_path and path.is_file():
+            raise PermissionError(
+                f"the program {path} may not be run: make it executable, or begin command with "
+                "its interpreter"
+            )
+        if is_path:
+            raise FileNotFoundError(f"the program {program!r} was not found: there is no {path}")
+        hint = f". For the file {path}, write './{program}'" if path.is_file() else ""
+        if " " in program and not hint:
+            hint = ". Each argument must be an entry of its own in command"
+        raise FileNotFoundError(f"the program {program!r} was not found on PATH{hint}")
+
+    def _execute(
+        self, command: list[str], folder: Path, timeout: float | None, workers: WorkerSet
+    ) -> None:
+        paths = {"folder": folder, "stdout": folder / STDOUT, "stderr": folder / STDERR}
+        job = {"command": command} | {key: str(path) for key, path in paths.items()}
+        report = workers.call(job, timeout, may_leave_programs=False)
+        if isinstance(error := report.error, OSError) and error.filename == command[0]:
+            hint = ": check its #! line and its line ends" if error.errno in BAD_FIRST_LINE else ""
+            raise Lost(f"it could not be started ({error.strerror}){hint}")
+        if error:
+            raise error
+        if (status := report.value) > 0:
+            raise Lost(f"it exited with status {status}")
+        if status < 0:
+            raise Lost(f"it was ended by signal {-status} ({signal.strsignal(-status)})")
+
+    def _read(self, folder: Path) -> Values:
+        output = self.recipe.output
+        label = f"its file {output.as_posix()}" if output else "its output"
+        if not (path := folder / (output or STDOUT)).is_file():
+            raise Lost(f"it did not write {path.relative_to(folder).as_posix()}")
+        try:
+            return read_values(last_lines(path), self._n_objectives, self.recipe.n_constraints)
+        except Unreadable as fault:
+            raise Lost(f"{label} {fault}") from None
+
+    def _details(self, folder: Path) -> str:
+        recipe, lines = self.recipe, [f"Its folder is {folder}"]
+        for name in filter(None, [STDERR, STDOUT, recipe.output]):
+            written = last_lines(folder / name) if (folder / name).is_file() else []
+            if tail := [line for line in written if line.strip()][-SHOWN_LINES:]:
+                lines += [f"Its {name} ends with:", *(f"    {s[:SHOWN_WIDTH]}" for s in tail)]
+        lines += [
+            f"The program runs in that folder. For your file {word}, write '{{here}}/{word}'."
+            for word in recipe.command[1:]
+            if os.path.isfile(recipe.here / word) and not os.path.exists(folder / word)
+        ]
+        return "\n".join(lines)
