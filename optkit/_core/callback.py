@@ -71,12 +71,7 @@ class Callback:
 
     def _wants_to_stop(self) -> bool:
         function, form = self._function, self._form
-        space, front = self._run.space, self._run.record.front
-        x = (
-            space.to_user(front.points.X.copy())
-            if front
-            else space.argument(self._run.answer.x.copy())
-        )
+        x = None if form is CallbackForm.RESULT else self._best()
         if form is CallbackForm.POINT_AND_CONVERGENCE:
             return bool(function(x, self._convergence()))
         if form is CallbackForm.POINT_AND_STATE:
@@ -87,6 +82,13 @@ class Callback:
             answer = function(x)
         # `minimize` ignores what these return, so it may be anything, such as a count of bytes.
         return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _best(self) -> Any:
+        """The best point, or the points of the front in the order of the result."""
+        run = self._run
+        if front := run.record.front:
+            return run.space.to_user(front.points.X[:: int(run.setup.sign)].copy())
+        return run.space.argument(run.answer.x.copy())
 
     def _result(self) -> OptimizeResult:
         return Result(summarize(self._run), convergence=self._convergence())

@@ -61,9 +61,10 @@ class Objective:
         else:
             shape, fits = (len(X),), values.size == len(X) and values.squeeze().ndim <= 1
         if not fits:
+            is_several = len(shape) == 1 and values.ndim == 2 and len(X) in values.shape
             raise ValueError(
                 f"with vectorized=True, fun must return shape {shape} for points of shape "
-                f"{X.T.shape}, got shape {values.shape}"
+                f"{X.T.shape}, got shape {values.shape}" + f". {SEVERAL_OBJECTIVES}" * is_several
             )
         numbers = values.reshape(shape).T.tolist()
         return list(zip(numbers, constraints, strict=True)) if constraints else numbers
@@ -157,6 +158,6 @@ def as_objectives(result: Any, count: int) -> Array:
     if values.size != count or values.squeeze().ndim > 1:
         raise ValueError(
             f"fun must return {count} numbers, one for each entry of direction, got "
-            f"{values.size}: {checks.show(result)}"
+            f"{values.size if values.ndim < 2 else f'shape {values.shape}'}: {checks.show(result)}"
         )
     return values.ravel()

@@ -89,7 +89,8 @@ class Optimizer(BaseEstimator):
         End at the first local minimum: when the search has shrunk to this share of each range
         at the best point, or can shrink no further, and no step along an axis improves on it.
     max_stall : int, optional
-        End after so many evaluations in a row with no gain above `ftol`.
+        End after so many evaluations in a row with no gain above `ftol`; with several objectives,
+        with no new point on the front.
     ftol : float, default 0
         That gain, in the function's own units. Smaller gains add up until they exceed it.
     constraint_tol : float, default 1e-6
@@ -165,8 +166,9 @@ class Optimizer(BaseEstimator):
             called outside an inequality that has ``keep_feasible=True``.
         callback : callable, optional
             Called after each iteration: with the result so far if its one parameter is named
-            ``intermediate_result``, else with the best point. SciPy's ``(xk, convergence)`` and
-            ``(xk, state)`` work too. It stops the run by raising StopIteration or returning True.
+            ``intermediate_result``, else with the best point, or the points of the front. SciPy's
+            ``(xk, convergence)`` and ``(xk, state)`` work too. It stops the run by raising
+            StopIteration or returning True.
         workers : int, map-like callable, Executor or Dask Client, default 1
             Where to evaluate. An int starts that many processes, and -1 one for each core.
             Batches are rounded up to a multiple of the number of workers.
@@ -186,7 +188,7 @@ class Optimizer(BaseEstimator):
             A JSON Lines file to which each evaluation is appended as it finishes. If it exists,
             the run resumes from it. `optkit.read_checkpoint` reads it.
         progress : bool, default False
-            Whether to show a progress bar with the best value.
+            Whether to show a progress bar with the best value, or the size of the front.
         """
         space = self._space()
         is_program = isinstance(fun, Program)
@@ -223,7 +225,16 @@ class Optimizer(BaseEstimator):
         return self.fit(fun, **keywords).result_
 
     def __call__(self, fun: Callable[..., Any], x0: ArrayLike, **keywords: Any) -> OptimizeResult:
-        """Serve as the ``method`` of `scipy.optimize.minimize`. A copy does the work."""
+        """Serve as the ``method`` of `scipy.optimize.minimize`. A copy does the work.
+
+        Several objectives are refused, since SciPy expects one best point.
+        """
+        direction = self.direction if keywords.get("direction") is None else keywords["direction"]
+        if len(signs_of(direction)) > 1:
+            raise ValueError(
+                f"SciPy expects one best point from a method, but direction="
+                f"{checks.show(direction)} gives a Pareto front: call optkit.minimize instead"
+            )
         return scipy_protocol.solve(self, fun, {"x0": x0, **keywords}, clip_x0=True)
 
     def ask(self, n: int | None = None) -> Any:

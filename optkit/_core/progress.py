@@ -21,12 +21,10 @@ class Progress:
             total = None if limits.open_ended else max(n_evals, limits.max_evals)
             self._bar = tqdm(total=total, initial=n_evals, unit=" evals", miniters=0)
         if run.record.n_evals:
-            answer = run.answer
-            if front := run.record.front:
-                best = f"front={len(front.points.X)}"
-            else:
-                best = f"best={run.setup.sign * answer.fun:.6g}"
-            if answer.maxcv > run.setup.constraint_tol:
+            answer, front = run.answer, run.record.front
+            size = len(front.points.X) if front else 0
+            best = f"front={size}" if front else f"best={run.setup.sign * answer.fun:.6g}"
+            if answer.maxcv > run.setup.constraint_tol and not size:
                 best += f", infeasible by {answer.maxcv:.3g}"
             self._bar.set_postfix_str(best, refresh=False)
         self._bar.update(n_evals - self._bar.n)

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from optkit._core.limits import Ending
 from optkit._core.run import Run
-from optkit._data.front import FrontPoints
+from optkit._data.incumbent import Answer
 from optkit._data.results import failure_of
 from optkit._space.space import column_name
 
@@ -57,16 +57,13 @@ class Result(OptimizeResult):
 def summarize(run: Run) -> Result:
     """The result without `history` and `evaluations`, which take longer to gather."""
     record, ending, answer = run.record, run.ending, run.answer
+    if record.front and ending is Ending.MAX_STALL:
+        ending = Ending.FRONT_SETTLED
     message = ending.value if ending else "The run has not ended"
-    front = record.front and _front_fields(run, record.front.points)
     if ending is Ending.CALLBACK:
         status = STOPPED_BY_CALLBACK
-    elif answer.maxcv > run.setup.constraint_tol:
-        status, message = INFEASIBLE, f"{message}, and no feasible point was found"
-    elif front and not len(front["x"]):
-        status, message = NOT_FINITE, f"{message}, and no point has a value for every objective"
-    elif not (front or math.isfinite(answer.fun)):
-        status, message = NOT_FINITE, f"{message}, and the best value is not finite"
+    elif fault := _fault(run, answer):
+        status, message = fault[0], f"{message}, and {fault[1]}"
     else:
         status = SUCCESS if ending else UNFINISHED
     if status in (SUCCESS, NOT_FINITE) and record.n_evals > 1 and not record.has_two_values:
@@ -87,12 +84,27 @@ def summarize(run: Run) -> Result:
         result.params = {} if np.isnan(answer.x[0]) else run.space.argument(answer.x)
     if run.setup.noisy:
         result.fun_stderr = answer.stderr
-    result.update(front or {})
+    if record.front:
+        result.update(_front_fields(run))
     return result
 
 
-def _front_fields(run: Run, front: FrontPoints) -> dict[str, Any]:
+def _fault(run: Run, answer: Answer) -> tuple[int, str] | None:
+    """The status and the reason, if the answer is not one to rely on."""
+    front, is_infeasible = run.record.front, answer.maxcv > run.setup.constraint_tol
+    if front and len(values := front.points.values):
+        return None if np.isfinite(values).all() else (NOT_FINITE, "a best value is not finite")
+    if is_infeasible or (front and answer.fun < math.inf):  # New constraints may empty a front.
+        return INFEASIBLE, "no feasible point was found"
+    if front:
+        return NOT_FINITE, "no point has a value for every objective"
+    return None if math.isfinite(answer.fun) else (NOT_FINITE, "the best value is not finite")
+
+
+def _front_fields(run: Run) -> dict[str, Any]:
     """The fields of a result that have a row for each point, rising in the first objective."""
+    assert run.record.front is not None
+    front = run.record.front.points
     front = front.take(np.arange(len(front.X))[:: int(run.setup.sign)])
     fields = {"x": front.X, "fun": front.values * run.setup.signs + 0.0}
     fields["found_by"] = front.parts.tolist()

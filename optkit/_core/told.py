@@ -12,6 +12,9 @@ from optkit._input import checks
 
 
 def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
+    """With several objectives, one NaN will do for a point that failed, or for all."""
+    if len(signs) > 1 and isinstance(y, list | tuple) and any(map(np.ndim, y)):
+        y = [[row] * len(signs) if checks.is_real(row) and math.isnan(row) else row for row in y]
     values, shape = checks.floats("y", y), (n_points, len(signs))
     if len(signs) == 1:
         if values.size != n_points or values.squeeze().ndim > 1:
@@ -21,7 +24,7 @@ def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
                 f"got shape {values.shape}" + f". {SEVERAL_OBJECTIVES}" * is_several
             )
         return Evaluations((signs[0] * values).ravel().tolist())
-    if values.shape in ((), (n_points,)) and np.isnan(values).all():  # One will do for a failure.
+    if values.shape in ((), (n_points,)) and np.isnan(values).all():
         values = np.full(shape, math.nan)
     if values.shape != shape and not (n_points == 1 and values.shape == shape[1:]):
         raise ValueError(

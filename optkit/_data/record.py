@@ -82,6 +82,7 @@ class Record:
         self._block, self._block_rows = _Block(), min(BLOCK_ROWS, BLOCK_NUMBERS // dim)
         self._lowest, self._highest = math.inf, -math.inf  #: Of the finite values, while flat.
         self._violations: set[float] = set()  #: Those seen, while flat.
+        self._first_objectives = np.empty((0, n_objectives))  #: The first that were all finite.
 
     @property
     def has_two_values(self) -> bool:
@@ -160,10 +161,10 @@ class Record:
         self._failures.extend(failures)
 
     def _compare_objectives(self, objectives: Array) -> None:
-        assert self.front is not None
-        both = np.vstack([self.front.points.values, objectives])
-        both = both[np.isfinite(both).all(axis=1)]
-        self.is_flat = bool(np.isclose(both, both[:1], rtol=FLAT, atol=0).all())
+        both = np.vstack([self._first_objectives, objectives[np.isfinite(objectives).all(axis=1)]])
+        self._first_objectives = both[:1]
+        with np.errstate(over="ignore"):
+            self.is_flat = bool(np.isclose(both, both[:1], rtol=FLAT, atol=0).all())
 
     def _compare(self, values: list[float], violations: list[float]) -> None:
         finite = [*filter(math.isfinite, values)]

@@ -15,6 +15,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from optkit import Optimizer
+from optkit._data.direction import signs_of
 from optkit._optimizers.template import checked_template, configured, draw_seed
 from optkit.sklearn._batches import Batches, Fit
 from optkit.sklearn._compat import EstimatorTagsMixin, batch_task, search_task
@@ -40,7 +41,7 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     optimizer : str or Optimizer, default="auto"
         A name, as for `optkit.minimize`, or an instance. An instance is copied, and its space,
         bounds, direction, start and stopping rules are replaced by the search's, with a warning if
-        it has any.
+        it has any. One with several directions is refused.
     n_iter : int, default=10
         The number of candidates.
     batch_size : int, default=1
@@ -117,6 +118,7 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
+        _refuse_several_objectives(self.optimizer)
         template = checked_template(self.optimizer, _ADVICE)
         source = template.random_state if self.random_state is None else self.random_state
         seed = draw_seed(check_random_state(None) if source is None else source)
@@ -172,3 +174,12 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
             self._check_refit_for_multimetric(scores)
             scores = scores[self.refit if isinstance(self.refit, str) else next(iter(scores))]
         return float(scores)
+
+
+def _refuse_several_objectives(optimizer: str | Optimizer) -> None:
+    if isinstance(optimizer, Optimizer) and len(signs_of(optimizer.direction)) > 1:
+        raise ValueError(
+            "OptkitSearchCV maximizes one score, but its optimizer has "
+            f"direction={optimizer.direction!r}. Name that score in refit, or for a Pareto front "
+            "call optkit.minimize on a function that returns the scores"
+        )

@@ -113,6 +113,11 @@ def test_a_space_or_direction_of_the_optimizer_is_warned_of(given):
     assert tried(fitted, "a") == tried(search(PLANE).fit(X, y), "a")
 
 
+def test_several_directions_are_refused():
+    with pytest.raises(ValueError, match=r"one score.*direction=\['maximize', 'minimize'\]"):
+        search(PLANE, optimizer=optkit.Auto(direction=["maximize", "minimize"])).fit(X, y)
+
+
 def test_sigma0_may_name_the_parameters():
     fitted = search(PLANE, optimizer=optkit.CMAES(sigma0={"a": 1e-4}), n_iter=5).fit(X, y)
     assert np.ptp(tried(fitted, "a")) < 0.1 < np.ptp(np.log(tried(fitted, "b")))
