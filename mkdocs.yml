@@ -8,6 +8,8 @@ theme:
 
 nav:
   - Getting started: index.md
+  - Tutorials:
+      - Reproducing a paper: tutorials/paper.md
   - Guide:
       - Choosing a method: choosing.md
       - Named variables: spaces.md
