@@ -66,7 +66,7 @@ class GaussianProcess:
         return -len(y) * math.log(np.linalg.norm(self._inverse_factor @ y))
 
     def expect(self, X: Array) -> None:
-        """Take the predicted values at these points for observed, as for points that are out."""
+        """Count these points as observed, with their predicted values. They may still be out."""
         self._y = np.concatenate([self._y, self.predict(X)[0]])
         self._X = np.concatenate([self._X, X])
         self._factorize()

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Parameters = ParamSpec("Parameters")
@@ -42,3 +43,11 @@ def single_threaded_if_small(
         finally:
             for library, count in threaded:
                 library.set_num_threads(count)
+
+
+def run_quietly(
+    function: Callable[Parameters, Returned], *args: Parameters.args, **kwargs: Parameters.kwargs
+) -> Returned:
+    """Fit or use a small model, on one thread and with no warnings. Its results need a check."""
+    with np.errstate(all="ignore"):
+        return single_threaded_if_small(LEAST_WORK + 1, function, *args, **kwargs)

@@ -86,9 +86,14 @@ class Domain:
         return np.where(self.integer, np.rint((self.upper - self.lower) / self._divisor), np.inf)
 
     @cached_property
+    def continuous(self) -> Mask:
+        """Which variables a small change has an effect on, wherever they are active."""
+        return ~self.integer & np.isinf(self.n_values)
+
+    @cached_property
     def is_discrete(self) -> bool:
         """Whether no variable is continuous."""
-        return bool((self.integer | np.isfinite(self.n_values)).all())
+        return not self.continuous.any()
 
     @cached_property
     def has_finite_parts(self) -> bool:
@@ -110,11 +115,9 @@ class Domain:
         return active
 
     def continuous_variables(self, point: Array | None = None) -> NDArray[np.intp]:
-        """The variables that a small change has an effect on: anywhere, or at this point."""
-        is_continuous = ~self.integer & np.isinf(self.n_values)
-        if point is not None:
-            is_continuous &= self.active(point[None])[0]
-        return np.flatnonzero(is_continuous)
+        """The indices of all the continuous variables, or of those active at this point."""
+        is_active = True if point is None else self.active(point[None])[0]
+        return np.flatnonzero(self.continuous & is_active)
 
     @cached_property
     def bounded(self) -> bool:

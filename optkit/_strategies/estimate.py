@@ -95,7 +95,7 @@ def without_differences(domain: Domain, points: Array, values: Array) -> tuple[A
 
     A search that took its scale from finite differences would begin as if it had converged.
     """
-    moves = np.diff(points[:, np.isinf(domain.n_values) & ~domain.integer], axis=0)
+    moves = np.diff(points[:, domain.continuous], axis=0)
     if not moves.size:
         return points, values
     lengths, reach = np.abs(moves).max(axis=1), min(moves.shape[1], len(moves))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from optkit import AMaLGaM
 from optkit._strategies.base import ALL
 from optkit._strategies.eda.amalgam import Amalgam
-from optkit._strategies.eda.models import MODELS, Bayesian, Cholesky
+from optkit._strategies.eda.models import MODELS, BayesianNetwork, Cholesky
 from optkit._strategies.eda.network import choose_parents
 from optkit._strategies.eda.schedule import ParameterFree, cluster, populations
 from optkit._strategies.stops import Stop
@@ -141,14 +141,14 @@ def test_the_network_finds_a_chain_and_reproduces_its_covariance():
     chain = 0.8 ** np.abs(index - index[:, None])
     parents = choose_parents(chain, 100)
     assert {abs(child - parent) for child in index for parent in parents[child]} == {1}
-    factor = Bayesian(chain * np.outer(stds, stds), 100)
+    factor = BayesianNetwork(chain * np.outer(stds, stds), 100)
     assert_allclose(factor.matrix @ factor.matrix.T, chain * np.outer(stds, stds))
     assert_allclose(factor.whiten(factor.colour(np.ones((1, 5)))[0]), 1)
 
 
 def test_with_enough_points_the_network_is_complete_and_has_no_cycle():
     covariance = np.cov(np.random.default_rng(0).normal(size=(6, 9)))
-    factor = Bayesian(covariance, 10**12)
+    factor = BayesianNetwork(covariance, 10**12)
     assert np.count_nonzero(factor.inverse) == 6 * 7 / 2
     assert_allclose(factor.matrix @ factor.matrix.T, covariance)
 

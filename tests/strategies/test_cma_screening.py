@@ -85,7 +85,7 @@ def test_the_model_is_surer_at_its_points_than_between_them():
 
 
 def test_a_cluster_of_foreign_points_counts_as_its_best():
-    rng, data = np.random.default_rng(0), surrogate.Surrogate(CUBE)
+    rng, data = np.random.default_rng(0), surrogate.KernelSurrogate(CUBE)
     points = np.vstack([rng.uniform(-0.5, 0.5, (30, DIM)), rng.normal(0, 1e-6, (200, DIM))])
     data.add(points, ellipsoid(points), foreign=True)
     model = data.fit(np.zeros(DIM), 5 * np.eye(DIM), 0, 0)

@@ -7,7 +7,7 @@ from scipy.optimize import NonlinearConstraint
 import optkit
 from optkit._space.domain import Domain
 from optkit._strategies.base import Strategy
-from optkit._strategies.wrappers.constraints import handler
+from optkit._strategies.wrappers.constraints import handler, local_runs
 from optkit._strategies.wrappers.constraints.lagrangian import Lagrangian
 from optkit._strategies.wrappers.constraints.multipliers import estimate_multipliers
 from optkit._strategies.wrappers.constraints.neighbours import Neighbours
@@ -25,7 +25,7 @@ def test_a_change_of_merit_leaves_the_best_point_as_it_is_remembered():
 
 @pytest.mark.parametrize("method", ["cma-es", "nelder-mead", "amalgam"])
 def test_the_lagrangian_alone_converges_onto_an_equality(monkeypatch, method):
-    monkeypatch.setattr(handler, "MAX_SQP_DIM", 0)
+    monkeypatch.setattr(local_runs, "MAX_SQP_DIM", 0)
     circle = NonlinearConstraint(lambda x: x @ x, 2, 2)
     result = optkit.minimize(
         np.sum, method=method, bounds=[(-5, 5)] * 2, constraints=circle,

@@ -94,8 +94,7 @@ class Caching(Stage):
         domain = self._space.domain
         if domain.is_discrete or not domain.conditions:
             return [domain.is_discrete] * len(X)
-        is_continuous = np.isinf(domain.n_values) & ~domain.integer
-        return [not row.any() for row in domain.active(self._space.encode(X)) & is_continuous]
+        return [not row.any() for row in domain.active(self._space.encode(X)) & domain.continuous]
 
     def _put(self, key: bytes, results: Evaluations, row: int, for_good: bool) -> None:
         constraints = None if results.constraints is None else results.constraints[row]

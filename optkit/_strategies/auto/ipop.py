@@ -18,7 +18,7 @@ from optkit._strategies.cma.restarts import IPOP, MAX_DOUBLINGS, Plan
 from optkit._strategies.cma.screening import ScreenedCMA
 from optkit._strategies.cma.search import CMA, Variant
 from optkit._strategies.cma.stopping import Stopping, is_dominated
-from optkit._strategies.cma.surrogate import Surrogate
+from optkit._strategies.cma.surrogate import KernelSurrogate
 from optkit._strategies.stops import Stop
 
 #: In ranges. The first samples then cover most of the box, and few fall outside it.
@@ -76,7 +76,7 @@ class ScreenedRuns:
 
     def __init__(self, context: Context, archive: Archive, plain: Plan) -> None:
         self.context, self.archive, self._plain = context, archive, plain
-        self.surrogate = Surrogate(context.domain)
+        self.surrogate = KernelSurrogate(context.domain)
 
     def __call__(self, start: Array, step: Array, size: int) -> AssistedCMA:
         cma = self._plain.launch(start, step, size)
@@ -157,5 +157,5 @@ class PortfolioIPOP(IPOP):
 
     @property
     def model_quality(self) -> float:
-        """How well the current run's model has ranked lately, from 0 to 1. Without one, 0."""
-        return self.current.model_quality if isinstance(self.current, AssistedCMA) else 0.0
+        """That of the current run's Gaussian process, or 0 if it has none."""
+        return self.current.model_quality if isinstance(self.current, ScreenedCMA) else 0.0

@@ -14,7 +14,6 @@ from optkit._strategies.auto.part import (
     MAX_IDLENESS,
     Part,
     has_ample_budget,
-    is_continuous,
     is_numeric,
     suits_gaussian_process,
 )
@@ -77,10 +76,15 @@ SHORT_RUN = 150
 LEAST_BFGS_BUDGET = 4
 
 
+def _first_sweep(dim: int) -> int:
+    """The evaluations of the start, two probes on each axis, and two joint moves."""
+    return 2 * dim + 3
+
+
 class AxesPart(Part[CoordinateSearch]):
     """Coordinate search, which leads for as long as the variables act independently."""
 
-    has_ended = False  #: In the run that is restored.
+    has_ended = False  #: Whether it had ended in the run that is restored.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -94,8 +98,8 @@ class AxesPart(Part[CoordinateSearch]):
         return not (self.has_ended or (self.search and self.search.stop))
 
     def patience(self) -> float:
-        first_sweeps = 2 * (2 * self.domain.dim + 3)
-        return max(first_sweeps, AXES_PATIENCE * (self.context.budget or math.inf))
+        two_sweeps = 2 * _first_sweep(self.domain.dim)
+        return max(two_sweeps, AXES_PATIENCE * (self.context.budget or math.inf))
 
     def restore(self, points: Array, values: Array) -> None:
         """It has ended if there has been a sweep, and since then a gradient or other points."""
@@ -119,25 +123,27 @@ class TrustRegionPart(Part[TrustRegion]):
         super().__init__(context, archive)
         self._latest: deque[tuple[Array, Array]] = deque(maxlen=KEPT_BATCHES)
         self._dim = len(self.domain.continuous_variables())
-        self._has_start, self._has_begun = archive.has_x0, False
+        self._has_start = archive.has_x0  #: Or else earlier evaluations, which count as one.
+        self._has_begun = False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
         waits = suits_gaussian_process(context) and not archive.has_x0
         self._first_turn = GLOBAL_EVALS * self.domain.dim if waits else 0
         budget = context.budget or math.inf
-        few = min(MAX_FITS_IF_LARGE, MAX_WORK_IF_LARGE // self._dim)
-        self._max_fits = few if budget >= LARGE * self.domain.dim else MAX_FITS
-        self._final = budget - min(FINAL_SHARE * budget, FINAL_EVALS * (self._dim + 1)), budget
+        self._max_fits = MAX_FITS
+        if budget >= LARGE * self.domain.dim:
+            self._max_fits = min(MAX_FITS_IF_LARGE, MAX_WORK_IF_LARGE // self._dim)
 
     @classmethod
     def applies(cls, context: Context) -> bool:
         dim = len(context.domain.continuous_variables())
-        has_room = (context.budget or math.inf) > 2 * dim + 2
-        has_room &= bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
-        return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and has_room
+        is_affordable = (context.budget or math.inf) >= _first_sweep(dim)
+        can_shrink = bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
+        is_small = 0 < dim <= MAX_TRUST_REGION_DIM
+        return is_numeric(context) and is_small and is_affordable and can_shrink
 
     def goes_first(self) -> bool:
-        return self.archive.has_x0 and is_continuous(self.domain)
+        return self.archive.has_x0 and bool(self.domain.continuous.all())
 
     def build(self) -> TrustRegion:
         archive = self.archive
@@ -183,7 +189,7 @@ class TrustRegionPart(Part[TrustRegion]):
         return super().leads() or self._is_final or self._is_behind
 
     def review(self, n_evals: int, gain: float) -> None:
-        """A batch counts as one evaluation, since the others were free. So do the first points."""
+        """A whole batch counts as one evaluation: its other points only fill idle workers."""
         self._gain += gain
         if self.search and not self.search.is_waiting:
             super().review(1, self._gain)
@@ -198,11 +204,11 @@ class TrustRegionPart(Part[TrustRegion]):
     def restore(self, points: Array, values: Array) -> None:
         """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
         self._latest.append((points[-KEPT_BATCHES:], values[-KEPT_BATCHES:]))
-        self._has_start, self._first_turn = (
-            True,
-            self._first_turn if len(values) < 2 * self._dim else 0,
-        )
-        self._has_begun = bool(self.domain.n_integer) and len(values) > 2 * self.domain.dim + 3
+        self._has_start = True
+        if len(values) >= 2 * self._dim:
+            self._first_turn = 0
+        is_past_sweep = len(values) > _first_sweep(self.domain.dim)
+        self._has_begun = bool(self.domain.n_integer) and is_past_sweep
 
     @property
     def _is_behind(self) -> bool:
@@ -212,7 +218,10 @@ class TrustRegionPart(Part[TrustRegion]):
 
     @property
     def _is_final(self) -> bool:
-        return self._final[0] <= self.archive.n_evals < self._final[1]
+        """Whether the run is in the last evaluations of its budget."""
+        budget = self.context.budget or math.inf
+        final = min(FINAL_SHARE * budget, FINAL_EVALS * (self._dim + 1))
+        return budget - final <= self.archive.n_evals < budget
 
 
 class QuasiNewtonPart(Part[Multistart]):
@@ -224,10 +233,10 @@ class QuasiNewtonPart(Part[Multistart]):
     def __init__(self, context: Context, archive: Archive) -> None:
         super().__init__(context, archive)
         self._stencils: list[Stencil] = []  #: Of the run that is restored.
-        self._has_led = False  #: In that run, and has given way.
+        self._has_led = False  #: Whether it led in that run, and then gave way.
         self._n_evals = 0
-        self._short = SHORT_RUN if suits_gaussian_process(context) else -1
-        self._is_second = TrustRegionPart.applies(context)
+        self._waits_for_models = suits_gaussian_process(context)
+        self._follows_trust_region = TrustRegionPart.applies(context)
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -243,7 +252,7 @@ class QuasiNewtonPart(Part[Multistart]):
         return Multistart(self.context, first)
 
     def leads(self) -> bool:
-        if self._is_second and not self._wants_precision():
+        if self._follows_trust_region and not self._wants_precision():
             return False
         first = self.opened().first
         has_grace = self._n_evals < GRACE * self.domain.dim
@@ -281,6 +290,7 @@ class QuasiNewtonPart(Part[Multistart]):
         for a target or for convergence.
         """
         n_evals = self.archive.n_evals
-        horizon = max(n_evals, self.context.budget or (math.inf if n_evals > self._short else 0))
-        least = LARGE if self._is_second else AMPLE
+        is_short = self._waits_for_models and n_evals <= SHORT_RUN
+        horizon = max(n_evals, self.context.budget or (0 if is_short else math.inf))
+        least = LARGE if self._follows_trust_region else AMPLE
         return horizon >= least * self.domain.dim and not self.domain.n_integer

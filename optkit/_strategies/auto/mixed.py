@@ -16,6 +16,7 @@ from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.auto.ipop import FIRST_STEP, PortfolioIPOP
 from optkit._strategies.base import Batch, Context, Rows, Strategy
+from optkit._strategies.cma.assisted import cma_of
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.integers import Centering
 from optkit._strategies.cma.lq import launch
@@ -77,7 +78,7 @@ class NeighbourTrial(Strategy):
         inner = replace(context, domain=domain, start=None, step=None)
         self._run = launch(inner, variant, True, start[free], np.full(domain.dim, step), size)
         self._run.inject(start[free])
-        (self._run if isinstance(self._run, CMA) else self._run.cma).stopping.to_beat = to_beat
+        cma_of(self._run).stopping.to_beat = to_beat
 
     def ask(self, n: int | None) -> Batch | None:
         inner = self._run.ask(n)
@@ -111,12 +112,12 @@ class MixedIPOP(PortfolioIPOP):
         self._origin = archive.point  #: The incumbent when the last trial began.
         self._moves: list[IntegerMove] | None = None  #: Those left to try. The last comes first.
         self._move = IntegerMove(0, 0)
-        self._credit = 0.0  #: The evaluations that trials may still lose.
+        self._allowance = 0.0  #: The evaluations that trials may still lose.
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
         super().observe(batch, rows, values)
         if not isinstance(batch.ticket[0], NeighbourTrial):
-            self._credit += FAILURE_SHARE * len(values)
+            self._allowance += FAILURE_SHARE * len(values)
 
     def turn_is_over(self) -> bool:
         return super().turn_is_over() or self._has_settled()
@@ -146,8 +147,9 @@ class MixedIPOP(PortfolioIPOP):
         return is_due and self._run.spread < SETTLED_SPREAD
 
     def _review(self, trial: NeighbourTrial) -> None:
+        """After a win come that move twice as long, the same again, and then the neighbours."""
         if not trial.best < trial.to_beat:
-            self._credit -= trial.n_evals
+            self._allowance -= trial.n_evals
             return
         axis, steps, frees, _ = self._move
         drift = self.archive.point - self._origin
@@ -177,7 +179,7 @@ class MixedIPOP(PortfolioIPOP):
         if self._moves is None or (best != self._origin)[domain.integer].any():
             self._moves = self._neighbours()
         self._origin = best
-        while self._moves and self._credit > 0:
+        while self._moves and self._allowance > 0:
             self._move = axis, steps, frees, drift = self._moves.pop()
             start = best + drift
             start[axis] += steps * domain.grid[axis]

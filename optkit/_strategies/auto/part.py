@@ -11,7 +11,6 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Strategy
 
@@ -34,10 +33,6 @@ def is_numeric(context: Context) -> bool:
     return not (context.noisy or context.domain.has_categories)
 
 
-def is_continuous(domain: Domain) -> bool:
-    return not (domain.n_integer or np.isfinite(domain.n_values).any())
-
-
 def has_ample_budget(context: Context) -> bool:
     """An unknown budget is not, since the run may end at any time and must open as a short one."""
     return context.budget is not None and context.budget >= AMPLE * context.domain.dim
@@ -45,7 +40,7 @@ def has_ample_budget(context: Context) -> bool:
 
 def suits_gaussian_process(context: Context) -> bool:
     domain = context.domain
-    is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from all of it.
+    is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from the whole box.
     is_wanted = domain.has_categories or not has_ample_budget(context)
     return is_wanted and is_boxed and domain.dim <= MAX_BAYESIAN_DIM
 
@@ -111,7 +106,8 @@ class Part(ABC, Generic[Search]):
 
     def review(self, n_evals: int, gain: float) -> None:
         """Learn by how much so many of its own evaluations have lowered the best value."""
-        earned = gain / (self.unit_gain * self.archive.scale or gain) if gain else 0.0
+        unit = self.unit_gain * self.archive.scale or gain
+        earned = gain / unit if 0 < gain < math.inf else gain  # The first finite value gains inf.
         idleness = self.idleness + (n_evals - self.credit()) / self.patience() - earned
         self.idleness = min(idleness, MAX_IDLENESS) if idleness > 0 else 0.0
 
@@ -126,5 +122,6 @@ class Part(ABC, Generic[Search]):
         """Prepare to go on from all the evaluations of a run. The archive has them already."""
 
     def opened(self) -> Search:
+        """Its search, which is built on the first call."""
         self.search = self.search or self.build()
         return self.search

@@ -13,7 +13,6 @@ from optkit._strategies.auto.noisy import NoisyIPOP
 from optkit._strategies.auto.part import (
     Part,
     Search,
-    is_continuous,
     is_numeric,
     suits_gaussian_process,
 )
@@ -22,10 +21,7 @@ from optkit._strategies.base import Context, Strategy
 from optkit._strategies.bayesian.search import BayesianSearch, central_start
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.local.coordinate_search import along_axes
-from optkit._strategies.local.stencils import (
-    find_stencils,
-    rows_of,
-)
+from optkit._strategies.local.stencils import find_stencils, rows_of
 from optkit._strategies.wrappers.categories.search import CategorySearch
 from optkit._strategies.wrappers.logarithms import Decades, LogarithmicSearch
 
@@ -41,7 +37,7 @@ MAX_BAYESIAN_EVALS = 300
 #: points along the axes, and as many steps.
 LOGARITHMIC_PATIENCE = 4
 #: A lower bound of 0 is weak evidence, and counts only after so many times D + 1 evaluations.
-EARLY = 20
+LOGARITHMIC_DELAY = 20
 
 #: While CMA-ES has its Gaussian process, its share grows by up to this with the model's quality.
 QUALITY_SHARE = 3.0
@@ -60,7 +56,7 @@ class BayesianPart(Part[BayesianSearch]):
 
     def goes_first(self) -> bool:
         """On reals alone the axes do, which solve a separable quadratic in 2 D + 2 evaluations."""
-        return not is_continuous(self.domain)
+        return not self.domain.continuous.all()
 
     def build(self) -> BayesianSearch:
         archive = self.archive
@@ -76,7 +72,7 @@ class BayesianPart(Part[BayesianSearch]):
         return not self._has_ended
 
     def patience(self) -> float:
-        has_quick_rivals = is_continuous(self.domain) and not self.context.noisy
+        has_quick_rivals = self.domain.continuous.all() and not self.context.noisy
         return PATIENCE if has_quick_rivals else DISCRETE_PATIENCE
 
     def models_constraints(self) -> bool:
@@ -123,9 +119,9 @@ class LogarithmicPart(Part[LogarithmicSearch]):
             return False
         if self.search:
             return True
-        is_early = self.archive.n_evals < EARLY * (self.domain.dim + 1)
-        is_small = self._decades.is_small(self.archive.point)
-        return bool((is_small & self._decades.is_positive if is_early else is_small).any())
+        is_early = self.archive.n_evals < LOGARITHMIC_DELAY * (self.domain.dim + 1)
+        counts = self._decades.is_positive if is_early else self._decades.possible
+        return bool((counts & self._decades.is_small(self.archive.point)).any())
 
     def patience(self) -> float:
         return LOGARITHMIC_PATIENCE * (self.domain.dim + 1)
@@ -153,7 +149,8 @@ class LastPart(Part[Search]):
 class CMAPart(LastPart[PortfolioIPOP]):
     """CMA-ES with a model and growing populations, for all that the other parts leave unsolved."""
 
-    observes_all = uses_model = True
+    observes_all = True
+    uses_model = True  #: False only in an ablation.
     _history: tuple[Array, Array] | None = None  #: Evaluations to restore the search from.
 
     @classmethod
@@ -182,8 +179,7 @@ class CMAPart(LastPart[PortfolioIPOP]):
             self.search.remember(points, values)
 
     def share(self) -> float:
-        search = self.search
-        return 1 + QUALITY_SHARE * (search.model_quality if search and search.is_screened else 0.0)
+        return 1 + QUALITY_SHARE * (self.search.model_quality if self.search else 0.0)
 
     def adopt(self, points: Array, values: Array) -> None:
         if self.search:
@@ -213,7 +209,7 @@ class CategoriesPart(LastPart[CategorySearch]):
     """Runs the parts that know only numbers under each setting of the categories."""
 
     observes_all = True
-    _told: tuple[tuple[Array, Array], ...] = ()
+    _told: tuple[tuple[Array, Array], ...] = ()  #: Evaluations that came before the search.
 
     @classmethod
     def applies(cls, context: Context) -> bool:

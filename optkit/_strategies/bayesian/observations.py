@@ -15,6 +15,7 @@ RESOLUTION = 0.001
 
 
 def coincide(inputs: Array, others: Array) -> Mask:
+    """Which rows of `others` count as the same point as `inputs`."""
     return np.abs(others - inputs).max(axis=1) < RESOLUTION
 
 
@@ -30,7 +31,7 @@ class Observations:
     def __init__(self, box: SearchBox, tolerance: float, *, noisy: bool) -> None:
         self._box, self.tolerance, self._noisy = box, tolerance, noisy
         self.points, self.table = np.empty((0, len(box.widths))), np.empty((0, 1))
-        self.n_new = 0  #: Points that have been added, until the reader resets it.
+        self.n_new = 0  #: Points added since the last fit, which resets it.
 
     def __len__(self) -> int:
         return len(self.points)
@@ -52,8 +53,9 @@ class Observations:
                 if is_kept[row]:
                     same = np.flatnonzero(is_kept & coincide(inputs[row], inputs))
                     is_kept[same] = ranks[same] == ranks[same].min()
-        others = np.sort(order[is_kept[order]][CAPACITY // 2 :])
-        is_kept[others[: -CAPACITY // 2]] = False
+        half = CAPACITY // 2
+        not_best = np.sort(order[is_kept[order]][half:])  # The oldest first.
+        is_kept[not_best[:-half]] = False
         self.points, self.table = points[is_kept], table[is_kept]
         self.n_new += int(is_kept[n_old:].sum())
 

@@ -79,7 +79,7 @@ class Surrogate:
         return bool(targets or gaps.any())
 
     def expect(self, inputs: Array) -> None:
-        """Take points that are out for having their predicted outputs."""
+        """Count the points that are out as observed, with their predicted outputs."""
         if self._best is not None:
             if self._constraints:
                 is_likely = self._log_feasibility(inputs) > math.log(0.5)

@@ -16,11 +16,6 @@ class AssistedCMA(Strategy):
         super().__init__(cma.context)
         self.cma = cma
 
-    @property
-    @abstractmethod
-    def model_quality(self) -> float:
-        """How well the model has ranked lately: from 0, no better than chance, to 1."""
-
     @abstractmethod
     def remember(self, points: Array, values: Array) -> None:
         """Give points to the model alone."""
@@ -45,3 +40,9 @@ class AssistedCMA(Strategy):
     @property
     def gaussian(self) -> Gaussian:
         return self.cma.gaussian
+
+
+def cma_of(run: Strategy) -> CMA:
+    """The run itself, or the one that it assists."""
+    assert isinstance(run, CMA | AssistedCMA)
+    return run.cma if isinstance(run, AssistedCMA) else run

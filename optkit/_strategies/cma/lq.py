@@ -56,11 +56,6 @@ class LqCMA(AssistedCMA):
         self._model: Model | None = None
         self._consulted: Model | None = None  #: The last one whose minimum was asked for.
         self._n_new = self._failures = self._paused_until = 0
-        self._agreement = 0.0  #: Kendall's τ in the last test.
-
-    @property
-    def model_quality(self) -> float:
-        return self._agreement if self._agreement > 0 else 0.0
 
     def remember(self, points: Array, values: Array) -> None:
         self.data.add(self.domain.snap(points), values)
@@ -160,7 +155,6 @@ class LqCMA(AssistedCMA):
         points, values = self.data.points[-count:], self.data.values[-count:]
         predicted = model(np.concatenate([generation.points, points]))
         ranking, agreement = predicted[:size], kendall(predicted[size:], values)
-        self._agreement = agreement
         if agreement >= TRUSTED and np.isfinite(ranking).all():
             self._failures = 0
             best = known.min() if len(known) else values[-1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows, Strategy
-from optkit._strategies.cma.assisted import AssistedCMA
+from optkit._strategies.cma.assisted import AssistedCMA, cma_of
 from optkit._strategies.cma.search import CMA
 from optkit._strategies.estimate import n_shaping
 from optkit._strategies.wrappers.chain import Chain
@@ -51,7 +51,7 @@ class IPOP(Chain):
         if self.current.stop:
             self.current = run = self.successor()
             latest = points[-2 * n_shaping(dim) :], values[-2 * n_shaping(dim) :]
-            found = _cma_of(run).estimate(*latest)
+            found = cma_of(run).estimate(*latest)
             if found and found.stds is not None and not found.is_narrow:
                 run.restore(*latest)
 
@@ -94,10 +94,10 @@ class BIPOP(IPOP):
         super().restore(points, values)
 
     def successor(self) -> Strategy:
-        self.best = min(self.best, min(_cma_of(self.current).stopping.bests, default=math.inf))
+        self.best = min(self.best, min(cma_of(self.current).stopping.bests, default=math.inf))
         run = super().successor()
         if not (self.context.noisy or self.context.constrained):
-            _cma_of(run).stopping.to_beat = self.best
+            cma_of(run).stopping.to_beat = self.best
         return run
 
     def observe(self, batch: Batch, rows: Rows, values: Array) -> None:
@@ -109,8 +109,3 @@ class BIPOP(IPOP):
             return super().next_run()
         for_size, for_step = self.rng.random(2).tolist()
         return 2 ** (self.doublings * for_size**2), MIN_STEP_SHARE**for_step * self.full_step
-
-
-def _cma_of(run: Strategy) -> CMA:
-    assert isinstance(run, CMA | AssistedCMA)
-    return run.cma if isinstance(run, AssistedCMA) else run

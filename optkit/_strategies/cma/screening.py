@@ -15,13 +15,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optkit._numerics.arrays import Array
-from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
+from optkit._numerics.threads import run_quietly
 from optkit._strategies.base import ALL, Batch, Rows
 from optkit._strategies.cma.assisted import AssistedCMA
 from optkit._strategies.cma.constants import default_size
 from optkit._strategies.cma.kernel import KernelModel
 from optkit._strategies.cma.search import CMA
-from optkit._strategies.cma.surrogate import Surrogate
+from optkit._strategies.cma.surrogate import KernelSurrogate
 from optkit._strategies.stops import Stop
 
 #: The error that a run begins with, the limits of one generation's, and its share in the average.
@@ -71,7 +71,7 @@ class _Samples:
     predicted: Array | None = None
     spread: float = math.nan  #: Of the predictions.
     arrived: int = 0  #: Values since it began, late ones of earlier generations included.
-    out: int = 0
+    out: int = 0  #: Points that have been handed out, and have not come back.
 
 
 class ScreenedCMA(AssistedCMA):
@@ -80,7 +80,7 @@ class ScreenedCMA(AssistedCMA):
     The model's minimum is one of the samples, and its Hessian helps to shape the distribution.
     """
 
-    def __init__(self, cma: CMA, surrogate: Surrogate, n_left: Callable[[], float]) -> None:
+    def __init__(self, cma: CMA, surrogate: KernelSurrogate, n_left: Callable[[], float]) -> None:
         super().__init__(cma)
         self.surrogate, self._n_left = surrogate, n_left
         surrogate.begin_run(max(1.0, cma.size / int(default_size(self.domain, centering=True))))
@@ -93,6 +93,7 @@ class ScreenedCMA(AssistedCMA):
 
     @property
     def model_quality(self) -> float:
+        """How well the model has predicted lately, from 0 to 1."""
         return 1 / math.hypot(1, self.error)
 
     @property
@@ -110,12 +111,12 @@ class ScreenedCMA(AssistedCMA):
 
     def ask(self, n: int | None) -> Batch | None:
         if self._open and self._open.arrived >= self._open.wanted:
-            self._quietly(self._close)  # A caller that asks for more does not wait for late values.
+            run_quietly(self._close)  # A caller that asks for more does not wait for late values.
         if self.stop or self.is_spent:
             return None
         if self._open is None:
             self._demand = max(self._demand, n or 1, self.context.workers)
-            self._quietly(self._begin)
+            run_quietly(self._begin)
         if (samples := self._open) is None:
             return None
         workers = self.context.workers
@@ -142,7 +143,7 @@ class ScreenedCMA(AssistedCMA):
         if self._open:
             self._open.arrived += len(values)
             if not self._open.out and self._open.arrived >= self._open.wanted:
-                self._quietly(self._close)
+                run_quietly(self._close)
 
     def restore(self, points: Array, values: Array) -> None:
         worst_first = values.argsort(kind="stable")[::-1]  # The best stay longest.
@@ -155,11 +156,6 @@ class ScreenedCMA(AssistedCMA):
         if self._open and self._open.number != self.cma.generation:
             self._open = None
 
-    def _quietly(self, step: Callable[[], None]) -> None:
-        """Take a step on one thread. A fit that overflows is rejected, and needs no warning."""
-        with np.errstate(all="ignore"):
-            single_threaded_if_small(LEAST_WORK + 1, step)
-
     def _caution(self) -> float:
         share = self._n_left() / (USUAL_LEFT * self.domain.dim)
         if not 0 < share < math.inf:  # The budget is unknown, or the run has outlasted it.
@@ -167,21 +163,21 @@ class ScreenedCMA(AssistedCMA):
         return min(max(math.sqrt(share), CAUTION_RANGE[0]), CAUTION_RANGE[1])
 
     def _begin(self) -> None:
-        cma, caution = self.cma, self._caution()
-        model = (
-            None if self._has_injection else self._model or self.surrogate.fit(*cma.frame(), 0, 0)
-        )
-        wanted, count = cma.size, max(cma.size, self._demand)
+        """Draw a generation, and choose how many of its samples to evaluate, and in which order."""
+        cma, caution, model = self.cma, self._caution(), None
+        if not self._has_injection:
+            model = self._model or self.surrogate.fit(*cma.frame(), n_new=0, n_predictions=0)
+        demand, self._demand, self._has_injection = self._demand, 1, False
+        wanted, count = cma.size, max(cma.size, demand)
         if model:
             share = caution * min(1, EVALUATED_PER_ERROR * self.error**2)
             wanted = max(1, round(share * cma.size))
-            evaluated = max(wanted, self._demand)
+            evaluated = max(wanted, demand)
             count = int(max(SAMPLES_PER_SIZE * cma.size, SAMPLES_PER_EVALUATED * evaluated))
         is_trusted = caution * self.error < MAX_ERROR_OF_MINIMUM
         minimum = self.surrogate.minimum(model) if model and is_trusted else None
         if minimum is not None:
             cma.inject(minimum)
-        self._has_injection, demand, self._demand = False, self._demand, 1
         if (batch := cma.ask(count)) is None:
             self._catch_up()
             return
@@ -199,13 +195,10 @@ class ScreenedCMA(AssistedCMA):
         self._open = samples
 
     def _close(self) -> None:
+        """Update the distribution, with the generation as a new model ranks it."""
         samples, self._open = self._open, None
         assert samples is not None
-        if self._errors:
-            error = sum(self._errors) / len(self._errors)
-            error = max(error, ERROR_RANGE[0]) if error < ERROR_RANGE[1] else ERROR_RANGE[1]
-            self.error *= (error / self.error) ** ERROR_RATE
-            self._errors = []
+        self._update_error()
         cma, values = self.cma, samples.values
         self._model = model = self.surrogate.fit(*cma.frame(), samples.arrived, len(values))
         is_unknown = np.isnan(values)
@@ -220,14 +213,26 @@ class ScreenedCMA(AssistedCMA):
         cma.tell(samples.batch, ALL, np.where(np.isnan(values), math.inf, values))
         self._catch_up()
         if model and not self.stop:
-            if (log_change := np.log(cma.stds / before).sum() / len(before)) < 0:
-                share = self._caution() * BRAKE * min(1, self.error / POOR_ERROR) ** 2
-                share *= min(1, samples.wanted / samples.arrived)
-                cma.stds *= math.exp(-share * log_change)
+            self._brake(before, samples)
             self._follow_hessian(model)
             self._run_ahead(model, samples)
             if model.unit < CONVERGED * abs(model.best_value):
                 self.stop = Stop.NO_GAIN
+
+    def _update_error(self) -> None:
+        if self._errors:
+            least, most = ERROR_RANGE
+            error = sum(self._errors) / len(self._errors)
+            error = max(error, least) if error < most else most  # NaN counts as the most.
+            self.error *= (error / self.error) ** ERROR_RATE
+            self._errors = []
+
+    def _brake(self, stds_before: Array, samples: _Samples) -> None:
+        """Take back some of the distribution's shrinkage, the more the poorer the model is."""
+        if (log_change := np.log(self.cma.stds / stds_before).mean()) < 0:
+            share = self._caution() * BRAKE * min(1, self.error / POOR_ERROR) ** 2
+            share *= min(1, samples.wanted / samples.arrived)
+            self.cma.stds *= math.exp(-share * log_change)
 
     def _run_ahead(self, model: KernelModel, samples: _Samples) -> None:
         """A batch with more values than the model needed pays for generations on it alone."""

@@ -25,7 +25,7 @@ MAX_WORK, WORK_OVERHEAD, PREDICTION_SHARE = 1.3e7, 1e4, 0.5
 NEWTON_STEPS, REACH, STEP_LENGTHS = 2, 4.0, np.array([[1.0], [0.5], [0.2], [0.05]])
 
 
-class Surrogate:
+class KernelSurrogate:
     """What the runs of one search share: their evaluations, and an allowance of work."""
 
     def __init__(self, domain: Domain) -> None:

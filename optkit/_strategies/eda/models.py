@@ -51,7 +51,7 @@ class Cholesky(Diagonal):
         return blas.dtrsv(self.matrix, step, lower=True)
 
 
-class Bayesian(Diagonal):
+class BayesianNetwork(Diagonal):
     """Every variable is a regression on its parents in a network, plus noise of its own."""
 
     def __init__(self, covariance: Array, n_selected: int) -> None:
@@ -105,7 +105,7 @@ MODELS = {
         shift_rate=Law(-1.2, 0.31, 0.5),
     ),
     "bayesian": CovarianceModel(
-        Bayesian,
+        BayesianNetwork,
         size=Law(12, 8, 0.7),
         incremental_size=Law(0, 7, 0.5),
         covariance_rate=Law(-0.33, 1.5, 1.1),

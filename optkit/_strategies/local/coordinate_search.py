@@ -66,13 +66,13 @@ class CoordinateSearch(Sequential):
         self._probes = [(0, float(self.base[0])), *self._first_probes(step)]  # Axis and place.
         self._moves: list[tuple[float, float]] = []  # The change and place of each axis.
         self._spread = math.inf
-        self._room = 1  # The points that the caller takes at once.
+        self._width = 1  # The points that the caller wants at once.
 
     def ask(self, n: int | None) -> Batch | None:
-        if self._step is None:
-            self._room = min(max(n or 1, self.context.workers), CHUNK)
-            if self._room > len(self.lines) and self.sweeps > 1 and self._moves:
-                self._probes = self._next_probes(self._room - 1)
+        if not self.is_waiting:
+            self._width = min(max(n or 1, self.context.workers), CHUNK)
+            if self._width > len(self.lines) and self.sweeps > 1 and self._moves:
+                self._probes = self._next_probes(self._width - 1)
         return super().ask(n)
 
     def _first_probes(self, step: Array) -> list[tuple[int, float]]:
@@ -109,7 +109,7 @@ class CoordinateSearch(Sequential):
     def update(self, points: Array, values: Array) -> None:
         has_probes, has_moves = bool(self._probes), bool(self._moves)
         if has_probes:
-            self._record(values[: len(values) - has_moves].tolist())
+            self._record((values[:-1] if has_moves else values).tolist())
         if has_moves:
             self._judge(float(values[-1]))
         if has_probes and not self._probes and not self.stop:
@@ -172,8 +172,8 @@ class CoordinateSearch(Sequential):
         self.base, self.value = base, value
 
     def _begin_sweep(self) -> None:
-        self._probes = self._next_probes(self._room)
-        depth = max(1, self._room // len(self.lines))  # Probes on each axis.
+        self._probes = self._next_probes(self._width)
+        depth = max(1, self._width // len(self.lines))  # Probes on each axis.
         if np.abs(self.base).max() > FAR:
             self.stop = Stop.DIVERGED
         elif not self._probes:

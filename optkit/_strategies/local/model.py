@@ -6,9 +6,9 @@ a step z in radii, and the last Hessian H, the change of a value is
 
     g·z + γ z·H·z/2 + q(z) + r(z).
 
-The gradient g and the share γ are fitted by generalized least squares, and L by maximum
-likelihood. The change q of the
-quadratic term and the remainder r are Gaussian processes, with the polynomial kernels
+The gradient g and the share γ are fitted by generalized least squares, and the length L by maximum
+likelihood. The change q of the quadratic term and the remainder r are Gaussian processes, with the
+polynomial kernels
 
     k_q(y, z) = (y·z)² + |y|²|z|² + Σ y_i² z_i²,    k_r(y, z) = (y·z)³/L² + (y·z)⁴/L⁴.
 
@@ -46,7 +46,7 @@ OUTLIER, OUTLIER_DOUBT = 10.0, 0.1
 USUAL_QUANTILE = 0.8
 #: Relative sizes that are mostly rounding: on the kernel's diagonal, and of a singular value.
 RIDGE, RANK_TOLERANCE = 1e-12, 1e-9
-_NOT_ZERO = 1e-300
+_NOT_ZERO = 1e-300  #: Added to a divisor, or to the argument of a logarithm.
 
 
 class LocalModel(NamedTuple):
@@ -61,6 +61,7 @@ class LocalModel(NamedTuple):
     length: float  #: L
 
     def next_lengths(self, *, longer: bool) -> set[float]:
+        """The values of L for the next fit to choose from."""
         other = self.length * LENGTH_FACTOR if longer else self.length / LENGTH_FACTOR
         return {self.length, min(max(other, LENGTH_RANGE[0]), LENGTH_RANGE[1])}
 
@@ -85,6 +86,7 @@ def fit(
     if not len(near):
         return None
     steps, changes, z, squares = steps[near], changes[near], z[near], squares[near]
+    # The change over one radius, if it is linear inside the region and quadratic outside.
     rates = np.abs(changes) / np.maximum(squares, np.sqrt(squares))[:, None]
 
     # The squares of the user's variables, scaled to be no larger than those of z as a rule.
@@ -94,15 +96,12 @@ def fit(
     kernel = _Kernel(z, np.column_stack([squares, diagonal]), rates)
     columns = np.hstack([changes, (steps @ hessians * steps).sum(axis=2).T / 2])
     curved = _curved_outputs(z, changes)
-    fits = [
-        fit
-        for length in sorted(lengths)
-        if (fit := _LinearFit.of(z, columns, curved, kernel, length))
-    ]
-    if not fits:
+    fits = (_LinearFit.of(z, columns, curved, kernel, length) for length in sorted(lengths))
+    linear = max(filter(None, fits), key=attrgetter("log_likelihood"), default=None)
+    if linear is None:
         return None
-    linear = max(fits, key=attrgetter("log_likelihood"))
 
+    # The first half of the columns are the changes, and the second what the last Hessians predict.
     (new, old), (slopes, old_slopes) = np.hsplit(linear.residuals, 2), np.hsplit(linear.slopes, 2)
     shares = np.clip((new * old).sum(axis=0) / ((old * old).sum(axis=0) + _NOT_ZERO), 0, 1)  # γ
     gradients = region.inverse.dot(slopes - shares * old_slopes).T
@@ -155,8 +154,8 @@ class _LinearFit(NamedTuple):
     residuals: Array
     precisions: Array  #: Of the gradient along each of the `directions`, the largest first.
     directions: Array
-    #: The restricted one of the curved outputs, up to a constant. It leaves the last Hessian out,
-    #: which was fitted to the same points and would make them look better than they are.
+    #: The restricted likelihood of the curved outputs, up to a constant. It leaves out the last
+    #: Hessian, which was fitted to the same points and would make them look better than they are.
     log_likelihood: float
 
     @classmethod
@@ -172,21 +171,19 @@ class _LinearFit(NamedTuple):
         if not math.isfinite(white.sum()):
             return None
         left, sizes, right, failed = lapack.dgesdd(white[:, :dim], full_matrices=0)
+        if failed:
+            return None
         sizes[sizes < RANK_TOLERANCE * min(sizes[0], 1.0)] = 0.0
         slopes = (right.T / np.where(sizes, sizes, np.inf)).dot(left.T.dot(white[:, dim:]))
         residuals = white[:count, dim:] - white[:count, :dim].dot(slopes)
         squares = np.einsum("ij,ij->j", residuals, residuals)[: len(curved)][curved]
         misfit = (count - dim) / 2 * np.log(squares + _NOT_ZERO).mean()
         volume = np.log(factor.diagonal()).sum() + np.log(sizes + _NOT_ZERO).sum()
-        return (
-            None
-            if failed
-            else cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
-        )
+        return cls(length, factor, slopes, residuals, sizes, right, -misfit - volume)
 
 
 def _curved_outputs(z: Array, changes: Array) -> Mask:
-    """A linear one says nothing of L. If all are linear, the function stands for them."""
+    """The outputs that are not linear, and so say something of L. If there is none, the first."""
     is_curved = np.zeros(changes.shape[1], dtype=bool)
     if len(is_curved) > 1 and math.isfinite(z.sum()):
         residuals = changes - z.dot(np.linalg.lstsq(z, changes)[0])

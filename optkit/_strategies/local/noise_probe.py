@@ -22,6 +22,8 @@ _RESIDUAL_BASIS = np.linalg.svd(np.vander(np.append(0.0, PLACES), 3))[0][1:, 3:]
 
 
 class NoiseProbe:
+    """Evaluate its `moves` from one point, and give the changes of the outputs to `levels`."""
+
     def __init__(self, differences: Array, rng: np.random.Generator) -> None:
         """The line is a random sum of the moves in `differences`, which must be as short as any."""
         self._line = rng.uniform(0.5, 1, len(differences)).dot(differences)

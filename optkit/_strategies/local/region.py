@@ -8,6 +8,8 @@ from optkit._numerics.arrays import Array
 #: One change of shape takes curvatures to be within this factor of their geometric mean, since a
 #: single model may be far off.
 MAX_CONTRAST = 100.0
+#: A curvature counts as at least this share of the largest, so that its logarithm is finite.
+LEAST_CURVATURE = 1e-12
 #: This share of the slope is added to each curvature, so that the shape stays as it is where the
 #: function is nearly linear.
 SLOPE_SHARE = 0.1
@@ -44,12 +46,10 @@ class Region:
         sizes = np.abs(curvatures) + SLOPE_SHARE * np.linalg.norm(self.axes.dot(gradient))
         if not 0 < (largest := sizes.max()) < np.inf:
             return
-        logs = np.log(np.maximum(sizes / largest, MAX_CONTRAST**-6))
+        logs = np.log(np.maximum(sizes / largest, LEAST_CURVATURE))
         logs = np.clip(logs - logs.mean(), -np.log(MAX_CONTRAST), np.log(MAX_CONTRAST))
         factors = np.exp(rate / 2 * ((logs.min() if shrink else logs.mean()) - logs))
-        axes, inverse = (
-            (directions * factors).T.dot(self.axes),
-            self.inverse.dot(directions / factors),
-        )
+        axes = (directions * factors).T.dot(self.axes)
+        inverse = self.inverse.dot(directions / factors)
         if np.abs(axes).max() * np.abs(inverse).max() < MAX_ELONGATION:
             self.axes, self.inverse = axes, inverse

@@ -9,15 +9,14 @@ A point's *outputs* are its value, then any constraints. A *table* has a row of 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.quadratic import term_counts
-from optkit._numerics.threads import single_threaded_if_small
+from optkit._numerics.threads import run_quietly
 from optkit._space.domain import FAR, TINY
 from optkit._strategies.base import Batch, Context, Sequential
 from optkit._strategies.local.model import MAX_POINTS, LocalModel, n_fitted
@@ -45,10 +44,12 @@ KEPT_SHARE, LEAST_LENGTH = 0.5, 0.1
 MAX_UNCERTAINTY, GEOMETRY_SHRINKAGE = 5.0, 0.9
 #: The share of the way to the model's own shape that the region goes with each step.
 RESHAPING_RATE = 0.25
-#: A change so many times the model's span would spoil it. The first in a row is not fitted.
+#: A change is *wild* if it is so many times the largest that the model's points show.
 WILD_CHANGE = 30.0
 #: A step inside so many radii goes to the model's own minimum.
 INTERIOR = 0.9
+#: A batch has a step for another radius for each so many of its points.
+POINTS_PER_EXTRA_STEP = 3
 #: In a batch, the points around the first step lie this share of its length from it.
 AROUND = 0.5
 #: Two steps whose lengths differ by less than this share count as one.
@@ -83,7 +84,7 @@ class TrustRegion(Sequential):
 
     name = "trust region"
     assumes_smoothness = True
-    #: A batch has a step for each of these radii, as long as a third of it is not exceeded.
+    #: A batch has a further step for each of these multiples of the radius that it has room for.
     other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4, 6.0, 0.15)
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
@@ -100,7 +101,9 @@ class TrustRegion(Sequential):
         self._geometry_step: Array | None = None
         self.width = 1  #: The points that the caller wants at once.
         self._n_ties = 0
-        self._was_wild = self._has_new_geometry = self._is_interior = False
+        self._was_wild = False  #: Whether the latest batch had a wild change.
+        self._has_new_geometry = False  #: Whether the last points included more than a step.
+        self._is_interior = False  #: Whether the last step went to the model's own minimum.
         self.remember(start[None], outputs[None])
 
     @property
@@ -132,7 +135,7 @@ class TrustRegion(Sequential):
         is_other = (points != self.point).any(axis=1)
         self.remember(points[is_other], table[rows[is_other]])
         if len(self.known) > 2 * len(self.variables) and is_valid(self.outputs):
-            _run_numerics(self._shape_from_points)
+            run_quietly(self._shape_from_points)
 
     def ask(self, n: int | None) -> Batch | None:
         if not self.is_waiting:  # More points than a quadratic has terms would add little.
@@ -142,7 +145,7 @@ class TrustRegion(Sequential):
 
     def propose(self) -> Array:
         model = self.known.model
-        steps = self._stencil() if model is None else _run_numerics(self._batch, model)
+        steps = self._stencil() if model is None else run_quietly(self._batch, model)
         points = np.tile(self.point, (len(steps), 1))
         points[:, self.variables] += steps
         return self.domain.clip(points)
@@ -153,9 +156,9 @@ class TrustRegion(Sequential):
     def review(self, points: Array, table: Array) -> None:
         """Take the outputs of a whole batch."""
         if model := self.known.model:
-            _run_numerics(self._review, model, points, table)
+            run_quietly(self._review, model, points, table)
         else:
-            _run_numerics(self._review_stencil, points, table)
+            run_quietly(self._review_stencil, points, table)
 
     def merits(self, table: Array) -> Array:
         """What points are compared by, if they were not steps."""
@@ -207,7 +210,7 @@ class TrustRegion(Sequential):
         self.remember(points, table)
         if not is_valid(self.outputs):
             self.stop = Stop.FAILED_START
-        elif len(self.known) <= len(self.variables):  # Most have failed, so it tries a smaller one.
+        elif len(self.known) <= len(self.variables):  # Most have failed: try a smaller stencil.
             self.scale(FAILURE_SHRINKAGE**2)
             self.stop = Stop.NO_GRADIENT if self.region.size < math.sqrt(TINY) else None
         else:
@@ -229,11 +232,12 @@ class TrustRegion(Sequential):
         self._choose_step(model)
 
     def _batch(self, model: LocalModel) -> Array:
+        """The trial steps, and then points around the first, along the least known directions."""
         if self._geometry_step is not None and self.width == 1:
             return self._geometry_step[None]
         first = self._trials[0] if self._trials else self.solve(model, self.region.axes)
         trials = [first]
-        for radius in self.other_radii[: self.width // 3]:
+        for radius in self.other_radii[: self.width // POINTS_PER_EXTRA_STEP]:
             trial = self.solve(model, radius * self.region.axes)
             if all(abs(trial.length - old.length) > SAME_LENGTH * old.length for old in trials):
                 trials.append(trial)
@@ -264,6 +268,7 @@ class TrustRegion(Sequential):
             self._choose_step(new)
 
     def _find_wild(self, model: LocalModel, table: Array) -> Mask:
+        """The rows that would spoil the model. If the last batch had some too, they are real."""
         changes = table - self.outputs
         changes[:, 1:] = np.abs(changes[:, 1:])
         limits = WILD_CHANGE * np.where(model.spans, model.spans, np.inf)
@@ -332,15 +337,12 @@ class TrustRegion(Sequential):
 
 
 def _base_of_last_stencil(points: Array, size: int) -> int | None:
-    """The row from which the last points, at least two and under `size`, each move one variable."""
+    """If the points end inside a stencil of this size, the row of its centre.
+
+    They do if the last two each differ from that row in one variable, and the stencil has room.
+    """
     for row in np.flatnonzero(np.count_nonzero(points != points[-1:], axis=1) == 1):
         is_move = np.count_nonzero(points[-size:] != points[row], axis=1) == 1
         if is_move[-2:].all() and np.count_nonzero(is_move) < size:
             return int(row)
     return None
-
-
-def _run_numerics(function: Callable[..., Any], *args: Any) -> Any:
-    """Overflows are caught by checks on the results, and the matrices are small."""
-    with np.errstate(all="ignore"):
-        return single_threaded_if_small(MAX_POINTS**3, function, *args)

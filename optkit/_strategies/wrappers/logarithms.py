@@ -22,14 +22,14 @@ class Decades:
     """The continuous variables whose bounds allow a logarithmic scale."""
 
     def __init__(self, domain: Domain) -> None:
-        is_continuous = np.isin(np.arange(domain.dim), domain.continuous_variables())
         is_wide = (domain.lower >= 0) & (domain.lower <= domain.upper / WIDE_RATIO)
-        self.possible = is_continuous & is_wide & (domain.upper < np.inf)
+        self.possible = domain.continuous & is_wide & (domain.upper < np.inf)
         self.is_positive = self.possible & (domain.lower > 0)
         shares = np.where(self.is_positive, SMALL, SMALL_FROM_ZERO)
         self._limits = np.where(self.possible, shares * domain.upper, 0.0)
 
     def is_small(self, point: Array) -> Mask:
+        """Which of them are far below their upper bound at this point, and not 0."""
         return (point > 0) & (point < self._limits)
 
     def to_scale(self, best: Array) -> Mask:
@@ -80,4 +80,4 @@ class LogarithmicSearch(Strategy):
         self._context.restarts.clear()
 
     def adopt(self, points: Array, values: Array) -> None:
-        """Points that are evenly spaced would tell it little."""
+        """Ignore them. Points chosen on the linear scale all lie in the top few decades."""

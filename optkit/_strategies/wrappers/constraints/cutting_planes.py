@@ -14,10 +14,10 @@ from optkit._numerics import qp
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Context
 from optkit._strategies.stops import Stop
+from optkit._strategies.wrappers.constraints.linearization import PENALTY_PER_MULTIPLIER
+from optkit._strategies.wrappers.constraints.sqp import FIRST_RADIUS
 from optkit._strategies.wrappers.constraints.tabular import Tabular
 
-#: In ranges, as for SQP.
-FIRST_RADIUS = 0.3
 #: The factors on the radius after a step that gains over half of what was predicted, and after one
 #: that gains nothing and shows no new piece.
 GROWTH, SHRINKAGE, GOOD_RATIO = 2.0, 0.5, 0.5
@@ -29,16 +29,12 @@ NEW_PIECE, FAR_OUTSIDE = 0.1, 2.0
 OFFSET = 30
 #: The weight of the squared step, relative to the slope. It only makes the solution unique.
 PROXIMITY = 0.05
-#: Above 1, a constrained minimum is a minimum of the merit.
-PENALTY_PER_MULTIPLIER = 1.5
 #: Cuts to keep, and steps to take, for each variable. As many pieces as variables can be active.
 CUTS_PER_VARIABLE, STEPS_PER_VARIABLE, EXTRA_STEPS = 3, 3, 10
 
 
 class CuttingPlanes(Tabular):
     """One run, in the continuous variables that are active at its start."""
-
-    has_multipliers = False
 
     def __init__(self, context: Context, start: Array, outputs: Array, spacing: float) -> None:
         super().__init__(context)
@@ -53,6 +49,10 @@ class CuttingPlanes(Tabular):
         self._offsets = np.empty(0)
         self._predicted_gain = self._predicted_distance = math.nan
         self._steps_left = STEPS_PER_VARIABLE * dim + EXTRA_STEPS
+
+    @property
+    def has_multipliers(self) -> bool:
+        return False
 
     def propose(self) -> Array:
         """The step's point, and then its differences."""
@@ -85,17 +85,17 @@ class CuttingPlanes(Tabular):
         return float((outputs[1:] / self._slopes).max(initial=0.0))
 
     def _add_cuts(self, x: Array, values: Array, gradients: Array) -> None:
+        """One for each constraint that a step could reach. The oldest cuts are dropped."""
         slopes = np.linalg.norm(gradients, axis=1)
         owners = np.flatnonzero(slopes)
         self._slopes[owners] = np.minimum(self._slopes[owners], slopes[owners])
         owners = owners[values[owners] / slopes[owners] > -self._radius * math.sqrt(len(x))]
         normals = gradients[owners] / slopes[owners, None]
+        offsets = values[owners] / slopes[owners] - normals @ x
         kept = slice(-CUTS_PER_VARIABLE * len(x) - len(owners), None)
         self._owners = np.append(self._owners, owners)[kept]
         self._normals = np.vstack([self._normals, normals])[kept]
-        self._offsets = np.append(self._offsets, values[owners] / slopes[owners] - normals @ x)[
-            kept
-        ]
+        self._offsets = np.append(self._offsets, offsets)[kept]
 
     def _judge(self, point: Array, outputs: Array, gradient: Array) -> None:
         distance = self._distance(outputs)

@@ -7,15 +7,13 @@ import numpy as np
 
 from optkit._numerics import qp
 from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.trust_region import NORMAL_SHARE
 
 #: Steps aim inside an unrelaxable constraint by this many times the change that a finite
 #: difference makes in it, so that the next differences stay inside too.
 CLEARANCE = 2
 #: For other inequalities they aim inside by this share of that, which is about a rounding error.
 RELAXABLE_SHARE = 1e-7
-#: The share of the trust region for approaching planes that cannot be met. The rest is left for
-#: lowering the function, as in the Byrd-Omojokun method.
-NORMAL_STEP_SHARE = 0.8
 
 # The penalty is the largest of three lower limits (Nocedal and Wright, section 18.3).
 PENALTY_PER_SLOPE = 0.1  #: Violations count even where no constraint is active yet.
@@ -67,7 +65,7 @@ class Linearization:
             multipliers = np.zeros(len(distances))
             multipliers[near] = solution.multipliers
             return solution.step, multipliers
-        reach = NORMAL_STEP_SHARE * np.maximum(high, -low).max()
+        reach = NORMAL_SHARE * np.maximum(high, -low).max()
         inner = np.maximum(low, -reach), np.minimum(high, reach)
         closest = qp.least_violation(normals, limits, *inner)
         solution = solve((normals, np.maximum(limits, normals @ closest)))

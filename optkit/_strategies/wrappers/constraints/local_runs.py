@@ -63,12 +63,16 @@ class _Standing(NamedTuple):
 
 @dataclass(slots=True)
 class _Start:
+    """An evaluated point for the next run to begin at."""
+
     point: Array
     outputs: Array
     merit: float
 
 
 class LocalRuns:
+    """Begins and ends the runs, one at a time, and counts the pauses between them."""
+
     def __init__(self, context: Context, outputs: OutputLog, lagrangian: Lagrangian) -> None:
         """`lagrangian` is that of the first search."""
         self._context, self._domain = context, context.domain
@@ -112,14 +116,10 @@ class LocalRuns:
         self._offer(points, table)
         row, x0 = int(merits.argmin()), self._context.x0
         if (least := merits[row]) < (self._start.merit if self._start else math.inf):
-            # The first merits are too rough to overrule the user's start.
-            is_x0 = (
-                self._start is None
-                and not self._n_evals
-                and x0 is not None
-                and (points[0] == x0).all()
-            )
-            row = 0 if is_x0 and not np.isnan(table[0]).any() else row
+            is_first = self._start is None and not self._n_evals
+            is_x0 = is_first and x0 is not None and (points[0] == x0).all()
+            if is_x0 and not np.isnan(table[0]).any():
+                row = 0  # The first merits are too rough to overrule the user's start.
             self._start = _Start(points[row].copy(), table[row].copy(), least)
 
     def restore(self, points: Array, table: Array, merits: Array) -> None:
@@ -211,7 +211,7 @@ class LocalRuns:
             self._n_idle = 0
         elif isinstance(run, ConstrainedTrustRegion) and not run.has_converged:
             end = (run.point, run.outputs) if run.is_nearly_feasible else self._outputs.best()
-            self._start, self._pause = _Start(*end, -math.inf), 0.0
+            self._start, self._pause = _Start(*end, -math.inf), 0.0  # SQP goes on at once.
             self._standing_before = _Standing()
         else:
             self._begin_pause(run)

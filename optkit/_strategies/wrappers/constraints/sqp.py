@@ -66,7 +66,7 @@ NEGLIGIBLE = 1e-12  #: A violation or a relative gain this small is close to tha
 
 
 @dataclass(slots=True)
-class _TrialStep:
+class _SQPStep:
     step: Array
     length: float
     predicted_reduction: float  #: Of the merit.
@@ -98,7 +98,7 @@ class SQP(Tabular):
         self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
         self._unrelaxable = np.zeros(len(outputs) - 1, dtype=bool)
         self._radius, self._penalty = FIRST_RADIUS, 0.0
-        self._trial: _TrialStep | None = None
+        self._trial: _SQPStep | None = None
         self._last_step = np.zeros(dim)
         self._gains: deque[float] = deque([math.inf], maxlen=GAIN_WINDOW)
         self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
@@ -136,7 +136,7 @@ class SQP(Tabular):
             self._linearize((points - self.point)[:, self._variables].diagonal(), table)
 
     @property
-    def has_multipliers(self) -> bool:  # type: ignore[override]
+    def has_multipliers(self) -> bool:
         return not self.ignores_fun
 
     @property
@@ -231,7 +231,7 @@ class SQP(Tabular):
         slope = float(np.linalg.norm(gradient))
         self._penalty = least_penalty(self._penalty, slope, delta_f, approach, multipliers)
         length, reduction = float(np.abs(step).max()), self._penalty * approach - delta_f
-        self._trial = _TrialStep(step, length, reduction, predicted)
+        self._trial = _SQPStep(step, length, reduction, predicted)
         if not (reduction > rounding and length > ROUNDING):
             self._end(Stop.NO_GAIN)
 
@@ -241,7 +241,7 @@ class SQP(Tabular):
         is_unusable = math.isnan(merit) or self._planes.violates_flat_constraint(outputs)
         return math.inf if is_unusable else merit
 
-    def _judge_step(self, trial: _TrialStep, point: Array, outputs: Array) -> None:
+    def _judge_step(self, trial: _SQPStep, point: Array, outputs: Array) -> None:
         ratio = (self._merit(self.outputs) - self._merit(outputs)) / trial.predicted_reduction
         if math.isnan(self.outputs[0]) and not math.isnan(outputs[0]):
             ratio = 1.0
@@ -275,7 +275,7 @@ class SQP(Tabular):
         elif sum(self._gains) < least_gain:
             self._end(Stop.NO_GAIN)
 
-    def _try_second_order_correction(self, trial: _TrialStep, outputs: Array) -> bool:
+    def _try_second_order_correction(self, trial: _SQPStep, outputs: Array) -> bool:
         """Correct the step, and return True, if it failed because the constraints are curved."""
         planes, predicted = self._planes, trial.predicted_distances
         distances = planes.distances(outputs, self._unrelaxable)

@@ -16,9 +16,13 @@ class Tabular(Sequential):
     point: Array  #: The best so far, by its own merit.
     outputs: Array
     multipliers: Array
-    has_multipliers = True  #: Whether those are estimates for the function.
     has_descended = True  #: False if no step has gone as predicted.
     _reported: Array  #: The table of the step that is out.
+
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether `multipliers` are estimates for the function, which the Lagrangian can use."""
+        return True
 
     @abstractmethod
     def review(self, points: Array, table: Array) -> None:

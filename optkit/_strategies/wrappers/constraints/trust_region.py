@@ -39,6 +39,8 @@ MAX_VIOLATION_GROWTH = 1e3
 
 
 class ConstrainedTrustRegion(Tabular, TrustRegion):
+    """The constraint handler's first run. It leaves what it cannot finish to `SQP`."""
+
     other_radii = ()
 
     def __init__(self, context: Context, start: Array, outputs: Array) -> None:
@@ -56,10 +58,8 @@ class ConstrainedTrustRegion(Tabular, TrustRegion):
         self._n_failures += bool(np.isnan(table[:, 0]).any())
         if self._first_change is None and self.known.model:
             self._first_change = self.known.model.spans[1:] + np.abs(self.outputs[1:])
-        if (
-            self._first_change is not None
-            and (self.outputs[1:] > MAX_VIOLATION_GROWTH * self._first_change).any()
-        ):
+        first = self._first_change
+        if first is not None and (self.outputs[1:] > MAX_VIOLATION_GROWTH * first).any():
             self.stop = Stop.DIVERGED
         elif not self.stop and (self._evals_left <= 0 or self._n_failures >= MAX_FAILURES):
             self.stop = Stop.OUT_OF_STEPS
@@ -74,7 +74,7 @@ class ConstrainedTrustRegion(Tabular, TrustRegion):
         return bool(self.stop and self.stop.suggests_minimum and is_feasible)
 
     def merits(self, table: Array) -> Array:
-        """Such a point must not add to the infeasibility, since the penalty may be too low."""
+        """Infinite for a point that is further outside, since the penalty may be too low."""
         distances = np.linalg.norm(np.maximum(table[:, 1:], 0) / self._slopes, axis=1)
         is_further = distances > self._infeasibility(self.outputs)
         return np.where(is_further, math.inf, table[:, 0] + self._penalty * distances)
@@ -125,9 +125,8 @@ class ConstrainedTrustRegion(Tabular, TrustRegion):
         z, multipliers = np.zeros(len(axes)), np.zeros(len(planes))
         for n_corrections in range(1 + N_CORRECTIONS):
             step = z.dot(axes)
-            distances = (
-                self.outputs[1:] + model.hessians[1:].dot(step).dot(step) / 2
-            ) / self._slopes
+            second_order = model.hessians[1:].dot(step).dot(step) / 2
+            distances = (self.outputs[1:] + second_order) / self._slopes
             near = np.flatnonzero(planes.any(axis=1) & (distances > -1))
             normals, limits = np.vstack([planes[near], sides]), np.append(-distances[near], room)
             start = trust_region.normal_step(normals, limits, len(near))
