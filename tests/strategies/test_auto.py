@@ -1,10 +1,13 @@
 """What each part of `Auto` is there for, and the rule between them."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear, rosen
 
 import optkit
+from optkit._strategies.local.brent_step import BrentStep
 
 rng = np.random.default_rng(0)
 ROTATION = np.linalg.qr(rng.standard_normal((6, 6)))[0]
@@ -149,3 +152,10 @@ def test_a_run_that_is_cut_during_the_axes_goes_on_with_them():
     _, again = rebuilt(lambda x: rastrigin(x - OPTIMUM), 0.5, seed=0)
     assert again.found_by == "axes"
     assert again.fun <= 1e-8
+
+
+def test_batches_along_an_axis_cope_with_the_largest_float():
+    line = BrentStep(0.0, -0.5, 0.5, 0.0)
+    line.add(-0.25, sys.float_info.max)
+    line.add(0.25, sys.float_info.max)
+    assert len(set(line.next_places(0.0, 8))) == 8

@@ -123,3 +123,27 @@ def test_sqp_leaves_inactive_variables_and_logarithmic_integers_alone(monkeypatc
         )  # fmt: skip
         assert result.fun == pytest.approx(-1.5, abs=0.05)
     assert moved == {"x", "y"}
+
+
+def test_a_kink_does_no_harm_if_the_best_point_has_no_real_variable():
+    space = {"kind": ["plain", "free"]}
+    space |= {name: optkit.Real(-5, 5, when={"kind": "plain"}) for name in "abcdef"}
+
+    def reals(params):
+        return np.array([params.get(name, 0.0) for name in "abcdef"])
+
+    result = optkit.minimize(
+        lambda p: -100 if p["kind"] == "free" else -reals(p) @ np.arange(1, 7),
+        space=space, method="cma-es", max_evals=400, rng=0,
+        constraints=NonlinearConstraint(lambda p: np.abs(reals(p)).max(), 0, 1),
+    )  # fmt: skip
+    assert result.params == {"kind": "free"}
+
+
+@pytest.mark.parametrize(("value", "unit"), [(1, 1e-200), (1e-300, 1e20)])
+def test_slopes_whose_squares_underflow_do_no_harm(value, unit):
+    result = optkit.minimize(
+        lambda x: value * (x @ x), bounds=[(-5, 5)] * 2, max_evals=40, rng=0,
+        constraints=NonlinearConstraint(lambda x: unit * (x[0] - 1), 0, np.inf),
+    )  # fmt: skip
+    assert (result.nfev, result.success) == (40, True)

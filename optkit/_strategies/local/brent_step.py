@@ -109,7 +109,7 @@ class BrentStep:
             if trial.is_new(place):
                 chosen.append(place)
                 guess = float(np.interp(place, trial.places, trial.changes))
-                trial.add(place, math.inf if math.isnan(guess) else guess)
+                trial.add(place, guess if math.isfinite(guess) else math.inf)
         return chosen
 
     def is_multimodal(self, resolution: float) -> bool:
@@ -158,8 +158,9 @@ class BrentStep:
         places = np.array([2 * low - first, *self.places, 2 * high - last])
         changes = np.array([self.changes[0], *self.changes, self.changes[-1]])
         finite = sorted(change for change in self.changes if change < math.inf)
-        heights = np.minimum(changes, finite[-1]) - finite[0]
-        roots = np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
+        with np.errstate(over="ignore"):  # A gap beside an infinite height is never chosen.
+            heights = np.minimum(changes, finite[-1]) - finite[0]
+            roots = np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
         widths = places[1:] - places[:-1]
         ease = widths / (roots[1:] + roots[:-1] + _NOT_ZERO)
         ease[widths < (LEAST_INTEGER_WIDTH * self.grid or LEAST_WIDTH)] = 0

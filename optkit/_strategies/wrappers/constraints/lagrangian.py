@@ -31,6 +31,7 @@ MIN_ROWS = 4  #: The fewest complete rows of an epoch that give a mean and a sca
 VALUE_QUANTILE, CONSTRAINT_QUANTILE = 0.75, 0.5
 MIN_DISTANCE = 1e-30  #: Closer points give no difference quotient, since it could overflow.
 SLOPE_LIMITS = 1e-40, 1e40  #: These keep a weight, which divides by a squared slope, finite.
+LEAST_WEIGHT = 1e-300  #: Keeps it above 0 where the function's values are tiny too.
 
 #: The share of the multipliers' update that is applied, as an epoch's mean is only an estimate.
 DAMPING = 0.7
@@ -161,7 +162,7 @@ class Lagrangian:
         """Take these multipliers and the present weights, and keep the best point's merit."""
         self.multipliers = multipliers
         curvature = (self.slopes[0] or 1.0) / FIRST_REACH
-        self.weights = self._factors * curvature / self._units**2
+        self.weights = np.maximum(self._factors * curvature / self._units**2, LEAST_WEIGHT)
         if self._best_outputs is not None:
             merit = float(self(self._best_outputs[None])[0])
             if max(merit, self._best_merit) < FORBIDDEN:

@@ -206,9 +206,8 @@ class LocalRuns:
             self._neighbours.move_to(self._incumbent.best.x)
         if isinstance(run, SQP):
             self._least_spacing = run.least_spacing or self._least_spacing
-        if isinstance(run, SQP) and run.stop is Stop.NOT_SMOOTH:
-            self.current = CuttingPlanes(self._context, *self._outputs.best(), run.spacing)
-            self._n_idle = 0
+        if planes := self._cutting_planes_after(run):
+            self.current, self._n_idle = planes, 0
         elif isinstance(run, ConstrainedTrustRegion) and not run.has_converged:
             end = (run.point, run.outputs) if run.is_nearly_feasible else self._outputs.best()
             self._start, self._pause = _Start(*end, -math.inf), 0.0  # SQP goes on at once.
@@ -216,6 +215,14 @@ class LocalRuns:
         else:
             self._begin_pause(run)
         return has_succeeded
+
+    def _cutting_planes_after(self, run: Tabular) -> CuttingPlanes | None:
+        """They follow SQP that has met a kink, if the best point has a real variable to move."""
+        if isinstance(run, SQP) and run.stop is Stop.NOT_SMOOTH:
+            point, outputs = self._outputs.best()
+            if len(self._domain.continuous_variables(point)):
+                return CuttingPlanes(self._context, point, outputs, run.spacing)
+        return None
 
     def _begin_pause(self, run: Tabular) -> None:
         has_stalled = not (run.has_descended or self._neighbours.untried)

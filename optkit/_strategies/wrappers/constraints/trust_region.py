@@ -122,12 +122,13 @@ class ConstrainedTrustRegion(Tabular, TrustRegion):
         """The step in radii, and the multipliers of the constraints as distances."""
         hessian = axes.dot(self.curvature(model)).dot(axes.T)
         planes, (sides, room) = gradients[1:] / self._slopes[:, None], self.bounds_within(axes)
+        has_slope = np.linalg.norm(planes, axis=1) > 0
         z, multipliers = np.zeros(len(axes)), np.zeros(len(planes))
         for n_corrections in range(1 + N_CORRECTIONS):
             step = z.dot(axes)
             second_order = model.hessians[1:].dot(step).dot(step) / 2
             distances = (self.outputs[1:] + second_order) / self._slopes
-            near = np.flatnonzero(planes.any(axis=1) & (distances > -1))
+            near = np.flatnonzero(has_slope & (distances > -1))
             normals, limits = np.vstack([planes[near], sides]), np.append(-distances[near], room)
             start = trust_region.normal_step(normals, limits, len(near))
             limits = np.maximum(limits, normals.dot(start))
