@@ -9,6 +9,7 @@ theme:
 nav:
   - Getting started: index.md
   - Tutorials:
+      - Tuning a model: tutorials/tuning.md
       - Reproducing a paper: tutorials/paper.md
   - Guide:
       - Choosing a method: choosing.md
