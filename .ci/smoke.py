@@ -1,6 +1,8 @@
 """Tries an installation that has the declared dependencies only. `.ci/run` runs it."""
 
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
@@ -29,6 +31,13 @@ with warnings.catch_warnings(record=True) as caught:
     )
 assert result.nfev == 4
 assert any("eval_timeout=2" in str(warning.message) for warning in caught), caught
+
+with tempfile.TemporaryDirectory() as folder:
+    optkit.minimize(sphere, bounds=bounds, max_evals=50, checkpoint=f"{folder}/run.jsonl")
+    for command in "status", "report":
+        subprocess.run(
+            [sys.executable, "-m", "optkit", command, "run.jsonl"], cwd=folder, check=True
+        )
 
 # The submodules that need no extra.
 import optkit.optuna  # noqa: E402

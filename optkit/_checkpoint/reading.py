@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optkit._checkpoint.format import parse
+from optkit._checkpoint.format import Contents, parse
 from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -55,10 +55,26 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
         With the columns ``x``, ``fun``, ``constraints``, ``duration`` and ``failure``, and the
         dict ``header``.
     """
-    file = checked_path("path", path)
-    contents = parse(file.read_bytes(), file)
+    return as_checkpoint(read_contents(checked_path("path", path)))
+
+
+def read_contents(file: Path) -> Contents:
+    """What a file holds, read without its lock."""
+    data = file.read_bytes()
+    try:
+        contents = parse(data, file)
+    except ValueError:
+        # A run that ends rewrites the end of its last line, and may have done so in mid-read.
+        if (again := file.read_bytes()) == data:
+            raise
+        contents = parse(again, file)
     if contents.header is None:
         raise ValueError(f"{file} holds no checkpoint yet")
+    return contents
+
+
+def as_checkpoint(contents: Contents) -> Checkpoint:
+    assert contents.header is not None
     results = Evaluations.of(contents.evaluations)
     table = results.table(results.n_constraints)
     values = results.objective_table(len(contents.signs)) * contents.signs

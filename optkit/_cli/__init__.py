@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 
 from optkit._checkpoint.lock import InUseError
-from optkit._cli import bench, report, reproduce, run
+from optkit._cli import bench, report, reproduce, run, status
 from optkit._program.runner import ProgramError
 from optkit._version import __version__
 
-_COMMANDS = {"run": run, "bench": bench, "report": report, "reproduce": reproduce}
+_COMMANDS = {"run": run, "bench": bench, "status": status, "report": report, "reproduce": reproduce}
 _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 
 

@@ -2,7 +2,10 @@
 
 import argparse
 import re
+from pathlib import Path
 from typing import Any
+
+from optkit._watch.snapshot import is_checkpoint
 
 
 def numbers(text: str) -> list[int]:
@@ -37,3 +40,13 @@ def given(arguments: argparse.Namespace, *further: str) -> dict[str, Any]:
     values = {name: getattr(arguments, name) for name in names}
     chosen = {name: value for name, value in values.items() if value is not None}
     return chosen | {"progress": not arguments.quiet}
+
+
+def output_file(flag: str, path: Path) -> Path:
+    """Return a path that may be written over, and make its folder."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{flag} must be a file; got the folder {path}")
+    if is_checkpoint(path):
+        raise FileExistsError(f"{flag} would write over the checkpoint {path}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path

@@ -1,17 +1,22 @@
-"""Turn benchmark folders into one HTML page that works offline."""
+"""Turn a run's checkpoint, or benchmark folders, into one HTML page that works offline."""
 
 import argparse
 from pathlib import Path
+
+from optkit._cli.arguments import output_file
+from optkit._watch.report import write_report
+from optkit._watch.snapshot import Snapshot, is_checkpoint
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optkit report``."""
     parser.add_argument(
-        "folders",
+        "sources",
         nargs="+",
         type=Path,
-        metavar="FOLDER",
-        help="made by optkit, or any other COCO data, packed or not",
+        metavar="PATH",
+        help="a checkpoint such as run.jsonl, whose run may still be going; or benchmark folders, "
+        "made by optkit or holding any other COCO data, packed or not",
     )
     parser.add_argument(
         "-o", "--output", type=Path, default="report.html", help="the page (default report.html)"
@@ -19,15 +24,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cocopp",
         action="store_true",
-        help="make cocopp's full report too, in the folder ppdata beside the page; takes minutes",
+        help="for benchmarks, make cocopp's full report too, in the folder ppdata beside the page; "
+        "takes minutes",
     )
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Write the page, and say where it is."""
+    sources = arguments.sources
+    for path in sources:
+        if not path.exists():
+            raise FileNotFoundError(f"there is no checkpoint or folder {path}")
+    if any(path.suffix == ".jsonl" or is_checkpoint(path) for path in sources):
+        _report_run(sources, arguments.output, arguments.cocopp)
+    else:
+        _report_benchmarks(sources, arguments.output, arguments.cocopp)
+
+
+def _report_run(sources: list[Path], page: Path, cocopp: bool) -> None:
+    if len(sources) > 1:
+        raise ValueError(
+            f"a checkpoint gets a report of its own; got {', '.join(map(str, sources))}"
+        )
+    if cocopp:
+        raise ValueError(f"--cocopp is for benchmark folders; got the checkpoint {sources[0]}")
+    write_report(Snapshot(sources[0]), output_file("--output", page))
+    print(f"The report is {page}")
+
+
+def _report_benchmarks(folders: list[Path], page: Path, cocopp: bool) -> None:
     from optkit.benchmark import report
 
-    standard = arguments.output.parent / "ppdata" if arguments.cocopp else None
-    print(f"The report is {report(arguments.folders, arguments.output, cocopp=standard)}")
+    standard = page.parent / "ppdata" if cocopp else None
+    print(f"The report is {report(folders, page, cocopp=standard)}")
     if standard:
         print(f"cocopp's report is {standard / 'index.html'}")

@@ -1,4 +1,4 @@
-"""Line charts as inline SVG, which the page's style sheet colours."""
+"""Charts of lines and dots as inline SVG, which the page's style sheet colours."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 from optkit._numerics.arrays import Array
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 40, 12, 10, 36
+#: The most dots of one kind in a chart, which bounds the size of a page.
+MAX_DOTS = 1200
 
 
 @dataclass(frozen=True)
 class Axis:
-    """An axis from its first tick to its last."""
+    """An axis from its first tick to its last, unless it has other `ends`. Its text is HTML."""
 
     ticks: Sequence[float]
     labels: Sequence[str]
     logarithmic: bool = True
     title: str = ""
+    ends: tuple[float, float] | None = None
 
     @classmethod
     def decades(cls, low: float, high: float, title: str = "") -> "Axis":
@@ -32,8 +35,10 @@ class Axis:
     def place(self, values: ArrayLike, start: float, end: float) -> Array:
         """Return the pixels of some values, where the axis runs from `start` to `end`."""
         scale = np.log10 if self.logarithmic else np.asarray
-        low, high = scale(self.ticks[0]), scale(self.ticks[-1])
-        return start + (end - start) * (scale(values) - low) / (high - low)
+        low, high = scale(self.ends or (self.ticks[0], self.ticks[-1]))
+        if self.ends:  # A value beyond them is drawn on the edge.
+            values = np.clip(values, *self.ends)
+        return start + (end - start) * ((scale(values) - low) / (high - low))
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,15 @@ class Line:
     y: Array
 
 
+@dataclass(frozen=True)
+class Dots:
+    """Points of one kind. Without `y` they lie in a row above the chart."""
+
+    style: str
+    x: Array
+    y: Array | None = None
+
+
 def chart(
     title: str,
     lines: Sequence[Line],
@@ -53,17 +67,25 @@ def chart(
     y_axis: Axis,
     size: tuple[int, int],
     dots: bool = False,
+    *,
+    scatter: Sequence[Dots] = (),
+    margins: tuple[int, int] = (_LEFT, _RIGHT),
 ) -> str:
-    """Return a figure with a title, a grid and the lines."""
+    """Return a figure with a title, a grid, the scattered points and the lines."""
     width, height = size
-    across, upward = (_LEFT, width - _RIGHT), (height - _BOTTOM, _TOP)
+    across, upward = (margins[0], width - margins[1]), (height - _BOTTOM, _TOP)
     parts = [f'<text x="{np.mean(across)}" y="{height - 4}">{x_axis.title}</text>']
     for x, label in zip(x_axis.place(x_axis.ticks, *across), x_axis.labels, strict=True):
         parts.append(f'<path class="grid" d="M{x:.0f} {upward[0]}V{upward[1]}"/>')
         parts.append(f'<text x="{x:.0f}" y="{height - 20}">{label}</text>')
     for y, label in zip(y_axis.place(y_axis.ticks, *upward), y_axis.labels, strict=True):
         parts.append(f'<path class="grid" d="M{across[0]} {y:.0f}H{across[1]}"/>')
-        parts.append(f'<text x="{_LEFT - 6}" y="{y + 4:.0f}" class="y">{label}</text>')
+        parts.append(f'<text x="{across[0] - 6}" y="{y + 4:.0f}" class="y">{label}</text>')
+    for each in scatter:
+        xs = x_axis.place(each.x, *across)
+        ys = np.full_like(xs, _TOP - 6) if each.y is None else y_axis.place(each.y, *upward)
+        if len(xs):
+            parts.append(f'<path class="dots {each.style}" d="{_dots_path(xs, ys)}"/>')
     for line in reversed(lines):  # the first solver lies on top
         finite = np.isfinite(line.y)
         xs, ys = x_axis.place(line.x[finite], *across), y_axis.place(line.y[finite], *upward)
@@ -82,3 +104,11 @@ def chart(
         f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">'
         f"{''.join(parts)}</svg></figure>"
     )
+
+
+def _dots_path(xs: Array, ys: Array) -> str:
+    """Return strokes of no length. Only one is drawn in each cell of a grid, so outliers stay."""
+    pixels, cell = np.rint(xs) + 1j * np.rint(ys), 1
+    while len(pixels := pixels[np.unique(np.rint(pixels / cell), return_index=True)[1]]) > MAX_DOTS:
+        cell += 1
+    return "".join(f"M{pixel.real:.0f} {pixel.imag:.0f}h0" for pixel in pixels)

@@ -33,7 +33,7 @@ def write_page(path: Path, title: str, body: str, script: str = "") -> None:
     path.write_text(html, "utf-8", errors="replace")
 
 
-def table(header: Sequence[str], body: str) -> str:
-    """Return a table that scrolls sideways if it must. Both arguments are HTML."""
+def table(header: Sequence[str], body: str, style: str = "") -> str:
+    """Return a table that scrolls sideways if it must. The header and the body are HTML."""
     cells = "".join(f"<th>{text}</th>" for text in header)
-    return f'<div class="scroll"><table><thead><tr>{cells}</tr></thead>{body}</table></div>'
+    return f'<div class="scroll {style}"><table><thead><tr>{cells}</tr></thead>{body}</table></div>'

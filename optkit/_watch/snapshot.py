@@ -1,0 +1,140 @@
+"""A run, as its checkpoint shows it at one moment. Reading takes no lock and writes nothing."""
+
+import math
+import time
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from optkit._checkpoint.format import FORMAT
+from optkit._checkpoint.reading import as_checkpoint, read_contents
+from optkit._data.results import violation
+from optkit._numerics.arrays import Array, Mask
+from optkit._space.space import column_name
+from optkit._watch.fronts import front_of
+from optkit._watch.variables import StoredVariable, active, variables_of
+
+#: Positive numbers are shown on a logarithmic scale if they span this factor.
+WIDE = 100
+#: The name of the format lies within so many first bytes, even after blank lines.
+OPENING_LENGTH = 100
+
+
+class Snapshot:
+    """Its arrays have a row for each evaluation.
+
+    Attributes
+    ----------
+    fun, values
+        A column for each objective: in the user's sign, and in the sign that is minimized.
+    is_feasible
+        Whether the evaluation has a value, and meets the constraints.
+    is_active
+        Whether each variable exists at the point.
+    age
+        The seconds since the file was last written.
+    is_live
+        Whether a run on this machine is writing it; None where the system does not say.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no checkpoint file {path}")
+        # Asked first, so that a run which ends meanwhile does not seem to have been stopped.
+        self.path, self.is_live = path, _is_locked(path)
+        self.age = max(0.0, time.time() - path.stat().st_mtime)
+        self.contents = read_contents(path)
+        stored = as_checkpoint(self.contents)
+        self.header, self.signs = stored.header, self.contents.signs
+        self.x, self.constraints, self.durations = stored.x, stored.constraints, stored.duration
+        self.fun = stored.fun.reshape(-1, len(self.signs))
+        self.values = self.fun * self.signs
+        self.has_failed: Mask = ~(self.values.max(axis=1) < math.inf)
+        self.violations = violation(self.constraints)
+        self.is_feasible = ~self.has_failed & (self.violations <= self.header["constraint_tol"])
+        try:
+            self.variables = [*map(_fitted, variables_of(self.header), self.x.T)]
+            self.is_active = active(self.variables, self.x)
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"checkpoint {path} is damaged: {error}") from None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def has_front(self) -> bool:
+        return len(self.signs) > 1
+
+    @cached_property
+    def front(self) -> np.ndarray:
+        """Its rows, rising in the first objective as the user sees it."""
+        return front_of(self.x, self.values, self.is_feasible)[:: int(self.signs[0])]
+
+    @cached_property
+    def is_noisy(self) -> bool:
+        """Format 1 does not say, but only a noisy run has two values for one point."""
+        if "noisy" in self.header:
+            return bool(self.header["noisy"])
+        rows = np.column_stack([self.x, self.fun])[~self.has_failed]
+        return len(np.unique(rows[:, :-1], axis=0)) < len(np.unique(rows, axis=0))
+
+    @property
+    def objectives(self) -> list[str]:
+        """Their names, as in a result's `evaluations`."""
+        suffixes = map(str, range(len(self.signs))) if self.has_front else [""]
+        return [self.column_name(f"fun{suffix}") for suffix in suffixes]
+
+    def column_name(self, name: str) -> str:
+        return column_name(name, [variable.name for variable in self.variables])
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """The points, with each variable from 0 to 1 over what was tried, on its own scale.
+
+        A category stays its index, and an inactive variable is NaN.
+        """
+        columns = np.where(self.is_active, self.x, np.nan)
+        for column, variable in zip(columns.T, self.variables, strict=True):
+            if variable.choices is None and not np.isnan(column).all():
+                halves = (np.log(column) if variable.log else column) / 2  # So that none overflows.
+                halves -= np.nanmin(halves)
+                column[:] = halves / (np.nanmax(halves) or 1.0)
+        return columns
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Whether it is a file that begins as one does."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return f'"{FORMAT}"'.encode() in file.read(OPENING_LENGTH)
+
+
+def is_wide(numbers: Array) -> bool:
+    """Whether they are best seen on a logarithmic scale."""
+    return bool(len(numbers) and 0 < numbers.min() < numbers.max() / WIDE)
+
+
+def _fitted(variable: StoredVariable, numbers: Array) -> StoredVariable:
+    """The variable, checked against its numbers. They also give a distribution its scale."""
+    if variable.choices is None:
+        fits = np.isfinite(numbers) & ((numbers > 0) | (not variable.log))
+    else:
+        fits = np.isin(numbers, range(len(variable.choices)))
+    if not fits.all():
+        raise ValueError(f"{variable.name!r} cannot be {numbers[~fits][0]}")
+    if variable.distribution or variable.levels:
+        return replace(variable, log=is_wide(numbers))
+    return variable
+
+
+def _is_locked(path: Path) -> bool | None:
+    """Linux lists its locks. Trying the lock could turn away a run that is just starting."""
+    inode = f":{path.stat().st_ino} "  # Some file systems list the device under another number.
+    try:
+        locks = Path("/proc/locks").read_text().splitlines()
+    except OSError:
+        return None
+    return any(" WRITE " in lock and inode in lock for lock in locks)

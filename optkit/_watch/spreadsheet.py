@@ -1,0 +1,51 @@
+"""Every evaluation of a run as CSV, with the columns of a result's `evaluations`."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._watch.failures import reason_of
+from optkit._watch.snapshot import Snapshot
+
+#: How text begins that a spreadsheet may take for a formula. Some read the full-width signs too.
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+
+
+def write_csv(run: Snapshot, file: TextIO) -> None:
+    """Numbers are exact. A cell is empty where there is no value, or the variable is inactive."""
+    names, columns = zip(*_columns(run), strict=True)
+    writer = csv.writer(file)
+    writer.writerow(map(_as_text, names))
+    writer.writerows(zip(*columns, strict=True))
+
+
+def _columns(run: Snapshot) -> Iterator[tuple[str, list[Any]]]:
+    for variable, numbers, is_active in zip(run.variables, run.x.T, run.is_active.T, strict=True):
+        cells = [*map(variable.value, numbers.tolist())]
+        if variable.choices is not None:
+            cells = [
+                _as_text(str(cell)) if isinstance(cell, str | None) else cell for cell in cells
+            ]
+        pairs = zip(cells, is_active.tolist(), strict=True)
+        yield variable.name, [cell if exists else None for cell, exists in pairs]
+    values = np.where(run.values < math.inf, run.fun, math.nan)
+    yield from zip(run.objectives, map(_numbers, values.T), strict=True)
+    for index, column in enumerate(run.constraints.T):
+        yield run.column_name(f"constraint{index}"), _numbers(column)
+    yield run.column_name("part"), [*map(_as_text, run.contents.parts)]
+    yield run.column_name("duration"), _numbers(run.durations)
+    yield run.column_name("failure"), [_as_text(reason_of(run, n) or "") for n in range(len(run))]
+
+
+def _numbers(column: Array) -> list[float | None]:
+    return [None if math.isnan(number) else number for number in column.tolist()]
+
+
+def _as_text(text: str) -> str:
+    """A leading apostrophe keeps it from being a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text

@@ -1,0 +1,22 @@
+"""The summary of a run as text for a terminal."""
+
+from optkit._watch.snapshot import Snapshot
+from optkit._watch.summary import Listing, Summary
+from optkit._watch.wording import printable
+
+
+def status_text(run: Snapshot) -> str:
+    summary = Summary(run)
+    blocks = [_aligned([[f"{label}:", text] for label, text in summary.facts().items()])]
+    listings = summary.variables(), summary.front(), summary.failures()
+    return "\n\n".join(blocks + [_block(listing) for listing in listings if listing])
+
+
+def _block(listing: Listing) -> str:
+    return f"{listing.title}:\n{_aligned([listing.header, *listing.rows], indent='  ')}"
+
+
+def _aligned(rows: list[list[str]], indent: str = "") -> str:
+    rows = [[*map(printable, row)] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join((indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
