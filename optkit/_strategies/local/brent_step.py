@@ -156,11 +156,11 @@ class BrentStep:
         low = low if math.isfinite(self.low) else first
         high = high if math.isfinite(self.high) else last
         places = np.array([2 * low - first, *self.places, 2 * high - last])
-        changes = np.array([self.changes[0], *self.changes, self.changes[-1]])
-        finite = sorted(change for change in self.changes if change < math.inf)
-        with np.errstate(over="ignore"):  # A gap beside an infinite height is never chosen.
-            heights = np.minimum(changes, finite[-1]) - finite[0]
-            roots = np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
+        # Quarters, so that neither a difference nor a sum overflows.
+        changes = np.array([self.changes[0], *self.changes, self.changes[-1]]) / 4
+        finite = sorted(change / 4 for change in self.changes if change < math.inf)
+        heights = np.minimum(changes, finite[-1]) - finite[0]
+        roots = 2 * np.sqrt(heights + TARGET_GAIN * (finite[len(finite) // 2] - finite[0]))
         widths = places[1:] - places[:-1]
         ease = widths / (roots[1:] + roots[:-1] + _NOT_ZERO)
         ease[widths < (LEAST_INTEGER_WIDTH * self.grid or LEAST_WIDTH)] = 0
