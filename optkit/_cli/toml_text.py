@@ -13,6 +13,7 @@ _BACKSLASH = "Write a path with / or in 'single quotes', since \\ in \"...\" beg
 #: The advice for a line that is not TOML, by what it has in it.
 _ADVICE = {
     r"\\": _BACKSLASH,
+    "^```": "Remove the fence that was copied with the text.",
     "[“”‘’„]": "Use straight quotation marks.",
     "\N{NO-BREAK SPACE}": "It has a no-break space: use a plain one.",
     "[\N{MINUS SIGN}\N{EN DASH}]": "Use a plain - as the minus sign.",

@@ -98,7 +98,7 @@ class ProgramDispatcher(Dispatcher):
         assert isinstance(objective, ProgramObjective)
         self._program, self._recipe = objective, objective.fun.runner.recipe
         self._pruner = Pruner(self._recipe.folder, self._remove_on_workers)
-        self._is_resuming = bool(self._journal and self._journal.is_resuming)
+        self._goes_on = bool(run.record.n_evals or (self._journal and self._journal.is_resuming))
         #: Points of a noisy run that were evaluated again, any of which may become the answer.
         self._finalists: set[str] = set()
         self._first_points = _FirstPoints(max(self._recipe.max_initial_failures, self._pool.size))
@@ -125,7 +125,7 @@ class ProgramDispatcher(Dispatcher):
         record = self._run.record
         if record.incumbent.best.fun < math.inf:
             self._n_constraints = record.n_constraints or 0
-        if self._is_resuming:  # Its last call may have been killed before it could remove these.
+        if self._goes_on:  # An earlier call has left these folders, and they may be outdone.
             for name in self._best_or_unsettled():
                 self._pruner.adopt(name)
         super()._go_live()

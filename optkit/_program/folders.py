@@ -55,8 +55,7 @@ def mark_failed(folder: Path, reason: str) -> None:
 
 def find_folders(root: Path, name: str) -> list[Path]:
     """Those of one point, from the oldest to the newest."""
-    files = sorted(root.glob(f"{name}*/{PARAMS}"), key=lambda file: file.stat().st_mtime_ns)
-    return [file.parent for file in files]
+    return sorted(root.glob(f"{name}*"), key=lambda folder: folder.stat().st_mtime_ns)
 
 
 def remove_folders(folders: Iterable[Path]) -> None:

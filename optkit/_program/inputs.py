@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from optkit._input import checks
-from optkit._program.folders import FAILURE, PARAMS, STDERR, STDOUT
+from optkit._program.folders import FAILURE, STDERR, STDOUT
 from optkit._program.text import encoding_of
 
 
@@ -61,7 +61,7 @@ def checked_sources(parameter: str, given: Any, here: Path) -> dict[Path, Path]:
     sources = {}
     for name, value in given.items():
         label, place = f"{parameter}[{name!r}]", inner_path(f"a name in {parameter}", name)
-        if str(place) in (PARAMS, STDOUT, STDERR, FAILURE):
+        if str(place) in (STDOUT, STDERR, FAILURE):
             raise ValueError(f"{label} has the name of a file that optkit writes: choose another")
         if not (source := outer_path(label, value, here)).exists():
             hint = ". The name in the evaluation's folder comes first" * (here / place).is_file()

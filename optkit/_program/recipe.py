@@ -22,6 +22,13 @@ class Recipe:
     keep: str
     max_initial_failures: int
 
+    def provides(self, place: Path) -> bool:
+        """Whether each evaluation's folder gets a file at this place."""
+        return place in self.templates or any(
+            place.is_relative_to(copy) and (source / place.relative_to(copy)).is_file()
+            for copy, source in self.files.items()
+        )
+
     @property
     def digest(self) -> str:
         """Changes with the command, the templates' text and how the output is read."""

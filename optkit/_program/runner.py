@@ -76,7 +76,7 @@ class Runner:
         recipe, templates = self.recipe, [*self._words, *self._templates.values()]
         texts = [*recipe.command, *(file.text for file in recipe.templates.values())]
         used = {HERE}.union(*(template.names for template in templates))
-        is_in_file = any(PARAMS in text for text in texts)
+        is_in_file = any(PARAMS in text for text in texts) and not recipe.provides(Path(PARAMS))
         return [name for name in self._samples if name not in used and not is_in_file]
 
     def check_installed(self) -> None:
@@ -124,12 +124,10 @@ class Runner:
 
     def _locate(self, program: str, folder: Path) -> str:
         """The program's path: one of the inputs in `folder`, a file of the user's, or on PATH."""
-        recipe, place = self.recipe, Path(program)
-        is_input = any(map(place.is_relative_to, [*recipe.templates, *recipe.files]))
         is_path = os.path.basename(program) != program
-        if is_input and is_path:
-            return str(folder / place)
-        path = inputs.outer_path("command[0]", program, recipe.here)
+        if is_path and self.recipe.provides(Path(program)):
+            return str(folder / program)
+        path = inputs.outer_path("command[0]", program, self.recipe.here)
         if found := shutil.which(path if is_path else program):
             return os.path.abspath(found)
         if is_path and path.is_file():

@@ -171,17 +171,17 @@ def test_the_front_under_both_kinds_of_constraint():
     opt.fit(program, constraints=below)
     opt.set_params(warm_start=True, max_evals=10).fit(program, constraints=below)
     assert opt.fun_.tolist() == [[2, 2], [3, 3]]
-    assert {2, 3} <= set(kept())
+    assert kept() == [2, 3]
     table = opt.evaluations_
     assert (table["constraint0"] == table["n"] % 5 - 3).all()
     assert (table["constraint1"] == 2 - table["n"]).all()
 
 
-def test_only_the_folders_of_the_front_and_of_other_runs_stay():
-    program = sh("echo {n} $((({n} - 2) * ({n} - 2)))")
-    assert program({"n": 9}) == [9, 49]
-    optkit.minimize(program, space=DIGITS, direction=["minimize"] * 2, rng=0)
-    assert kept() == [0, 1, 2, 9]
+def test_folders_that_are_not_of_the_run_stay():
+    program = sh("echo {n}", keep="failed")
+    assert sh("echo {n} 5")({"n": 1}) == [1, 5]
+    assert optkit.minimize(program, space={"n": Integer(0, 1)}).nfev == 2
+    assert kept() == [1]
 
 
 def test_a_noisy_run_keeps_one_folder_of_its_answer():
@@ -197,7 +197,7 @@ def test_the_number_of_constraints_must_not_change():
 
 
 def test_a_borrowed_pool_keeps_the_time_limit():
-    program = sh("echo $$ > ../../pid; exec sleep 600 # {n}", keep="failed")
+    program = sh("echo $$ > ../../pid; exec sleep 600 # {n}")
     with ThreadPoolExecutor(1) as pool, pytest.warns(RuntimeWarning, match="eval_timeout=0.5"):
         result = optkit.minimize(program, space=DIGITS, max_evals=1, workers=pool, eval_timeout=0.5)
     assert not result.success and np.isnan(result.fun)
