@@ -10,6 +10,7 @@ nav:
   - Getting started: index.md
   - Tutorials:
       - Tuning a model: tutorials/tuning.md
+      - A slow simulator: tutorials/simulator.md
       - Reproducing a paper: tutorials/paper.md
   - Guide:
       - Choosing a method: choosing.md
@@ -18,6 +19,7 @@ nav:
       - Constraints: constraints.md
       - Noise: noise.md
       - Parallel and long runs: parallel.md
+      - Outside programs: programs.md
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md
       - Coming from SciPy or pycma: migrating.md

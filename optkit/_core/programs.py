@@ -147,10 +147,10 @@ class ProgramDispatcher(Dispatcher):
                 "must not change"
             )
         self._first_points.has_succeeded = True
-        if evaluation.value < math.inf:
-            self._pruner.add(outcome.folder)
-        else:
+        if not evaluation.value < math.inf:
             mark_failed(outcome.folder, f"it gave {outcome.values.objectives}")
+        elif self._recipe.keep != "all":
+            self._pruner.add(outcome.folder)
         return evaluation
 
     def _fail(self, report: Report, error: BaseException) -> tuple[Job, Evaluation]:
