@@ -20,19 +20,10 @@ def choose_pool(
     timeout = None if eval_timeout is None else checks.real("eval_timeout", eval_timeout, 0)
     asynchronous = checks.flag("asynchronous", asynchronous)
     is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
-    vectorized = checks.flag("vectorized", vectorized)
-    if isinstance(objective, ProgramObjective):
-        if vectorized:
+    is_program = isinstance(objective, ProgramObjective)
+    if checks.flag("vectorized", vectorized):
+        if is_program:
             raise ValueError("vectorized=True cannot be kept by a Program, which takes one point")
-        objective = objective.with_timeout(timeout)  # It keeps that itself, in any pool.
-        if is_count:
-            pool = objective.own_pool(_size(workers))
-        else:
-            pool = _borrowed(objective, workers, asynchronous)
-        pool.asynchronous = asynchronous
-        pool.call_on_workers(objective.fun.runner.check_installed)
-        return pool
-    if vectorized:
         if not (is_count and workers == 1):
             raise ValueError(f"vectorized=True needs workers=1, got {checks.show(workers)}")
         if timeout:
@@ -40,12 +31,17 @@ def choose_pool(
         if asynchronous:
             raise ValueError("asynchronous=True has no effect with vectorized=True")
         return VectorizedPool(objective)
-    if is_count:
+    if isinstance(objective, ProgramObjective):
+        program = objective.with_timeout(timeout)  # It keeps that itself, in any pool.
+        own = program.own_pool(_size(workers)) if is_count else None
+        pool = own or _borrowed(program, workers, asynchronous)
+        pool.call_on_workers(program.fun.runner.check_installed)
+    elif is_count:
         pool = _own(objective, _size(workers), timeout)
     else:
         pool = _borrowed(objective, workers, asynchronous)
     pool.asynchronous = asynchronous
-    if timeout and not is_count:
+    if timeout and not (is_count or is_program):
         raise ValueError(
             f"eval_timeout={timeout:g} cannot be kept with workers={checks.show(workers)}, whose "
             "evaluations cannot be stopped: give workers as a number of processes"

@@ -82,7 +82,9 @@ class ProgramObjective(Objective):
         outcome, passed = self.split(returned)
         objectives = np.array(outcome.values.objectives) * self.signs
         both = np.concatenate([passed, outcome.values.constraints])
-        constraints = both if len(both) else None
+        # A point that has failed need not have the program's constraints, and then has none.
+        is_complete = outcome.values.constraints or objectives.max() < math.inf
+        constraints = both if len(both) and is_complete else None
         if len(objectives) == 1:
             return Evaluation(objectives.item(), constraints, duration)
         return Evaluation.of_objectives(objectives, constraints, duration)
@@ -216,7 +218,7 @@ class _FirstPoints:
 
 
 def _count_constraints(evaluation: Evaluation) -> int | None:
-    """None for a failed point that has none, since it need not have them."""
+    """None for a failed point that has none."""
     if evaluation.constraints is not None:
         return len(evaluation.constraints)
     return 0 if evaluation.value < math.inf else None

@@ -53,9 +53,8 @@ def mark_failed(folder: Path, reason: str) -> None:
         (folder / FAILURE).write_text(f"It failed, since {reason}.\n", "utf-8")
 
 
-def find_folders(root: Path, name: str) -> list[Path]:
-    """Those of one point, from the oldest to the newest."""
-    return sorted(root.glob(f"{name}*"), key=lambda folder: folder.stat().st_mtime_ns)
+def newest_folder(root: Path, name: str) -> Path | None:
+    return max(root.glob(f"{name}*"), key=lambda folder: folder.stat().st_mtime_ns, default=None)
 
 
 def remove_folders(folders: Iterable[Path]) -> None:
@@ -78,9 +77,9 @@ class Pruner:
         self._folders.setdefault(folder.name[:NAME_LENGTH], []).append(folder)
 
     def adopt(self, name: str) -> None:
-        """Take over what an earlier call left of a point, unless it failed."""
-        found = find_folders(self._root, name)
-        self._folders[name] = [folder for folder in found if not (folder / FAILURE).exists()]
+        """Take over what an earlier call left of a point. Older folders may be another run's."""
+        if (folder := newest_folder(self._root, name)) and not (folder / FAILURE).exists():
+            self.add(folder)
 
     def prune(self, wanted: Collection[str]) -> None:
         """Keep the newest folder of each of these points."""

@@ -129,8 +129,7 @@ class Program:
 
     def folder_of(self, params: Mapping[str, Any] | ArrayLike) -> Path | None:
         """The newest folder of a point such as ``result.params``, or None if none is kept."""
-        found = folders.find_folders(self._recipe.folder, folders.name_of(_named(params)))
-        return found[-1] if found else None
+        return folders.newest_folder(self._recipe.folder, folders.name_of(_named(params)))
 
     def __repr__(self) -> str:
         return f"Program({self._recipe.command!r})"

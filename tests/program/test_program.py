@@ -165,14 +165,16 @@ def test_quick_failures_do_not_stop_a_run_while_a_first_point_is_at_work():
 
 
 def test_the_front_under_both_kinds_of_constraint():
-    program = sh("""echo '{"objectives": [{n}, '$(({n} % 5))'], "constraints": '$((2 - {n}))'}'""")
+    program = sh("""
+        if [ {n} = 9 ]; then echo inf 0; exit; fi
+        echo '{"objectives": [{n}, '$(({n} % 5))'], "constraints": '$((2 - {n}))'}'""")
     below = {"type": "ineq", "fun": lambda params: 3 - params["n"] % 5}
     opt = optkit.Auto(space=DIGITS, direction=["minimize", "maximize"], max_evals=5, random_state=0)
     opt.fit(program, constraints=below)
     opt.set_params(warm_start=True, max_evals=10).fit(program, constraints=below)
     assert opt.fun_.tolist() == [[2, 2], [3, 3]]
-    assert kept() == [2, 3]
-    table = opt.evaluations_
+    assert kept() == [2, 3, 9]
+    table = {name: column[opt.evaluations_["n"] < 9] for name, column in opt.evaluations_.items()}
     assert (table["constraint0"] == table["n"] % 5 - 3).all()
     assert (table["constraint1"] == 2 - table["n"]).all()
 
