@@ -16,7 +16,8 @@ _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit status."""
     parser = argparse.ArgumentParser(
-        prog="optkit", description="Measure optimizers on the testbeds of COCO."
+        prog="optkit",
+        description="Optimize an outside program, look at a run, or measure optimizers.",
     )
     parser.add_argument("--version", action="version", version=f"optkit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -17,11 +17,12 @@ COMMAND = re.compile(r"^\$ (.*?)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 def wording(output):
     """Another BLAS may take the run past other failures, and to a neighbouring design."""
+    output = re.split(r"\n(?:failed|feasible):", output)[0]  # The rest of a status varies.
     return re.sub(r"runs/\w+|[\d.]+", "#", re.sub(r", of which \d+ failed", "", output))
 
 
 def best_values(output):
-    return [*map(float, re.findall(r"best value is ([\d.]+)", output))]
+    return [*map(float, re.findall(r"best value(?: is|:) +([\d.]+)", output))]
 
 
 @pytest.mark.skipif(not shutil.which("python3"), reason="needs python3 on PATH")
