@@ -20,6 +20,7 @@ nav:
       - Noise: noise.md
       - Parallel and long runs: parallel.md
       - Outside programs: programs.md
+      - Watching a run: watching.md
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md
       - Coming from SciPy or pycma: migrating.md

@@ -36,9 +36,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if table in (None, "-"):
         _print(run, as_csv=table is not None)
         return
-    with output_file("--csv", Path(table)).open(
-        "w", encoding="utf-8", errors="replace", newline=""
-    ) as file:
+    path = output_file("--csv", Path(table))
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         write_csv(run, file)
     print(f"The table is {table}")
 

@@ -20,9 +20,8 @@ def bound_note(variable: StoredVariable, numbers: Array, tried: Array) -> str:
         if is_near.any():
             note = f"{'on' if (numbers[is_near] == bound).all() else 'near'} its {side} bound"
             notes.append(note if len(numbers) == 1 else f"{note} at {is_near.sum():,}")
-    return " and ".join(notes) + (
-        f" of {len(numbers):,} points" if notes and len(numbers) > 1 else ""
-    )
+    text = " and ".join(notes)
+    return f"{text} of {len(numbers):,} points" if notes and len(numbers) > 1 else text
 
 
 def _is_near(variable: StoredVariable, numbers: Array, bound: float, tried: Array) -> Mask:
@@ -35,7 +34,5 @@ def _is_near(variable: StoredVariable, numbers: Array, bound: float, tried: Arra
         return numbers == bound
     scale = np.log if variable.log else np.asarray
     # What was tried stands in for an open side.
-    ends = scale(
-        [tried.min() if math.isinf(low) else low, tried.max() if math.isinf(high) else high]
-    )
+    ends = scale(np.where(np.isinf([low, high]), [tried.min(), tried.max()], [low, high]))
     return np.abs(scale(numbers) / 2 - scale(bound) / 2) <= NEAR * np.ptp(ends / 2)

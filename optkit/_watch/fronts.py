@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optkit._data.front import MAX_WAITING, Front
 from optkit._numerics import pareto
 from optkit._numerics.arrays import Array, Mask
 
@@ -13,16 +12,20 @@ from optkit._numerics.arrays import Array, Mask
 REFERENCE = 1.1
 #: The hypervolume is taken at so many counts of evaluations, and of so many points at most.
 N_SAMPLES, MAX_MEASURED = 60, 1000
+#: Thinning is slow, so it begins with a regular sample of at most so many points.
+MAX_THINNED = 5000
 
 
-def front_of(X: Array, values: Array, is_feasible: Mask) -> np.ndarray:
-    """The rows on the front, thinned as in the run itself, and sorted by the first objective."""
-    front = Front(X.shape[1], values.shape[1], tolerance=0.0)
-    values = np.where(is_feasible[:, None], values, np.nan)
-    for start in range(0, len(X), MAX_WAITING):
-        rows = slice(start, start + MAX_WAITING)
-        front.offer(X[rows], values[rows], None, "", n_before=start)
-    return front.points.numbers - 1
+def front_of(values: Array, is_feasible: Mask) -> np.ndarray:
+    """The rows on the front, sorted by the first objective."""
+    rows = np.flatnonzero(is_feasible)
+    return rows[pareto.front_rows(values[rows])]
+
+
+def spread_over(front: Array, size: int) -> np.ndarray:
+    """At most so many of its rows, which lie far apart and include the best in each objective."""
+    rows = np.union1d(np.arange(0, len(front), 1 + len(front) // MAX_THINNED), front.argmin(axis=0))
+    return rows[pareto.thinned(front[rows], size)]
 
 
 def hypervolumes(
@@ -42,7 +45,7 @@ def hypervolumes(
         front = np.concatenate([front, unit[is_inside & (before < numbers) & (numbers <= count)]])
         front = front[pareto.front_rows(front)]
         if len(front) > MAX_MEASURED:
-            front = front[pareto.thinned(front, MAX_MEASURED)]
+            front = front[spread_over(front, MAX_MEASURED)]
         volumes.append(pareto.hypervolume(front, REFERENCE))
     # Thinning loses a little volume, but what the run had once dominated it still does.
     return counts, np.maximum.accumulate(volumes) / REFERENCE ** unit.shape[1]

@@ -70,7 +70,7 @@ class Snapshot:
     @cached_property
     def front(self) -> np.ndarray:
         """Its rows, rising in the first objective as the user sees it."""
-        return front_of(self.x, self.values, self.is_feasible)[:: int(self.signs[0])]
+        return front_of(self.values, self.is_feasible)[:: int(self.signs[0])]
 
     @cached_property
     def is_noisy(self) -> bool:

@@ -10,6 +10,7 @@ from optkit._data.direction import direction_of
 from optkit._input import checks
 from optkit._numerics import pareto
 from optkit._numerics.arrays import Array
+from optkit._watch.fronts import spread_over
 from optkit.plot._axes import Names, chosen_names, new_axes, style_axes
 from optkit.plot._runs import FrontHistory, labelled
 
@@ -86,7 +87,7 @@ def _parallel_lines(ax: Axes, fronts: list[tuple[Any, Array]], labels: list[str]
     places = np.arange(len(labels))
     for colour, values in fronts:
         if len(values):
-            heights = pareto.to_unit_cube(values[pareto.thinned(values, MAX_LINES)], everything)
+            heights = pareto.to_unit_cube(values[spread_over(values, MAX_LINES)], everything)
             lines = [np.column_stack([places, row]) for row in heights]
             paint: Any = {"color": colour} if len(fronts) > 1 else {"array": heights[:, 0]}
             ax.add_collection(LineCollection(lines, linewidths=1, alpha=0.6, **paint))

@@ -79,7 +79,7 @@ def _of_checkpoint(run: Checkpoint) -> History | FrontHistory:
     values = run.fun.reshape(-1, len(signs)) * signs
     counts = _counts(values, run.constraints, run.header)
     if len(signs) > 1:
-        rows = front_of(run.x, values, counts)[:: int(signs[0])]
+        rows = front_of(values, counts)[:: int(signs[0])]
         led_to_it = np.flatnonzero(counts) + 1, run.fun[counts]
         return FrontHistory(run.fun[rows], run.x[rows], signs, variables, len(values), *led_to_it)
     best = np.minimum.accumulate(np.r_[np.inf, np.where(counts, values[:, 0], np.inf)])

@@ -62,7 +62,7 @@ def test_it_needs_neither_coco_nor_matplotlib_nor_a_suffix(write, report, monkey
     ("fun", "constraint", "notice", "sections"),
     [
         ([], 0, "No evaluation has finished yet", ["Summary"]),
-        ([np.nan] * 3, 0, "Every evaluation has failed", ["Summary", "The value", "Failures"]),
+        ([np.nan] * 3, 0, "Every evaluation has failed", ["Summary", "Failures"]),
         ([1, 2], 1, "No feasible point", ["Summary", "Convergence", "Which var", "The value"]),
     ],
 )

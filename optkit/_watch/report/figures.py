@@ -45,9 +45,9 @@ def values_over_time(summary: Summary, objective: int) -> str:
         line = _steps(numbers[rows], sign * np.minimum.accumulate(sign * values[rows]), len(run))
     scatter = _evaluations(run, numbers, values)
     scatter.append(_answer(summary, numbers, values))
-    title = (
-        f"{run.objectives[objective]}, and {'its median' if run.is_noisy else 'the best so far'}"
-    )
+    title = run.objectives[objective]
+    if line:
+        title += ", and its median" if run.is_noisy else ", and the best so far"
     return _chart(
         title, _count_axis(run), _objective_axis(summary, objective), LARGE, scatter, line
     )
@@ -145,8 +145,6 @@ def _count_axis(run: Snapshot) -> Axis:
 
 def _objective_axis(summary: Summary, objective: int) -> Axis:
     run = summary.run
-    if run.has_failed.all():
-        return Axis([], [], False, ends=(0, 1))
     values = run.fun[:, objective]
     return value_axis(values[~run.has_failed], run.signs[objective], values[summary.rows].tolist())
 

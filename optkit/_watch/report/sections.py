@@ -8,10 +8,12 @@ from html import escape
 import numpy as np
 
 from optkit._html.page import table
+from optkit._watch.facts import facts
 from optkit._watch.importance import MAX_POINTS, MIN_EXPLAINED, Importance, importances
+from optkit._watch.listings import Listing, failure_listing, front_listing, variable_listing
 from optkit._watch.report import figures
 from optkit._watch.snapshot import Snapshot
-from optkit._watch.summary import Listing, Summary
+from optkit._watch.summary import Summary
 from optkit._watch.wording import counted
 
 #: The most charts of a value against a variable, over all objectives.
@@ -27,24 +29,16 @@ def run_sections(summary: Summary) -> Iterator[str]:
     run = summary.run
     yield f"<p>As it stood on {time.strftime('%Y-%m-%d at %H:%M %Z')}.</p>"
     yield from (f'<p class="notice">{escape(text)}</p>' for text in _notices(summary))
-    facts = summary.facts().items()
-    rows = "".join(f"<tr><th>{escape(key)}</th><td>{escape(text)}</td></tr>" for key, text in facts)
-    yield _section(
-        "Summary", f'<table class="words facts">{rows}</table>', _listing(summary.variables())
-    )
-    if front := summary.front():
+    yield _section("Summary", _facts(summary), _listing(variable_listing(summary)))
+    if front := front_listing(summary):
         yield _front(summary, front)
-    judged = importances(run)
     if not run.has_failed.all():
+        judged = importances(run)
         yield _convergence(summary)
         yield _importance(run, judged)
-    if len(run):
         yield _by_variable(summary, judged)
-    if failures := summary.failures():
-        about = (
-            "<p>Latest is the number of the last such evaluation. A # is a number that varies.</p>"
-        )
-        yield _section("Failures", about, _words(failures.header, _escaped(failures.rows)))
+    if failures := failure_listing(run):
+        yield _failures(failures)
 
 
 def _notices(summary: Summary) -> Iterator[str]:
@@ -53,7 +47,7 @@ def _notices(summary: Summary) -> Iterator[str]:
     if not len(run):
         yield "No evaluation has finished yet."
     elif run.has_failed.all():
-        yield "Every evaluation has failed, so there is no answer. Failures, below, says why."
+        yield "Every evaluation has failed, so there is no answer. The reasons are below."
     elif not summary.is_feasible:
         yield "No feasible point has been found, so nothing on this page is a solution."
     elif run.is_noisy:
@@ -63,6 +57,11 @@ def _notices(summary: Summary) -> Iterator[str]:
         if len(notes) > MAX_ON_BOUND:
             notes[MAX_ON_BOUND - 1 :] = [f"{len(notes) - MAX_ON_BOUND + 1:,} more are at a bound"]
         yield f"{'; '.join(notes)}. Wider bounds may hold better points."
+
+
+def _facts(summary: Summary) -> str:
+    cells = (f"<th>{escape(label)}</th><td>{escape(text)}</td>" for label, text in facts(summary))
+    return f'<table class="words facts"><tr>{"</tr><tr>".join(cells)}</tr></table>'
 
 
 def _front(summary: Summary, listing: Listing) -> str:
@@ -151,6 +150,11 @@ def _by_variable(summary: Summary, judged: list[Importance]) -> str:
         )
         parts += [f"<h4>{escape(name)}</h4>"] * run.has_front + [_figures(charts, "small")]
     return _section("The value against each variable", *parts, legend=_legend(summary))
+
+
+def _failures(listing: Listing) -> str:
+    about = "<p>Latest is the last such evaluation. A # stands for a number that varies.</p>"
+    return _section("Failures", about, _words(listing.header, _escaped(listing.rows)))
 
 
 def _ranked(run: Snapshot, importance: Importance) -> list[int]:

@@ -1,0 +1,85 @@
+"""The tables that the status and the report both show, as plain text."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optkit._watch.failures import failure_groups
+from optkit._watch.fronts import spread_over
+from optkit._watch.snapshot import Snapshot
+from optkit._watch.summary import Summary
+from optkit._watch.wording import counted, range_text, shortened, value_text
+
+#: The most rows in the tables of reasons and of the front, and the most variables in the latter.
+MAX_REASONS, MAX_FRONT_ROWS, MAX_FRONT_VARIABLES = 10, 12, 8
+#: A reason is cut off at so many characters. The CSV file has all of it.
+MAX_REASON = 200
+
+
+class Listing(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def variable_listing(summary: Summary) -> Listing:
+    """Each variable's value in the answer, its range, and whether it is on a bound."""
+    run, notes = summary.run, summary.bound_notes
+    if not len(summary.rows):
+        rows = [[variable.name, range_text(variable)] for variable in run.variables]
+        return Listing("variables", ["variable", "range"], rows)
+    rows = [
+        [variable.name, _values_in_answer(summary, index), range_text(variable), notes[index]]
+        for index, variable in enumerate(run.variables)
+    ]
+    title = "variables on the front" if run.has_front else summary.title
+    return Listing(title, ["variable", "value", "range", ""], rows)
+
+
+def front_listing(summary: Summary) -> Listing | None:
+    """Points that are spread over it, with its ends among them."""
+    run, rows = summary.run, summary.rows
+    if not (run.has_front and len(rows)):
+        return None
+    size = max(MAX_FRONT_ROWS, 2 * len(run.signs))
+    shown = rows[spread_over(run.values[rows], size)]
+    variables = list(enumerate(run.variables[:MAX_FRONT_VARIABLES]))
+    table = [
+        [
+            f"{row + 1:,}",
+            *(f"{value:.6g}" for value in run.fun[row]),
+            *(
+                value_text(variable, run.x[row, index], 6) if run.is_active[row, index] else ""
+                for index, variable in variables
+            ),
+        ]
+        for row in shown
+    ]
+    title = "front" if len(shown) == len(rows) else f"{len(shown)} points of the front"
+    if len(variables) < len(run.variables):
+        title += f", with the first {len(variables)} variables"
+    header = ["evaluation", *run.objectives, *(variable.name for _, variable in variables)]
+    return Listing(title, header, table)
+
+
+def failure_listing(run: Snapshot) -> Listing | None:
+    if not (groups := failure_groups(run)):
+        return None
+    rows = [
+        [f"{group.count:,}", f"{group.last_row + 1:,}", shortened(group.reason, MAX_REASON)]
+        for group in groups[:MAX_REASONS]
+    ]
+    if rest := groups[MAX_REASONS:]:
+        count, last = sum(each.count for each in rest), max(each.last_row for each in rest)
+        rows.append([f"{count:,}", f"{last + 1:,}", counted(len(rest), "other reason")])
+    return Listing("failures", ["count", "latest", "reason"], rows)
+
+
+def _values_in_answer(summary: Summary, index: int) -> str:
+    variable, rows = summary.run.variables[index], summary.rows
+    numbers = np.unique(summary.run.x[rows, index][summary.run.is_active[rows, index]])
+    if not len(numbers):
+        return "(inactive)"
+    if len(numbers) == 1 or variable.choices is not None:
+        return shortened(", ".join(value_text(variable, number) for number in numbers))
+    return " to ".join(value_text(variable, number, 4) for number in numbers[[0, -1]])
