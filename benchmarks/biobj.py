@@ -40,7 +40,7 @@ class Comparison(NamedTuple):
     solvers: tuple[str, ...]
 
 
-# TPE's time grows with the square of the evaluations. At 100 × D one run takes over a minute in
+# TPE's time grows with the square of the evaluations. At 100 × D one run takes about a minute in
 # 10-D, which sets the number of functions. At 1,000 × D it would take hours in all.
 EVERY_8TH, EVERY_16TH = range(1, 93, 8), range(1, 93, 16)
 COMPARISONS = (
