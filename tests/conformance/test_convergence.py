@@ -29,11 +29,14 @@ def flaky(fun, failure, share, seed):
 )
 def test_a_run_converges_only_at_the_minimum(make, fun, failure, share):
     call = {"bounds": None, "x0": [-1.2, 1], "tol": 1e-6, "max_evals": 7000}
-    results = [
-        make(random_state=seed, **call).minimize(flaky(fun, failure, share, seed))
-        for seed in range(6)
-    ]
-    values = [result.fun for result in results if result.message == CONVERGED]
+    values = []
+    for seed in range(6):
+        # After three have converged, a run ends once it is too good for a false claim.
+        target = 0.999e-3 if len(values) >= 3 else None
+        opt = make(random_state=seed, target=target, **call)
+        result = opt.minimize(flaky(fun, failure, share, seed))
+        if result.message == CONVERGED:
+            values.append(result.fun)
     assert len(values) >= 3
     assert max(values) < 1e-3
 

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy.optimize import Bounds
 
+from optkit._strategies.bayesian import handover, observations
+
 
 def sphere(x):
     return float(np.sum((x - 1) ** 2))
@@ -12,6 +14,12 @@ def sphere(x):
 
 def solves(opt, fun, target=1e-6):
     return opt.set_params(target=target, max_evals=20_000).fit(fun).fun_ <= target
+
+
+@pytest.fixture
+def early_handover(monkeypatch):
+    """In many variables, the Gaussian process ends soon after its model is full."""
+    monkeypatch.setattr(handover, "MAX_EVALS", observations.CAPACITY + 10)
 
 
 def test_one_variable(make):
@@ -30,6 +38,7 @@ LEAST_GAIN = {"auto": 0.5, "cma-es": 0.3, "vns": 0.3, "amalgam": 0.07, "iamalgam
 LEAST_GAIN |= {"cauchy-eda": 0.006, "nelder-mead": 0.001, "bayesian": 0.5}
 
 
+@pytest.mark.usefixtures("early_handover")
 def test_a_thousand_variables(name, make, record):
     dim = 100 if name == "bayesian" else 1000  # That is its limit.
     start = np.tile([3.0, -1.0], dim // 2)
@@ -51,6 +60,7 @@ def test_mixed_integers_are_whole_and_inside(make, record):
 
 
 @pytest.mark.parametrize("bounds", [[(-20, 20)] * 3, [(0, 1)] * 10, [(0, None)] * 2])
+@pytest.mark.usefixtures("early_handover")
 def test_integer_points_are_paid_for_once(make, record, bounds):
     f = record()
     opt = make(bounds=bounds, x0=[0] * len(bounds), integrality=True, max_evals=600).fit(f)

@@ -18,14 +18,16 @@ CATEGORY_CHANGE = 0.3
 #: In steps of the integer. About half of the mutations then reach another value.
 LEAST_INTEGER_STEP = 0.7
 
+_STEPS = [np.geomspace(least, largest, N_MUTANTS)[:, None] for least, largest in ROUNDS]
+
 
 def minimize_acquisition(
     acquisition: Callable[[Array], Array], parents: Array, box: SearchBox, rng: np.random.Generator
 ) -> Array:
     """Every mutant that was tried, the best first."""
     points, scores = parents[:0], np.empty(0)
-    for least, largest in ROUNDS:
-        mutants = mutate(parents, np.geomspace(least, largest, N_MUTANTS)[:, None], box, rng)
+    for steps in _STEPS:
+        mutants = mutate(parents, steps, box, rng)
         points = np.concatenate([points, mutants])
         scores = np.concatenate([scores, acquisition(box.as_inputs(mutants))])
         order = scores.argsort(kind="stable")

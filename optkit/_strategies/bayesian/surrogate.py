@@ -110,19 +110,19 @@ class Surrogate:
         return np.sum(logs, axis=0)
 
     def _fit_objective(self, inputs: Array, gaps: Array, n_steps: int) -> None:
-        model = self._objective
-        model.fit(inputs, _warped(gaps, self._offset)[0], n_steps)
+        model, median = self._objective, float(np.median(gaps))
+        model.fit(inputs, _warped(gaps, self._offset * median)[0], n_steps)
 
         def log_posterior(offset: float) -> float:
-            values, log_jacobian = _warped(gaps, offset)
+            values, log_jacobian = _warped(gaps, offset * median)
             deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
             return model.log_likelihood(values) + log_jacobian - deviation**2 / 2
 
         if n_steps and len(gaps) >= LEAST_POINTS:
             lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
             self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
-            model.replace_values(_warped(gaps, self._offset)[0])
-            better = gaps <= np.median(gaps)
+            model.replace_values(_warped(gaps, self._offset * median)[0])
+            better = gaps <= median
             self.skill = kendall(gaps[better], model.left_out()[better])
 
 
@@ -155,8 +155,8 @@ def _gaps(values: Array) -> Array:
     return gaps / (gaps.max() or 1.0)
 
 
-def _warped(gaps: Array, offset: float) -> tuple[Array, float]:
+def _warped(gaps: Array, shift: float) -> tuple[Array, float]:
     """The standardized logarithms, and the logarithm of that map's Jacobian."""
-    logs = np.log(gaps + (offset * np.median(gaps) or 1.0))
+    logs = np.log(gaps + (shift or 1.0))
     std = logs.std() or 1.0
     return (logs - logs.mean()) / std, -logs.sum() - len(logs) * math.log(std)
