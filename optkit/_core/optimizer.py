@@ -40,7 +40,7 @@ from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.searches import Searches
-from optkit._strategies.wrappers.objectives.scalarized import ScalarizedRuns
+from optkit._strategies.wrappers.objectives.scalarized import scalarized_parts
 from optkit._strategies.wrappers.objectives.search import FrontSearch
 from optkit._strategies.wrappers.parallel import ParallelSearches
 from optkit._workers.pool import Pace
@@ -132,7 +132,7 @@ class Optimizer(BaseEstimator):
 
     def _build_for_front(self, context: Context) -> Searches:
         """The same for several objectives. By default, that search runs on scalarizations."""
-        return FrontSearch(context, [functools.partial(ScalarizedRuns, build=self._build)])
+        return FrontSearch(context, functools.partial(scalarized_parts, self._build))
 
     def fit(
         self,

@@ -7,6 +7,9 @@ from optkit._optimizers.dimensions import check_linear
 from optkit._strategies.auto.parts import PARTS
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
+from optkit._strategies.front.parts import auto_parts
+from optkit._strategies.searches import Searches
+from optkit._strategies.wrappers.objectives.search import FrontSearch
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -29,3 +32,7 @@ class Auto(Optimizer):
     def _build(self, context: Context) -> Strategy:
         check_linear("Auto", context.domain.dim)
         return Portfolio(context, PARTS)
+
+    def _build_for_front(self, context: Context) -> Searches:
+        check_linear("Auto", context.domain.dim)
+        return FrontSearch(context, auto_parts)

@@ -1,12 +1,16 @@
 """Bayesian optimization."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.dimensions import MAX_PROCESS_DIM, check_dimension
 from optkit._strategies.base import Context, Strategy
 from optkit._strategies.bayesian.handover import Handover
+from optkit._strategies.front.parts import bayesian_parts
+from optkit._strategies.searches import Searches
+from optkit._strategies.wrappers.objectives.search import FrontSearch
 from optkit._strategies.wrappers.parallel import open_search
 
 
@@ -27,8 +31,16 @@ class Bayesian(Optimizer):
     """
 
     def _build(self, context: Context) -> Strategy:
-        check_dimension("a Gaussian process", context.domain.dim, MAX_PROCESS_DIM, "use Auto")
+        _check(context)
         return Handover(context, _evolution_strategy)
+
+    def _build_for_front(self, context: Context) -> Searches:
+        _check(context)
+        return FrontSearch(context, partial(bayesian_parts, _evolution_strategy))
+
+
+def _check(context: Context) -> None:
+    check_dimension("a Gaussian process", context.domain.dim, MAX_PROCESS_DIM, "use Auto")
 
 
 def _evolution_strategy(context: Context) -> Strategy:

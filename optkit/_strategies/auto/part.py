@@ -38,11 +38,14 @@ def has_ample_budget(context: Context) -> bool:
     return context.budget is not None and context.budget >= AMPLE * context.domain.dim
 
 
+def is_small_box(domain: Domain) -> bool:
+    """Whether starts come from all of it, and a Gaussian process can learn its variables."""
+    return np.allclose(domain.upper - domain.lower, 1) and domain.dim <= MAX_BAYESIAN_DIM
+
+
 def suits_gaussian_process(context: Context) -> bool:
-    domain = context.domain
-    is_boxed = np.allclose(domain.upper - domain.lower, 1)  # Starts come from the whole box.
-    is_wanted = domain.has_categories or not has_ample_budget(context)
-    return is_wanted and is_boxed and domain.dim <= MAX_BAYESIAN_DIM
+    is_wanted = context.domain.has_categories or not has_ample_budget(context)
+    return is_wanted and is_small_box(context.domain)
 
 
 class Part(ABC, Generic[Search]):

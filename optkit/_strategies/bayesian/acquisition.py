@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 from optkit._strategies.bayesian.box import SearchBox
 
 #: It is an evolution strategy, which needs no gradient and so takes integers and categories. Each
@@ -39,15 +40,21 @@ def minimize_acquisition(
 
 def mutate(parents: Array, steps: Array, box: SearchBox, rng: np.random.Generator) -> Array:
     """A mutant for each row of `steps`."""
-    domain = box.domain
     points = parents[rng.integers(len(parents), size=len(steps))]
+    return box.snap(mutate_each(points, steps, box.widths, box.domain, rng))
+
+
+def mutate_each(
+    points: Array, steps: Array, widths: Array | float, domain: Domain, rng: np.random.Generator
+) -> Array:
+    """Steps are in `widths`. The mutants may lie outside the bounds, and between integers."""
     draws = rng.random(points.shape)
     rates = float(domain.dim) ** -rng.random(steps.shape)
     is_changed = (draws < rates) | (draws == draws.min(axis=1, keepdims=True))
-    lengths = np.maximum(steps * box.widths, domain.grid * LEAST_INTEGER_STEP)
+    lengths = np.maximum(steps * widths, domain.grid * LEAST_INTEGER_STEP)
     moved = points + lengths * rng.standard_normal(points.shape)
     if domain.has_categories:
         is_redrawn = rng.random(points.shape) < CATEGORY_CHANGE + steps
         redrawn = np.where(is_redrawn, domain.centre + rng.random(points.shape) - 0.5, points)
         moved = np.where(domain.categorical, redrawn, moved)
-    return box.snap(np.where(is_changed, moved, points))
+    return np.where(is_changed, moved, points)

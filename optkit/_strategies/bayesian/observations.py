@@ -19,6 +19,14 @@ def coincide(inputs: Array, others: Array) -> Mask:
     return np.abs(others - inputs).max(axis=1) < RESOLUTION
 
 
+def first_new(points: Array, taken: Array, box: SearchBox) -> Array | None:
+    """The first of the points that is none of the inputs in `taken`."""
+    for point, inputs in zip(points, box.as_inputs(points), strict=True):
+        if not coincide(inputs, taken).any():
+            return point
+    return None
+
+
 def typical_sizes(constraints: Array) -> Array:
     """For each column, the median size of the entries that are neither 0 nor NaN; else 1."""
     sizes = [column[column > 0] for column in np.abs(constraints).T]

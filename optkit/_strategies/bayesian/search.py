@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._strategies.base import Batch, Context, Rows, Strategy
 from optkit._strategies.bayesian.acquisition import N_PARENTS, minimize_acquisition, mutate
 from optkit._strategies.bayesian.box import SearchBox
-from optkit._strategies.bayesian.observations import CAPACITY, Observations, coincide
-from optkit._strategies.bayesian.surrogate import Surrogate
+from optkit._strategies.bayesian.observations import CAPACITY, Observations, first_new
+from optkit._strategies.bayesian.pending import MAX_PENDING, PendingPoints
+from optkit._strategies.bayesian.surrogate import PointScorer
 from optkit._strategies.outputs import OutputLog
 
 #: The points that come before the first model. A longer design only delays it.
@@ -16,11 +17,6 @@ N_DESIGN = 6
 #: After the design and so many evaluations per variable, the constraint handler's steps join in if
 #: no point is feasible. For an equality they do at once, since the model lacks their precision.
 FEASIBILITY_PATIENCE = 5
-#: With so many points out the model knows too little of what is going on, and it waits.
-MAX_PENDING = 32
-#: A point counts as abandoned once so many other values have come, and so many for each worker.
-#: By then a point that takes the usual time is long back.
-MAX_AGE, MAX_AGE_PER_WORKER = 32, 2
 #: The least and the largest step of a point that is drawn near the best, in widths of the box.
 SPARE_STEPS = 0.03, 0.5
 #: A few steps from the last fit keep up with a new point. The limit is for points that came all
@@ -45,9 +41,7 @@ class BayesianSearch(Strategy):
         self._start = start
         self._box = SearchBox(self.domain, start, context.step)
         self._design: Array | None = None  #: What is left of it, once it is drawn.
-        self._pending = np.empty((0, self.domain.dim))
-        self._ages = np.empty(0)  #: For each pending point, the values that have come since.
-        self._max_age = max(MAX_AGE, MAX_AGE_PER_WORKER * context.workers)
+        self._pending = PendingPoints(self.domain.dim, context.workers)
         self._begin(None)
 
     @property
@@ -57,7 +51,7 @@ class BayesianSearch(Strategy):
         It is Kendall's τ between the better half of the values and their leave-one-out predictions,
         as of the last proposal.
         """
-        return self._surrogate.skill
+        return self._scorer.objective.skill
 
     @property
     def models_constraints(self) -> bool:
@@ -79,8 +73,7 @@ class BayesianSearch(Strategy):
             points = point[None]
         else:
             points = self._box.design(self.rng, min(n or 1, MAX_PENDING - len(self._pending)))
-        self._pending = np.concatenate([self._pending, points])
-        self._ages = np.append(self._ages, np.zeros(len(points)))
+        self._pending.add(points)
         return Batch(points, None, self.name, False)
 
     def ask_spare(self, n: int) -> Batch:
@@ -94,14 +87,12 @@ class BayesianSearch(Strategy):
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         points = batch.points[rows]
-        is_back = (self._pending[:, None] == points).all(axis=2).any(axis=1)
-        self._keep_pending(~is_back)
+        self._pending.remove(points)
         self.context.iterations += 1
         self.adopt(points, values)
 
     def adopt(self, points: Array, values: Array) -> None:
-        self._ages += len(values)
-        self._keep_pending(self._ages < self._max_age)
+        self._pending.age(len(values))
         if self.context.outputs:
             self._read_outputs()
         elif len(values):
@@ -113,7 +104,7 @@ class BayesianSearch(Strategy):
         self._outputs, self._n_read, noisy = outputs, 0, self.context.noisy
         self._n_rows, self._needs_restoration = 0, False
         self._seen = Observations(self._box, outputs.tolerance if outputs else 0.0, noisy=noisy)
-        self._surrogate = Surrogate(self.domain.categorical, noisy=noisy)
+        self._scorer = PointScorer(self.domain.categorical, noisy=noisy)
 
     def _read_outputs(self) -> None:
         if (outputs := self.context.outputs) is not self._outputs:
@@ -125,25 +116,19 @@ class BayesianSearch(Strategy):
             if self._n_rows >= N_DESIGN + FEASIBILITY_PATIENCE * self.domain.dim:
                 self._needs_restoration |= not self._seen.has_feasible
 
-    def _keep_pending(self, is_kept: Mask) -> None:
-        self._pending, self._ages = self._pending[is_kept], self._ages[is_kept]
-
     def _propose(self) -> Array | None:
         """None if the evaluations give no model, or every point that was scored is known."""
-        seen, box, surrogate = self._seen, self._box, self._surrogate
+        seen, box, scorer = self._seen, self._box, self._scorer
         n_steps, seen.n_new = min(FIT_STEPS_PER_POINT * seen.n_new, MAX_FIT_STEPS), 0
         inputs = box.as_inputs(seen.points)
-        if len(seen) < 2 or not surrogate.fit(inputs, seen.table, seen.tolerance, n_steps):
+        if len(seen) < 2 or not scorer.fit(inputs, seen.table, seen.tolerance, n_steps):
             return None
-        pending = box.as_inputs(self._pending)
+        pending = box.as_inputs(self._pending.points)
         if len(pending):
-            surrogate.expect(pending)
-        ranked = minimize_acquisition(surrogate.score, seen.best(N_PARENTS), box, self.rng)
+            scorer.expect(pending)
+        ranked = minimize_acquisition(scorer.score, seen.best(N_PARENTS), box, self.rng)
         taken = pending if self.context.noisy else np.concatenate([inputs, pending])
-        for point, candidate in zip(ranked, box.as_inputs(ranked), strict=True):
-            if not coincide(candidate, taken).any():
-                return point
-        return None
+        return first_new(ranked, taken, box)
 
 
 def central_start(context: Context) -> Array:

@@ -38,56 +38,125 @@ FEASIBILITY_POWER = 3
 LEAST_STD = 1e-6
 
 
-class Surrogate:
-    """Scores points, the lower the better.
+class ValueModel:
+    """A process of one objective, which predicts *warped* values: standardized logarithms."""
+
+    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+        self.process = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
+        self._offset = OFFSET_PRIOR[0]
+        self.skill = 0.0  #: See `BayesianSearch.skill`.
+
+    def fit(self, inputs: Array, values: Array, n_steps: int) -> bool:
+        """Take these observations, and say whether any two values differ."""
+        gaps, process = _gaps(values), self.process
+        n_steps = n_steps if gaps.any() else 0
+        self._values, median = values, float(np.median(gaps))
+        process.fit(inputs, _warped(gaps, self._offset * median)[0], n_steps)
+
+        def log_posterior(offset: float) -> float:
+            warped, log_jacobian = _warped(gaps, offset * median)
+            deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
+            return process.log_likelihood(warped) + log_jacobian - deviation**2 / 2
+
+        if n_steps and len(gaps) >= LEAST_POINTS:
+            lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
+            self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
+            process.replace_values(_warped(gaps, self._offset * median)[0])
+            better = gaps <= median
+            self.skill = kendall(gaps[better], process.left_out()[better])
+        return bool(gaps.any())
+
+    def warp(self, values: Array) -> Array:
+        """It is -inf for a value so low that the model rules it out."""
+        pole, width, mean, std = self._warping()
+        with np.errstate(divide="ignore"):
+            return (np.log(np.maximum(values - pole, 0) / width) - mean) / std
+
+    def unwarp(self, warped: Array) -> Array:
+        pole, width, mean, std = self._warping()
+        return pole + width * np.exp(mean + std * warped)
+
+    def _warping(self) -> tuple[float, float, float, float]:
+        """The pole, the values' range, and the mean and the deviation of the logarithms."""
+        gaps, width = _gaps(self._values), float(np.ptp(self._values)) or 1.0
+        shift = self._offset * float(np.median(gaps)) or 1.0
+        logs = np.log(gaps + shift)
+        return self._values.min() - shift * width, width, logs.mean(), logs.std() or 1.0
+
+
+class FeasibilityModel:
+    """A process for each constraint that some point has violated. It is false if there is none.
 
     Success is one more constraint, with the value 1 for a failure and -1 otherwise. Its model's
     noise term tells failures that happen at random from those that fill a region.
     """
 
-    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+    def __init__(self, categorical: Mask) -> None:
         self._categorical = categorical
-        self._objective = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
-        self._offset = OFFSET_PRIOR[0]
-        self._constraints: dict[int, GaussianProcess] = {}  #: By their first column of the table.
-        self._best: float | None = None  #: The least mean of a feasible point, if there is one.
-        self.skill = 0.0  #: See `BayesianSearch.skill`.
+        self._processes: dict[int, GaussianProcess] = {}  #: By their first column of the table.
 
-    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
-        """Take these observations, and say whether they tell any two points apart."""
+    def __bool__(self) -> bool:
+        return bool(self._processes)
+
+    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> Mask:
+        """Take rows of a value and the constraints, and return which are feasible."""
         is_outside = np.fmax.reduce(table[:, 1:], axis=1, initial=0) > tolerance
         # Under keep_feasible a point outside has no value, and has not failed.
         has_failed = np.isnan(table.sum(axis=1)) & ~is_outside
         targets = _constraint_targets(table, tolerance)
         if has_failed.any() and not has_failed.all():
             targets[0] = np.where(has_failed, 1.0, -1.0)
-        self._constraints = {
-            key: self._constraints.get(key) or GaussianProcess(self._categorical) for key in targets
+        self._processes = {
+            key: self._processes.get(key) or GaussianProcess(self._categorical) for key in targets
         }
         for key, values in targets.items():
             rows = ~np.isnan(values)
             scaled = values[rows] / (math.sqrt(np.mean(values[rows] ** 2)) or 1.0)
-            self._constraints[key].fit(inputs[rows], scaled, n_steps)
+            self._processes[key].fit(inputs[rows], scaled, n_steps)
+        return ~(is_outside | has_failed)
 
-        is_feasible, rows = ~(is_outside | has_failed), ~np.isnan(table[:, 0])
-        self._best = None
+    def expect(self, inputs: Array) -> None:
+        for process in self._processes.values():
+            process.expect(inputs)
+
+    def log_probability(self, inputs: Array) -> Array:
+        logs = np.zeros(len(inputs))
+        for process in self._processes.values():
+            means, stds = process.predict(inputs)
+            logs += log_ndtr(-means / np.maximum(stds, LEAST_STD))
+        return logs
+
+    def is_likely(self, inputs: Array) -> Mask:
+        return self.log_probability(inputs) > math.log(0.5)
+
+
+class PointScorer:
+    """Scores points for one objective, the lower the better."""
+
+    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+        self.objective = ValueModel(categorical, noisy=noisy)
+        self._feasibility = FeasibilityModel(categorical)
+        self._best: float | None = None  #: The least mean of a feasible point, if there is one.
+
+    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
+        """Take these observations, and say whether they tell any two points apart."""
+        is_feasible = self._feasibility.fit(inputs, table, tolerance, n_steps)
+        self._best, rows = None, ~np.isnan(table[:, 0])
         if not is_feasible.any():
-            return bool(targets)
-        gaps = _gaps(table[rows, 0])
-        self._fit_objective(inputs[rows], gaps, n_steps if gaps.any() else 0)
-        self._best = float(self._objective.smoothed()[is_feasible[rows]].min())
-        return bool(targets or gaps.any())
+            return bool(self._feasibility)
+        values_differ = self.objective.fit(inputs[rows], table[rows, 0], n_steps)
+        self._best = float(self.objective.process.smoothed()[is_feasible[rows]].min())
+        return bool(self._feasibility) or values_differ
 
     def expect(self, inputs: Array) -> None:
         """Count the points that are out as observed, with their predicted outputs."""
         if self._best is not None:
-            if self._constraints:
-                is_likely = self._log_feasibility(inputs) > math.log(0.5)
-                means = self._objective.predict(inputs)[0]
-                self._best = float(means[is_likely].min(initial=self._best))
-            self._objective.expect(inputs)
-        for model in self._constraints.values():
-            model.expect(inputs)
+            if self._feasibility:
+                means = self.objective.process.predict(inputs)[0]
+                likely = means[self._feasibility.is_likely(inputs)]
+                self._best = float(likely.min(initial=self._best))
+            self.objective.process.expect(inputs)
+        self._feasibility.expect(inputs)
 
     def score(self, inputs: Array) -> Array:
         """The confidence bound μ - κ σ, while no point has failed or violated a constraint.
@@ -95,35 +164,14 @@ class Surrogate:
         After that it is the expected improvement times a power of the probability of feasibility,
         or that alone until a point is feasible; as a negated logarithm.
         """
-        if not self._constraints:
-            means, stds = self._objective.predict(inputs)
+        if not self._feasibility:
+            means, stds = self.objective.process.predict(inputs)
             return means - KAPPA * stds
-        scores = -FEASIBILITY_POWER * self._log_feasibility(inputs)
+        scores = -FEASIBILITY_POWER * self._feasibility.log_probability(inputs)
         if self._best is not None:
-            means, stds = self._objective.predict(inputs)
+            means, stds = self.objective.process.predict(inputs)
             scores -= log_expected_improvement(self._best - means, np.maximum(stds, LEAST_STD))
         return scores
-
-    def _log_feasibility(self, inputs: Array) -> Array:
-        predictions = (model.predict(inputs) for model in self._constraints.values())
-        logs = [log_ndtr(-means / np.maximum(stds, LEAST_STD)) for means, stds in predictions]
-        return np.sum(logs, axis=0)
-
-    def _fit_objective(self, inputs: Array, gaps: Array, n_steps: int) -> None:
-        model, median = self._objective, float(np.median(gaps))
-        model.fit(inputs, _warped(gaps, self._offset * median)[0], n_steps)
-
-        def log_posterior(offset: float) -> float:
-            values, log_jacobian = _warped(gaps, offset * median)
-            deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
-            return model.log_likelihood(values) + log_jacobian - deviation**2 / 2
-
-        if n_steps and len(gaps) >= LEAST_POINTS:
-            lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
-            self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
-            model.replace_values(_warped(gaps, self._offset * median)[0])
-            better = gaps <= median
-            self.skill = kendall(gaps[better], model.left_out()[better])
 
 
 def log_expected_improvement(gains: Array, stds: Array) -> Array:

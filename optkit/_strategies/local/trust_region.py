@@ -167,6 +167,10 @@ class TrustRegion(Sequential):
     def gain(self, trial: TrialStep, outputs: Array) -> float:
         return self.value - float(outputs[0])
 
+    def slope(self, model: LocalModel) -> Array:
+        """The gradient that the region's shape goes by."""
+        return model.gradients[0]
+
     def curvature(self, model: LocalModel) -> Array:
         """The Hessian that steps and the region's shape go by."""
         return model.hessians[0]
@@ -177,12 +181,16 @@ class TrustRegion(Sequential):
     def solve(self, model: LocalModel, axes: Array) -> TrialStep:
         """The model's best step inside the bounds and the region with these axes."""
         gradient, hessian = axes.dot(model.gradients[0]), axes.dot(model.hessians[0]).dot(axes.T)
+        changes = model.changes(step := self.minimize_within(axes, gradient, hessian).dot(axes))
+        return TrialStep(step, self.region.length(step), -float(changes[0]), self.outputs + changes)
+
+    def minimize_within(self, axes: Array, gradient: Array, hessian: Array) -> Array:
+        """The z of a quadratic's minimum, inside the bounds and the region with these axes."""
         z = trust_region.in_ball(gradient, hessian).step
         normals, limits = self.bounds_within(axes)
         if (normals.dot(z) > limits).any():
             z = trust_region.on_faces(gradient, hessian, normals, limits, np.zeros_like(z)).step
-        changes = model.changes(step := z.dot(axes))
-        return TrialStep(step, self.region.length(step), -float(changes[0]), self.outputs + changes)
+        return z
 
     def bounds_within(self, axes: Array) -> tuple[Array, Array]:
         """The bounds that the region with these axes reaches, as inequalities on z."""
@@ -215,9 +223,12 @@ class TrustRegion(Sequential):
             self.stop = Stop.NO_GRADIENT if self.region.size < math.sqrt(TINY) else None
         else:
             self._move_to_best(points, table)
-            if model := self._fit():
-                self.region.reshape(model.gradients[0], self.curvature(model), 1.0, shrink=True)
-                self._choose_step(model)
+            self._begin_descent()
+
+    def _begin_descent(self) -> None:
+        if model := self._fit():
+            self.region.reshape(self.slope(model), self.curvature(model), 1.0, shrink=True)
+            self._choose_step(model)
 
     def _shape_from_points(self) -> None:
         """Shrink a region until it just holds the D + 1 nearest points, learning the curvature."""
@@ -227,7 +238,7 @@ class TrustRegion(Sequential):
             if not (model := self._fit()):
                 return
             self.solve(model, self.region.axes)  # For the multipliers of any constraints.
-            self.region.reshape(model.gradients[0], self.curvature(model), 1.0)
+            self.region.reshape(self.slope(model), self.curvature(model), 1.0)
         assert model is not None
         self._choose_step(model)
 
@@ -264,7 +275,7 @@ class TrustRegion(Sequential):
         if self._n_ties >= MAX_TIES:
             self.stop = Stop.NOT_SMOOTH
         elif (new := self._fit()) and not (failed_length and self._recover(new, failed_length)):
-            self.region.reshape(new.gradients[0], self.curvature(new), RESHAPING_RATE)
+            self.region.reshape(self.slope(new), self.curvature(new), RESHAPING_RATE)
             self._choose_step(new)
 
     def _find_wild(self, model: LocalModel, table: Array) -> Mask:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from optkit._data.results import violation
 from optkit._data.ring import Ring
 from optkit._numerics import pareto
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.pareto import Indices
 from optkit._space.domain import Domain
 
@@ -34,23 +35,21 @@ class Gaps(NamedTuple):
 class FrontArchive:
     """The front is sorted by the first objective, and is empty until a point is feasible."""
 
-    def __init__(self, domain: Domain, n_objectives: int) -> None:
-        self.domain, self.n_objectives = domain, n_objectives
+    def __init__(
+        self, domain: Domain, n_objectives: int, n_constraints: int, tolerance: float
+    ) -> None:
+        self.n_objectives, self.n_constraints = n_objectives, n_constraints
+        self.tolerance = tolerance
         self.n_evals = 0
         self.lowest, self.widths = np.zeros(n_objectives), np.ones(n_objectives)
         most = max(4 * n_objectives, MAX_COORDINATES // domain.dim)
         self._capacity = min(MAX_FRONT.get(n_objectives, MAX_FRONT_OF_MANY), most)
-        self._n_latest = min(MAX_LATEST, most)
-        self.begin(0, 0.0)
-
-    def begin(self, n_constraints: int, tolerance: float) -> None:
-        """Forget all evaluations, and expect so many constraints with each."""
-        self.n_constraints, self.tolerance = n_constraints, tolerance
-        self.points = np.empty((0, self.domain.dim))
+        self.points = np.empty((0, domain.dim))
         self.table = np.empty((0, self.n_objectives + n_constraints))
         self.numbers = np.empty(0, int)  #: Which evaluation each point of the front was.
         self.misses = np.empty(0)  #: For each, the tries in vain to fill the gap beside it.
-        self._latest = Ring(self.points, self._n_latest), Ring(self.table, self._n_latest)
+        n_latest = min(MAX_LATEST, most)
+        self._latest = Ring(self.points, n_latest), Ring(self.table, n_latest)
         self._volume = 0.0
 
     @property
@@ -66,7 +65,7 @@ class FrontArchive:
             unit = (table[..., : self.n_objectives] - self.lowest) / self.widths
         return unit.clip(-pareto.LARGEST, pareto.LARGEST)
 
-    def is_feasible(self, table: Array) -> np.ndarray:
+    def is_feasible(self, table: Array) -> Mask:
         is_feasible = ~np.isnan(table[:, 0])
         if self.n_constraints:
             is_feasible &= violation(table[:, self.n_objectives :]) <= self.tolerance
@@ -101,6 +100,13 @@ class FrontArchive:
             self._volume = self._volume_of(self.values)
         return gain
 
+    def took(self, count: int) -> Mask:
+        """Which of the latest so many evaluations are on the front."""
+        is_taken = np.zeros(count, dtype=bool)
+        offsets = self.numbers - (self.n_evals - count)
+        is_taken[offsets[offsets >= 0]] = True
+        return is_taken
+
     def gaps(self, rng: np.random.Generator) -> Gaps:
         """There must be two points. In more than two objectives, neighbours are drawn."""
         unit = self.unit(self.table)
@@ -112,6 +118,18 @@ class FrontArchive:
         others = tree.query(unit, count + 1)[1][rows, rng.integers(1, count + 1, len(rows))]
         clearances = tree.query((unit + unit[others]) / 2)[0]
         return Gaps(rows, others, clearances ** min(self.n_objectives, pareto.MAX_EXACT))
+
+    def neighbours(self, rows: Indices, ranks: Indices) -> Indices:
+        """For each row, about the one on the front that is so many places from it.
+
+        In two objectives the sign of the rank says to which side.
+        """
+        last = len(self.points) - 1
+        if self.n_objectives == 2:
+            return (rows + ranks).clip(0, last)
+        unit = self.unit(self.table)
+        order = cdist(unit[rows], unit, "chebyshev").argsort(axis=1)
+        return order[np.arange(len(rows)), np.abs(2 * ranks - (ranks > 0)).clip(max=last)]
 
     def _keep(self, rows: Indices) -> None:
         self.points, self.table = self.points[rows], self.table[rows]

@@ -18,6 +18,10 @@ class FrontPart(ABC):
         self.context, self.archive = context, archive
         self.domain, self.rng = context.domain, context.rng
 
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return True
+
     @abstractmethod
     def ask(self, n: int | None) -> Batch | None:
         """Up to `n` points, or the natural batch; None if it has none at present."""
@@ -27,9 +31,6 @@ class FrontPart(ABC):
 
     def observe(self, points: Array, table: Array) -> None:
         """Learn from evaluations that it did not ask for."""
-
-    def forget(self) -> None:
-        """The archive has begun again with more constraints. Batches that are out may return."""
 
     def leads(self) -> bool:
         """Whether it is to have every evaluation, whatever it gains."""

@@ -19,8 +19,8 @@ N_DESIGN = 6
 #: A run has this share of the budget, or if that is unknown of the evaluations so far; and at least
 #: so many evaluations for each variable.
 RUN_SHARE, LEAST_RUN = 0.1, 10
-#: A run in a gap begins with a step of this share of the gap's length.
-GAP_STEP = 0.25
+#: A run that has found no feasible point goes on for up to so many times its length.
+INFEASIBLE_LENGTH = 10
 
 
 class ScalarizedRun:
@@ -28,15 +28,11 @@ class ScalarizedRun:
 
     def __init__(self, searches: ParallelSearches, context: Context, aim: aims.Aim) -> None:
         self.searches, self.context, self.aim = searches, context, aim
-        self.n_asked = self.n_constraints = 0
-
-    @property
-    def has_ended(self) -> bool:
-        return self.n_asked >= (self.context.budget or 0) or bool(self.context.restarts)
+        self.n_asked = 0
 
 
 class ScalarizedRuns(FrontPart):
-    """Runs the search on one aim after another: the middle, each end, then the largest gap."""
+    """Runs the search on one aim after another: the middle, each end, then between them."""
 
     def __init__(
         self, context: Context, archive: FrontArchive, build: Callable[[Context], Strategy]
@@ -44,14 +40,15 @@ class ScalarizedRuns(FrontPart):
         super().__init__(context, archive)
         self._build, self._n_runs = build, 0
         self._run: ScalarizedRun | None = None
-        self._x0 = context.take_start()
         self._n_designed = 0
+        self._sites = aims.Sites(archive)
         ParallelSearches(build, dataclasses.replace(context))  # It checks the parameters.
 
     def ask(self, n: int | None) -> Batch | None:
-        if max(self.archive.n_evals, self._n_designed) < N_DESIGN or not self.archive.n_evals:
+        n_evals, start_is_due = self.archive.n_evals, self.context.start is not None
+        if max(n_evals, self._n_designed) < N_DESIGN or not n_evals or start_is_due:
             return self._design(n)
-        if self._run is None or self._run.has_ended:
+        if self._run is None or self._has_ended(self._run):
             self._run = self._next_run()
         run = self._run
         search, inner = run.searches.ask(n)
@@ -64,14 +61,19 @@ class ScalarizedRuns(FrontPart):
             run.context.start_box.is_flat = self.context.start_box.is_flat
             run.searches.tell(search, inner, rows, self._results(run.aim, table))
 
-    def forget(self) -> None:
-        self._run = None
+    def run_length(self) -> int:
+        planned = self.context.budget or self.archive.n_evals
+        return int(max(RUN_SHARE * planned, LEAST_RUN * self.domain.dim))
+
+    def _has_ended(self, run: ScalarizedRun) -> bool:
+        length = (run.context.budget or 0) * (1 if len(self.archive.points) else INFEASIBLE_LENGTH)
+        return run.n_asked >= length or bool(run.context.restarts)
 
     def _design(self, n: int | None) -> Batch:
         count = n or max(N_DESIGN - self._n_designed, 1)
         points = latin_hypercube(self.domain, self.rng, count)
-        if self._x0 is not None:
-            points[0], self._x0 = self._x0, None
+        if (start := self.context.take_start()) is not None:
+            points[0] = start
         self._n_designed += count
         return Batch(points, None, "random points", False)
 
@@ -86,23 +88,26 @@ class ScalarizedRuns(FrontPart):
         if 0 < turn <= archive.n_objectives:
             aim = aims.end(archive, turn - 1)
         elif turn and len(archive.points) > 1:
-            gaps = archive.gaps(self.rng)
-            row = (gaps.sizes / (1 + archive.misses[gaps.first]) ** 2).argmax()
-            first, second = gaps.first[row], gaps.second[row]
-            archive.misses[first] += 1
-            aim = aims.between(archive, archive.table[first], archive.table[second])
-            a, b = archive.points[first], archive.points[second]
-            start = self.domain.snap(np.where(self.domain.categorical, a, (a + b) / 2))
-            step = np.full(len(a), GAP_STEP * np.sqrt(np.mean((a - b) ** 2)) + 1e-9)
+            site = self._sites.next()
+            aim, start = site.aim, archive.points[site.row]
+            step = np.full(self.domain.dim, site.extent / self.domain.dim**0.5)
         else:
             aim = aims.middle(archive)
-        budget = max(RUN_SHARE * (context.budget or archive.n_evals), LEAST_RUN * self.domain.dim)
         own = dataclasses.replace(
-            context, start=start, step=step, budget=int(budget), outputs=None, restarts=[]
+            context, start=start, step=step, budget=self.run_length(), outputs=None, restarts=[]
         )
         searches = ParallelSearches(self._build, own)
         if archive.n_constraints:
             searches.constrain(archive.n_constraints, archive.tolerance)
-        if start is None and len(archive.points):
-            searches.restore(archive.points, self._results(aim, archive.table))
+        if start is None:
+            points, table = (
+                (archive.points, archive.table) if len(archive.points) else archive.latest()
+            )
+            searches.restore(points, self._results(aim, table))
         return ScalarizedRun(searches, own, aim)
+
+
+def scalarized_parts(
+    build: Callable[[Context], Strategy], context: Context, archive: FrontArchive
+) -> list[FrontPart]:
+    return [ScalarizedRuns(context, archive, build)]

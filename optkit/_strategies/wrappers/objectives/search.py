@@ -17,7 +17,8 @@ from optkit._strategies.wrappers.parallel import LARGEST
 #: many batches. Gains fall quickly, so older ones say little.
 WINDOW, LEAST_BATCHES = 0.2, 3
 
-PartMaker = Callable[[Context, FrontArchive], FrontPart]
+#: Makes the parts for a problem, in the order in which they lead.
+PartsMaker = Callable[[Context, FrontArchive], Sequence[FrontPart]]
 
 
 class Account:
@@ -50,16 +51,13 @@ class FrontSearch(Searches):
     repeats_points = True
     leaf = None
 
-    def __init__(self, context: Context, parts: Sequence[PartMaker]) -> None:
-        self._context = context
-        self.archive = FrontArchive(context.domain, context.n_objectives)
-        self._accounts = {make(context, self.archive): Account() for make in parts}
+    def __init__(self, context: Context, make_parts: PartsMaker) -> None:
+        self._context, self._make_parts = context, make_parts
+        self._begin(0, 0.0)
 
     def constrain(self, count: int, tolerance: float) -> None:
         self._context.constrained = True
-        self.archive.begin(count, tolerance)
-        for part in self._accounts:
-            part.forget()
+        self._begin(count, tolerance)
 
     def ask(self, n: int | None) -> tuple[FrontPart, Batch]:
         accounts = self._accounts
@@ -82,15 +80,22 @@ class FrontSearch(Searches):
     def tell(self, search: FrontPart, batch: Batch, rows: Rows, results: Evaluations) -> None:
         table = self._table(results)
         gain = self._share_out(batch.points[rows], table, search)
-        self._accounts[search].note(self.archive.n_evals, len(table), gain)
         self._context.iterations += 1
-        search.tell(batch, rows, table)
+        if account := self._accounts.get(search):  # Or else it is from before a new constraint.
+            account.note(self.archive.n_evals, len(table), gain)
+            search.tell(batch, rows, table)
 
     def adopt(self, points: Array, results: Evaluations) -> None:
         self._share_out(points, self._table(results), None)
 
     def restore(self, points: Array, results: Evaluations) -> None:
         self.adopt(points, results)
+
+    def _begin(self, n_constraints: int, tolerance: float) -> None:
+        """Earlier evaluations are forgotten, since they say nothing of new constraints."""
+        context = self._context
+        self.archive = FrontArchive(context.domain, context.n_objectives, n_constraints, tolerance)
+        self._accounts = {part: Account() for part in self._make_parts(context, self.archive)}
 
     def _share_out(self, points: Array, table: Array, maker: FrontPart | None) -> float:
         points = self._context.domain.snap(points)

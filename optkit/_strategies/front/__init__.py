@@ -1,0 +1,1 @@
+"""The parts of `Auto` for several objectives. `wrappers/objectives` has their terms."""
