@@ -11,6 +11,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from optkit._numerics.arrays import Array
+from optkit._space.domain import Domain
 from optkit._strategies.archive import Archive
 from optkit._strategies.base import Context, Strategy
 

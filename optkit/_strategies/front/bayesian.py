@@ -5,7 +5,7 @@ import numpy as np
 from optkit._numerics import pareto
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
-from optkit._strategies.auto.part import has_ample_budget, is_continuous, is_small_box
+from optkit._strategies.auto.part import has_ample_budget, is_small_box
 from optkit._strategies.base import Batch, Context, Rows
 from optkit._strategies.bayesian.acquisition import minimize_acquisition
 from optkit._strategies.bayesian.box import SearchBox
@@ -23,7 +23,7 @@ from optkit._strategies.wrappers.objectives.archive import FrontArchive
 from optkit._strategies.wrappers.objectives.part import FrontPart
 
 #: It leads for so many evaluations of the run, and ends after so many, which bounds its time.
-MAX_LEAD, MAX_EVALS = 100, 300
+MAX_LEAD, MAX_EVALS = 200, 300
 #: Without a feasible point it leads only for so many for each variable. The feasible region may be
 #: too thin for a model to hit, as that of an equality is.
 INFEASIBLE_LEAD = 10
@@ -45,7 +45,7 @@ class ExpectedImprovement(FrontPart):
     @classmethod
     def applies(cls, context: Context) -> bool:
         """On a long run over reals alone, the descents do its work in less time."""
-        has_quick_rival = is_continuous(context.domain) and not context.constrained
+        has_quick_rival = context.domain.continuous.all() and not context.constrained
         return is_small_box(context.domain) and not (has_quick_rival and has_ample_budget(context))
 
     def leads(self) -> bool:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from optkit._numerics.arrays import Array
-from optkit._strategies.auto.part import is_continuous
 from optkit._strategies.base import Batch, Context, Rows
 from optkit._strategies.front.trust_region import AimedTrustRegion
 from optkit._strategies.local.trust_region import MAX_DIM
@@ -58,7 +57,7 @@ class Descents(FrontPart):
         archive = self.archive
         is_early = archive.n_evals < MAX_LEAD * (self.domain.dim + 1)
         n_ended = self._n_descents - (not self._has_ended)
-        return is_early and n_ended <= archive.n_objectives and is_continuous(self.domain)
+        return is_early and n_ended <= archive.n_objectives and self.domain.continuous.all()
 
     def ask(self, n: int | None) -> Batch | None:
         if self._n_left <= 0:

@@ -45,7 +45,7 @@ class AimedEvolution(FrontPart):
 
     def tell(self, batch: Batch, rows: Rows, table: Array) -> None:
         run, inner = batch.ticket
-        if run is not self._run:
+        if self._run is None or run is not self._run:
             return
         if self._aim is None:
             self._run = None

@@ -16,20 +16,22 @@ N_NODES = 1000
 #: The least and the largest distance of a node from the front. The reference point is 1 from the
 #: lowest values in each objective.
 NODE_DISTANCES = 1e-3, 1.0
-#: The reference point lies this share of the front's extent beyond it, and no lower than this
-#: quantile of the values, since a young front may cover a small part of the true one.
-REFERENCE_MARGIN, REFERENCE_QUANTILE = 0.1, 0.5
-#: The logistic function of this multiple of x is within 0.01 of the normal distribution at x. It
-#: is much quicker, and its tails still tell unlikely points apart.
-LOGISTIC_SLOPE = 1.7
+#: The reference point lies this share of the front's extent beyond it, and no lower than one of
+#: these quantiles of the values, since a young front may cover a small part of the true one.
+REFERENCE_MARGIN, REFERENCE_QUANTILES = 0.1, (0.5, 0.5, 0.75, 1.0)
+#: The logistic function of this multiple of x stands for the normal distribution at x. It is much
+#: quicker, and its tails still tell unlikely points apart. At 1.7 the two match, but a young model
+#: is too sure of itself, and explores too little.
+LOGISTIC_SLOPE = 1.3
 #: The sum of the exponents in a product of logistic functions. More would overflow in float32.
 MAX_EXPONENT = 80.0
-#: On the probability of feasibility.
-FEASIBILITY_POWER = 1
+#: The power on the probability of feasibility. A front along a constraint needs many points, and at
+#: 1 half of them fall just outside.
+FEASIBILITY_POWER = 8
 
 
 class ImprovementScorer:
-    """Scores points by the negated logarithm of that gain times the probability of feasibility."""
+    """Scores points by the negated logarithm of that gain times a power of the chance of feasibility."""
 
     def __init__(self, categorical: Mask, n_objectives: int, rng: np.random.Generator) -> None:
         self._models = [ValueModel(categorical, noisy=False) for _ in range(n_objectives)]
@@ -51,7 +53,8 @@ class ImprovementScorer:
             for model, column in zip(self._models, values.T, strict=True)
         ]
         beyond = front.max(axis=0) + REFERENCE_MARGIN * np.ptp(front, axis=0)
-        self._reference = np.maximum(beyond, np.quantile(values, REFERENCE_QUANTILE, axis=0))
+        quantile = self._rng.choice(REFERENCE_QUANTILES)
+        self._reference = np.maximum(beyond, np.quantile(values, quantile, axis=0))
         self._widths = self._reference - front.min(axis=0)
         # A point that is best in an objective, where most others tie with it, must still count.
         spare = np.where(self._widths > 0, 0, np.where(values_differ, np.ptp(values, axis=0), 1))

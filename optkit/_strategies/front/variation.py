@@ -27,7 +27,7 @@ WHOLE_CHANCE = 0.3
 #: The chance that a difference changes only some variables, and then that of each one.
 SPARSE_CHANCE, SPARSE_RATE = 0.2, 0.3
 #: The least and the largest step of a mutation, in ranges.
-MUTATION_STEPS = 1e-3, 0.5
+LEAST_STEP, LARGEST_STEP = 1e-3, 0.5
 
 
 class Variation(FrontPart):
@@ -121,5 +121,5 @@ class Mutation(Variation):
     name, least_parents = "mutation", 1
 
     def vary(self, n: int) -> Array:
-        steps = np.exp(self.rng.uniform(*np.log(MUTATION_STEPS), (n, 1)))
+        steps = LEAST_STEP * (LARGEST_STEP / LEAST_STEP) ** self.rng.random((n, 1))
         return mutate_each(self.archive.points[self.parents(n)], steps, 1.0, self.domain, self.rng)
