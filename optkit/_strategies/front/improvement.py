@@ -62,7 +62,7 @@ class ImprovementScorer:
         return bool(self._feasibility) or any(values_differ)
 
     def expect(self, inputs: Array) -> None:
-        """Take points that are out for having their predicted outputs."""
+        """Count the points that are out as observed, with their predicted outputs."""
         if len(self._front):
             means = [model.unwarp(model.process.predict(inputs)[0]) for model in self._models]
             likely = np.transpose(means)[self._feasibility.is_likely(inputs)]

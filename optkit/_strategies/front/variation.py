@@ -28,6 +28,9 @@ WHOLE_CHANCE = 0.3
 SPARSE_CHANCE, SPARSE_RATE = 0.2, 0.3
 #: The least and the largest step of a mutation, in ranges.
 LEAST_STEP, LARGEST_STEP = 1e-3, 0.5
+#: The chance that a mutation changes one variable alone, and its least step then. That finds the
+#: better minima of a variable that acts independently.
+SINGLE_CHANCE, LEAST_SINGLE_STEP = 0.5, 0.03
 
 
 class Variation(FrontPart):
@@ -119,7 +122,13 @@ class Mutation(Variation):
     """Changes a few variables or many, by steps of any length. It also changes categories."""
 
     name, least_parents = "mutation", 1
+    least_share = 0.15
 
     def vary(self, n: int) -> Array:
-        steps = LEAST_STEP * (LARGEST_STEP / LEAST_STEP) ** self.rng.random((n, 1))
-        return mutate_each(self.archive.points[self.parents(n)], steps, 1.0, self.domain, self.rng)
+        rng, parents = self.rng, self.archive.points[self.parents(n)]
+        is_single = rng.random((n, 1)) < SINGLE_CHANCE
+        least = np.where(is_single, LEAST_SINGLE_STEP, LEAST_STEP)
+        steps = least * (LARGEST_STEP / least) ** rng.random((n, 1))
+        mutants = mutate_each(parents, steps, 1.0, self.domain, rng)
+        draws = rng.random(parents.shape) * (mutants != parents)
+        return np.where(is_single & (draws < draws.max(axis=1, keepdims=True)), parents, mutants)

@@ -16,6 +16,9 @@ from optkit._strategies.wrappers.parallel import LARGEST
 #: A part is judged by what it has gained in this last share of the run, and at least by its last so
 #: many batches. Gains fall quickly, so older ones say little.
 WINDOW, LEAST_BATCHES = 0.2, 3
+#: A rate is small if it would add less hypervolume than this in as many evaluations again as the
+#: run has had. The front is then full, and it pays more to look for a better one.
+SMALL_GAIN = 1e-3
 
 #: Makes the parts for a problem, in the order in which they lead.
 PartsMaker = Callable[[Context, FrontArchive], Sequence[FrontPart]]
@@ -70,9 +73,7 @@ class FrontSearch(Searches):
                 account = accounts[part]
                 for other in passed:  # They are not owed the turns that they miss.
                     accounts[other].charge = account.charge
-                best = max(each.rate for each in accounts.values())
-                share = part.least_share + (account.rate / best if best else 0.0)
-                account.charge += len(batch.points) / share
+                account.charge += len(batch.points) / (part.least_share + self._merit(account))
                 return part, batch
             passed.append(part)
         raise AssertionError("The last part must always have points to give.")
@@ -90,6 +91,11 @@ class FrontSearch(Searches):
 
     def restore(self, points: Array, results: Evaluations) -> None:
         self.adopt(points, results)
+
+    def _merit(self, account: Account) -> float:
+        """Its rate as a share of the best, unless that is small."""
+        best = max(each.rate for each in self._accounts.values())
+        return account.rate / max(best, SMALL_GAIN / (self.archive.n_evals + 1))
 
     def _begin(self, n_constraints: int, tolerance: float) -> None:
         """Earlier evaluations are forgotten, since they say nothing of new constraints."""
