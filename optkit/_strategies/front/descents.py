@@ -57,7 +57,7 @@ class Descents(FrontPart):
         archive = self.archive
         is_early = archive.n_evals < MAX_LEAD * (self.domain.dim + 1)
         n_ended = self._n_descents - (not self._has_ended)
-        return is_early and n_ended <= archive.n_objectives and self.domain.continuous.all()
+        return is_early and n_ended <= archive.n_objectives and bool(self.domain.continuous.all())
 
     def ask(self, n: int | None) -> Batch | None:
         if self._n_left <= 0:

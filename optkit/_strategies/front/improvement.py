@@ -31,7 +31,7 @@ FEASIBILITY_POWER = 8
 
 
 class ImprovementScorer:
-    """Scores points by the negated logarithm of that gain times a power of the chance of feasibility."""
+    """A score is the negated logarithm of that gain times a power of the chance of feasibility."""
 
     def __init__(self, categorical: Mask, n_objectives: int, rng: np.random.Generator) -> None:
         self._models = [ValueModel(categorical, noisy=False) for _ in range(n_objectives)]
