@@ -109,8 +109,12 @@ class SQP(Tabular):
         self.least_spacing = 0.0  #: For the noise, if that was measured.
 
     def measure_noise(self, slopes: Array) -> None:
-        """Do so before the first differences. `slopes` are the outputs' changes over a range."""
-        self._probe, self._slopes = NoiseProbe(self._differences(), self.rng), slopes
+        """Do so before the first differences. `slopes` are the outputs' changes over a range.
+
+        A constraint changes by at least its violation, which near a pole may be far more.
+        """
+        self._probe = NoiseProbe(self._differences(), self.rng)
+        self._slopes = np.maximum(slopes, np.append(0.0, self.outputs[1:]))
 
     def propose(self) -> Array:
         if np.isnan(self.outputs).all():

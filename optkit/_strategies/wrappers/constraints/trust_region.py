@@ -66,7 +66,9 @@ class ConstrainedTrustRegion(Tabular, TrustRegion):
 
     @property
     def is_nearly_feasible(self) -> bool:
-        return self._infeasibility(self.outputs) * self.region.size <= NEARLY_FEASIBLE
+        """Not so near a pole of a constraint, whose slope there makes any violation seem short."""
+        distance = self._infeasibility(self.outputs) * self.region.size
+        return distance <= NEARLY_FEASIBLE and self.stop is not Stop.DIVERGED
 
     @property
     def has_converged(self) -> bool:
