@@ -18,6 +18,7 @@ nav:
       - Integers: integers.md
       - Constraints: constraints.md
       - Noise: noise.md
+      - Several objectives: objectives.md
       - Parallel and long runs: parallel.md
       - Outside programs: programs.md
       - Watching a run: watching.md
@@ -35,9 +36,10 @@ nav:
       - VNS: algorithms/vns.md
       - Integer probing: algorithms/integer-probing.md
   - Reference:
+      - Results: results.md
       - API: api.md
+      - What later releases promise: promises.md
       - Formats and limits: formats.md
-      - Speed: speed.md
       - Architecture: architecture.md
 
 validation:
