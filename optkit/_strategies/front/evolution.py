@@ -66,7 +66,7 @@ class AimedEvolution(FrontPart):
         step, x0 = np.full(self.domain.dim, FIRST_STEP), context.take_start()
         if len(archive.points):
             row, aim, _ = self._sites.next()
-            self._aim = aim._replace(widths=np.sqrt(aim.widths * archive.widths))
+            self._aim = aim._replace(widths=np.sqrt(aim.widths) * np.sqrt(archive.widths))
             start, self._n_runs = archive.points[row], self._n_runs + 1
         elif x0 is not None:
             start, step = x0, context.first_step(FIRST_STEP)
