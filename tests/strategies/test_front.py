@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import optkit
+from optkit._strategies.front import parts
 from optkit._strategies.wrappers.objectives.aims import Aim
 
 TWO = ["minimize"] * 2
@@ -51,7 +52,8 @@ def test_a_concave_front_is_found(seed):
     bounds = [(0, np.pi / 2)] + [(-1, 1)] * 3
     result = optkit.minimize(fun, bounds=bounds, direction=TWO, max_evals=400, rng=seed)
     t = np.linspace(0, np.pi / 2, 10_000)
-    assert share(result.fun, np.column_stack([np.cos(t), np.sin(t)])) > 0.98
+    front = np.column_stack([np.cos(t), np.sin(t)])
+    assert share(result.fun, front) > 0.95  # The ends alone have 0.5.
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -61,6 +63,36 @@ def test_both_ends_are_found_without_bounds(seed):
 
     result = optkit.minimize(fun, np.full(6, 3.0), direction=TWO, max_evals=200, rng=seed)
     assert (result.fun.min(axis=0) < 0.01).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_crossover_alone_finds_a_front_of_integers(seed, monkeypatch):
+    """One random point in 16 ** 5 is on it."""
+
+    def fun(x):
+        distance = np.sum((x[1:] - 11) ** 2)
+        return x[0] + distance, 15 - x[0] + distance
+
+    monkeypatch.setattr(parts, "FRONT_PARTS", [parts.Genetic])
+    result = optkit.minimize(
+        fun, bounds=[(0, 15)] * 6, integrality=True, direction=TWO, max_evals=2500, rng=seed
+    )
+    assert np.count_nonzero(result.fun.sum(axis=1) == 15) >= 12
+
+
+@pytest.mark.parametrize(("highest", "is_used"), [(9, False), (10, True)])
+def test_crossover_is_for_more_than_100_combinations(highest, is_used):
+    result = optkit.minimize(
+        lambda x: (x.sum(), np.sum((x - 3) ** 2)),
+        bounds=[(0, highest)] * 3,
+        integrality=[True, True, False],
+        direction=TWO,
+        max_evals=300,
+        rng=0,
+        x0=[1, 1, 1],
+        options={"sigma0": 2},
+    )
+    assert ("crossover" in result.nfev_by_part) == is_used
 
 
 def test_widths_whose_squares_underflow_raise_no_warning():

@@ -11,7 +11,7 @@ from optkit._strategies.wrappers.objectives.archive import FrontArchive
 from optkit._strategies.wrappers.objectives.part import FrontPart
 
 #: In evaluations for each of D + 1: the most for which it leads, the most for one descent, and the
-#: most in all. The last has a fixed limit too, and bounds its time.
+#: most in all. The last counts real variables alone, has a fixed limit too, and bounds its time.
 MAX_LEAD, MAX_DESCENT, ALLOWANCE, MAX_ALLOWANCE = 15, 8, 100, 1000
 #: After a descent to each end of the front, so many go to places between the ends.
 SITES_PER_ROUND = 6
@@ -42,7 +42,8 @@ class Descents(FrontPart):
         self._search: AimedTrustRegion | None = None
         self._sites = aims.Sites(archive)
         self._n_descents = 0
-        self._n_left = min(ALLOWANCE * (self.domain.dim + 1), MAX_ALLOWANCE)
+        n_reals = len(self.domain.continuous_variables())
+        self._n_left = min(ALLOWANCE * (n_reals + 1), MAX_ALLOWANCE)
         self._values: list[float] = []  #: After each step of this descent.
         self._tolerance = TOLERANCE
         self._first_widths = archive.widths

@@ -11,6 +11,7 @@ from optkit._strategies.base import Context, Strategy
 from optkit._strategies.front.bayesian import MAX_EVALS, ExpectedImprovement
 from optkit._strategies.front.descents import Descents
 from optkit._strategies.front.evolution import AimedEvolution
+from optkit._strategies.front.genetic import Genetic
 from optkit._strategies.front.variation import Differences, Interpolation, Mutation
 from optkit._strategies.wrappers.objectives.archive import FrontArchive
 from optkit._strategies.wrappers.objectives.part import FrontPart
@@ -55,6 +56,7 @@ FRONT_PARTS: tuple[type[FrontPart], ...] = (
     Interpolation,
     Differences,
     Mutation,
+    Genetic,
     AimedEvolution,
     ConstrainedRuns,
 )

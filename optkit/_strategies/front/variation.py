@@ -33,6 +33,10 @@ LEAST_STEP, LARGEST_STEP = 1e-3, 0.5
 SINGLE_CHANCE, LEAST_SINGLE_STEP = 0.5, 0.03
 
 
+def batch_size(archive: FrontArchive) -> int:
+    return min(1 + archive.n_evals // EVALS_PER_POINT, MAX_BATCH)
+
+
 class Variation(FrontPart):
     name: ClassVar[str]
     least_parents: ClassVar[int]  #: The points that the front must have.
@@ -44,7 +48,7 @@ class Variation(FrontPart):
     def ask(self, n: int | None) -> Batch | None:
         if len(self.archive.points) < self.least_parents:
             return None
-        points = self.vary(n or min(1 + self.archive.n_evals // EVALS_PER_POINT, MAX_BATCH))
+        points = self.vary(n or batch_size(self.archive))
         return Batch(self.domain.snap(points), None, self.name, False)
 
     def parents(self, n: int) -> Indices:
