@@ -1,11 +1,12 @@
 """What optkit costs besides its time per evaluation: scaling, memory, threads and the import.
 
     pip install cma coco-experiment
-    python benchmarks/footprint.py [auto] [diagonal] [memory] [threads] [import]
+    python benchmarks/footprint.py [auto] [bayesian] [diagonal] [memory] [threads] [import]
 
 Run it with no BLAS variable set, so that "threads" sees the default.
 """
 
+import itertools
 import resource
 import subprocess
 import sys
@@ -68,6 +69,16 @@ class Blocks(Timed):
         self.bounds, self.start = self.bounds * 5, np.zeros(100)
 
 
+def bayesian() -> None:
+    """Over 300 evaluations, which is as long as `Auto` uses the Gaussian process."""
+    for method, dim in itertools.product(("auto", "bayesian"), (5, 10, 30)):
+        own = []
+        for function in FUNCTIONS:
+            f = Timed(function, dim)
+            own.append((seconds(ours, method, f, 300) - f.seconds) / f.calls * 1e3)
+        print(f"{method}, {dim}-D: mean {np.mean(own):.1f} ms, worst {max(own):.1f} ms")
+
+
 def diagonal() -> None:
     costs = []
     for dim in 1000, 10_000:
@@ -113,7 +124,8 @@ def importing() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"memory": memory, "auto": auto, "diagonal": diagonal, "import": importing}
-    for name in sys.argv[1:] or [*parts, "threads"]:
+    parts = {part.__name__: part for part in (memory, auto, bayesian, diagonal, threads)}
+    parts["import"] = importing
+    for name in sys.argv[1:] or parts:
         with threadpool_limits(None if name == "threads" else 1):
-            (parts | {"threads": threads})[name]()
+            parts[name]()
