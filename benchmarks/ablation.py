@@ -1,10 +1,11 @@
-"""What each part of `Auto` earns: its scores on three families of problems, without that part.
+"""What each part of `Auto` earns: its scores on four families of problems, without that part.
 
     python benchmarks/ablation.py
 
-The columns are the ERT score on bbob in 5-D, as in batches.py but on 2 instances with 500 × D
-evaluations; the scores on 30 instances of MA-BBOB in 5-D, as in ma_bbob.py; and the share of
-CUTEst's problems with exact values that is solved, as in cutest.py, whose stored runs it uses.
+The columns are the ERT score on bbob in 5-D and 50-D, as in batches.py but on 2 instances with
+500 × D evaluations; the scores on 30 instances of MA-BBOB in 5-D, as in ma_bbob.py; the scores on
+the tables of tuning_surrogates.py, over 3 seeds; and the share of CUTEst's problems with exact
+values that is solved, as in cutest.py, whose stored runs it uses.
 """
 
 import contextlib
@@ -17,15 +18,23 @@ import batches
 import cutest
 import ma_bbob
 import numpy as np
+import optuna
+import tuning_surrogates
 from study import save
+from tuning_problems import TABLES, TuningTask
 
 import optkit
 from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
 from optkit._strategies.auto.parts import PARTS, BayesianPart, CMAPart
 from optkit._strategies.auto.portfolio import Portfolio
 from optkit._strategies.base import Context, Strategy
+from optkit.optuna import OptkitSampler
 
 DIM, MA_BBOB_BUDGETS = 5, (10, 50)
+BBOB_DIMS, TRIALS = (5, 50), (20, 100)
+TUNING_TASKS = [
+    TuningTask(family, name, None) for family in TABLES for name in tuning_surrogates.TASKS[family]
+]
 
 
 class WithoutModel(CMAPart):
@@ -60,16 +69,33 @@ def on_ma_bbob(part: str, budget: int) -> float:
     return float(np.mean([fun.score for fun in runs]))
 
 
+def on_tuning_tables(part: str) -> list[float]:
+    runs = [
+        tuning_surrogates.scores(task, OptkitSampler(Without(part=part), seed=seed))
+        for task in TUNING_TASKS
+        for seed in range(3)
+    ]
+    return [float(np.mean([run[str(n)] for run in runs])) for n in TRIALS]
+
+
 def main() -> None:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
     names = {part: "auto" if part == "nothing" else f"without {part}" for part in ABLATIONS}
     ours = {name: partial(cutest.ours, Without(part=part)) for part, name in names.items()}
     shares = cutest.profiles(cutest.SOLVERS | ours, ["exact"], "report", Path("exdata/cutest"), -1)
-    rows: list[list[Any]] = [["without", "bbob"]]
-    rows[0] += [f"ma_bbob_{b}" for b in MA_BBOB_BUDGETS] + [f"cutest_{b}" for b in cutest.BUDGETS]
+    rows: list[list[Any]] = [["without"]]
+    columns = {
+        "bbob": BBOB_DIMS,
+        "ma_bbob": MA_BBOB_BUDGETS,
+        "tuning": TRIALS,
+        "cutest": cutest.BUDGETS,
+    }
+    rows[0] += [f"{family}_{size}" for family, sizes in columns.items() for size in sizes]
     for part, name in names.items():
-        ert = batches.score(None, range(1, 3), 500 * DIM, partial(Without, part=part))
+        method = partial(Without, part=part)
+        erts = [round(batches.score(None, range(1, 3), 500 * d, method, d)) for d in BBOB_DIMS]
         covered = [on_ma_bbob(part, budget) for budget in MA_BBOB_BUDGETS]
-        rows.append([part, round(ert), *covered, *shares.loc["exact", name]])
+        rows.append([part, *erts, *covered, *on_tuning_tables(part), *shares.loc["exact", name]])
     save("ablation", rows)
 
 

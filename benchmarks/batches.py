@@ -24,11 +24,11 @@ Method = Callable[..., optkit.Optimizer]
 
 
 def trial(
-    method: Method, function: int, instance: int, size: int | None, budget: int
+    method: Method, function: int, instance: int, dim: int, size: int | None, budget: int
 ) -> np.ndarray:
     """The evaluations until each target was met, or inf."""
-    problem = ioh.get_problem(function, instance, DIM)
-    optimizer = method(bounds=[(-5, 5)] * DIM, max_evals=budget, random_state=instance)
+    problem = ioh.get_problem(function, instance, dim)
+    optimizer = method(bounds=[(-5, 5)] * dim, max_evals=budget, random_state=instance)
     targets = problem.optimum.y + np.array(TARGETS)
     runtimes, count = np.full(len(targets), np.inf), 0
     while count + (size or 1) <= budget and np.isinf(runtimes).any():
@@ -41,11 +41,15 @@ def trial(
     return runtimes
 
 
-def score(size: int | None, instances: range, budget: int, method: Method = optkit.Auto) -> float:
-    runtimes = np.array([[trial(method, f, i, size, budget) for i in instances] for f in FUNCTIONS])
+def score(
+    size: int | None, instances: range, budget: int, method: Method = optkit.Auto, dim: int = DIM
+) -> float:
+    runtimes = np.array(
+        [[trial(method, f, i, dim, size, budget) for i in instances] for f in FUNCTIONS]
+    )
     spent, n_successes = np.minimum(runtimes, budget).sum(axis=1), np.isfinite(runtimes).sum(axis=1)
     erts = np.minimum(spent / np.maximum(n_successes, 1), budget)
-    return float(np.exp(np.log(erts / DIM).mean()))
+    return float(np.exp(np.log(erts / dim).mean()))
 
 
 def main() -> None:

@@ -43,8 +43,8 @@ TASKS = {
 }
 
 
-def scores(task: TuningTask, sampler: str, seed: int) -> dict[str, float]:
-    study = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed))
+def scores(task: TuningTask, sampler: optuna.samplers.BaseSampler) -> dict[str, float]:
+    study = optuna.create_study(sampler=sampler)
     study.optimize(lambda trial: task.objective(trial)[0], n_trials=TRIALS[-1])
     bests = np.minimum.accumulate([trial.value for trial in study.trials])
     errors = task.random_outcomes[:, 0]
@@ -82,7 +82,7 @@ def main() -> None:
         for seed in range(N_SEEDS[sampler]):
             if (sampler, task.name, seed) not in done:
                 run = {"sampler": sampler, "family": task.family, "task": task.name, "seed": seed}
-                rows.append(run | scores(task, sampler, seed))
+                rows.append(run | scores(task, SAMPLERS[sampler](seed=seed)))
                 pd.DataFrame(rows).to_csv(args.table, index=False)
     report(pd.DataFrame(rows))
 

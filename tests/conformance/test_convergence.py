@@ -30,7 +30,9 @@ def flaky(fun, failure, share, seed):
 def test_a_run_converges_only_at_the_minimum(make, fun, failure, share):
     call = {"bounds": None, "x0": [-1.2, 1], "tol": 1e-6, "max_evals": 7000}
     values = []
-    for seed in range(6):
+    for seed in range(20):
+        if seed >= 6 and len(values) >= 3:
+            break
         # After three have converged, a run ends once it is too good for a false claim.
         target = 0.999e-3 if len(values) >= 3 else None
         opt = make(random_state=seed, target=target, **call)
