@@ -27,6 +27,8 @@ NOTES = (
     "asynchronous",
     "bounds",
     "variables",
+    "constraint_tol",
+    "noisy",
 )
 #: The part of the evaluations of format 1, which does not name the one that proposed them.
 UNKNOWN_PART = "checkpoint"
@@ -196,6 +198,8 @@ def _add(contents: Contents, record: Any) -> None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])
         if "batch_size" in notes:
             notes["batch_size"] = checks.whole("batch_size", notes["batch_size"])
+        if "constraint_tol" in notes:
+            notes["constraint_tol"] = float(notes["constraint_tol"])
         _check_limits(notes.get("limits", {}))
         for name in notes.keys() & {"bounds", "variables"}:
             _check_length(name, notes[name], dim)

@@ -18,7 +18,7 @@ def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any], n
     """
     contents = file.contents
     assert contents.header is not None
-    if contents.header.get("noisy") and not noisy:
+    if contents.latest("noisy") and not noisy:
         raise ValueError(
             f"checkpoint {file.path} has noisy=True, and this call does not: its answer would be "
             "the luckiest of the stored values"

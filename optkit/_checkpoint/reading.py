@@ -12,6 +12,9 @@ from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 
+#: What a later call may change in the problem.
+CHANGEABLE = "bounds", "variables", "constraint_tol", "noisy"
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -26,7 +29,8 @@ class Checkpoint:
     constraints : array of shape (n, m)
         The constraints' values, feasible at ≤ 0. Without constraints, m is 0.
     header : dict
-        The file's first line, with the bounds or variables of the latest call.
+        The file's first line, with the bounds or variables, ``constraint_tol`` and ``noisy`` of
+        the latest call.
     duration : array of shape (n,)
         The seconds that each evaluation took, or NaN if that is not known.
     failure : list of str or None
@@ -78,12 +82,12 @@ def as_checkpoint(contents: Contents) -> Checkpoint:
     results = Evaluations.of(contents.evaluations)
     table = results.table(results.n_constraints)
     values = results.objective_table(len(contents.signs)) * contents.signs
-    widened = contents.header.keys() & {"bounds", "variables"}
+    latest = {name: contents.latest(name) for name in CHANGEABLE}
     return Checkpoint(
         x=np.reshape(contents.points, (len(table), contents.header["dimension"])),
         fun=values if values.shape[1] > 1 else values[:, 0],
         constraints=table[:, 1:],
-        header=contents.header | {name: contents.latest(name) for name in widened},
+        header=contents.header | {name: new for name, new in latest.items() if new is not None},
         duration=np.array(results.durations, dtype=float),
         failure=results.failures or [],
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.format import UNKNOWN_PART, evaluation_line, header_line
+from optkit._checkpoint.format import UNKNOWN_PART, evaluation_line, header_line, spelled
 from optkit._core.conclusion import describe_end, stored_conclusion
 from optkit._core.conclusion_v1 import inferred_conclusion
 from optkit._core.run import Run
@@ -205,6 +205,10 @@ class Journal:
             own = own._replace(pace=self.pace)
         before = self._current.describe(setup)
         changes = {name: new for name, new in own.describe(setup).items() if new != before[name]}
+        if self._position and setup.constraint_tol != self._stored.latest("constraint_tol"):
+            changes["constraint_tol"] = spelled(setup.constraint_tol)
+        if self._position and setup.noisy and not self._stored.latest("noisy"):
+            changes["noisy"] = True
         self._notes |= changes | self._widening | ({"resumed": True} if self._position else {})
         self._follow_notes(self._position, self._notes)
 

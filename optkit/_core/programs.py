@@ -55,7 +55,7 @@ class ProgramObjective(Objective):
     def checked(cls, fun: Any, args: Any, constraints: Any, space: Space, signs: Signs) -> Self:
         if not (args is None or (isinstance(args, tuple | list) and not args)):
             raise TypeError(f"a Program takes no args, got {checks.show(args)}: use its command")
-        runner = Runner(fun._recipe, _samples(space), len(signs))
+        runner = Runner(fun._recipe, _samples(space), signs)
         if unused := runner.unused:
             checks.warn(
                 f"No placeholder in the command or the templates names {checks.show(unused)}. If "
@@ -108,8 +108,8 @@ class ProgramDispatcher(Dispatcher):
         header, digest = self._journal.header if self._journal else {}, self._recipe.digest
         if header.get("program", digest) != digest:
             checks.warn(
-                "The command or the templates have changed since the checkpoint was begun, and "
-                "its values are still used. If they no longer hold, use a new checkpoint",
+                "The command, the templates or the list of files have changed since the checkpoint "
+                "was begun, and its values are still used. If they no longer hold, use a new one",
                 RuntimeWarning,
             )
 
@@ -190,7 +190,7 @@ class ProgramDispatcher(Dispatcher):
         return {self._name(x) for x in [*best, *unsettled] if not np.isnan(x[0])}
 
     def _name(self, x: Array) -> str:
-        return name_of(self._program.fun.params(x))
+        return name_of(self._program.fun.params(x), self._recipe.digest)
 
     def _remove_on_workers(self, folders: list[Path]) -> None:
         with contextlib.suppress(Exception):  # A cluster that is broken reports that elsewhere.

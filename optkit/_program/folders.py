@@ -1,4 +1,4 @@
-"""The folders of evaluations. A folder's name follows from its point, so no index is needed."""
+"""The folders of evaluations. A folder's name follows from its program and its point."""
 
 import contextlib
 import hashlib
@@ -20,18 +20,22 @@ PARAMS, STDOUT, STDERR, FAILURE = "params.json", "stdout.txt", "stderr.txt", "fa
 NAME_LENGTH = 12
 
 
-def name_of(params: Mapping[str, Any]) -> str:
-    """3 and 3.0 give the same, since an array or a table turns one into the other."""
+def name_of(params: Mapping[str, Any], digest: str) -> str:
+    """The program's `digest` keeps its folders apart from those of others.
+
+    3 and 3.0 give the same, since an array or a table turns one into the other.
+    """
     plain = {
         name: float(value) if checks.is_real(value) else as_text(value)
         for name, value in params.items()
     }
-    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:NAME_LENGTH]
+    text = json.dumps([digest, plain], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:NAME_LENGTH]
 
 
-def make_folder(root: Path, params: Mapping[str, Any]) -> Path:
+def make_folder(root: Path, params: Mapping[str, Any], digest: str) -> Path:
     """A new folder with the point in it. If the point has one already, a number is appended."""
-    name = name_of(params)
+    name = name_of(params, digest)
     root.mkdir(parents=True, exist_ok=True)
     for count in itertools.count(1):
         folder = root / (name if count == 1 else f"{name}-{count}")

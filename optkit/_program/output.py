@@ -42,7 +42,7 @@ def read_values(
     lines: Sequence[str], n_objectives: int | None, n_constraints: int | None
 ) -> Values:
     """The values with which the output ends. They must be so many, where that is known."""
-    objectives, constraints = values = _last_values(lines, n_constraints or 0)
+    objectives, constraints = values = _last_values(lines, n_constraints)
     if values.has_nan and not constraints:  # With constraints, the point still guides the search.
         raise Unreadable("has NaN as its value")
     if n_constraints not in (None, len(constraints)):
@@ -56,17 +56,18 @@ def read_values(
     return values
 
 
-def _last_values(lines: Sequence[str], n_constraints: int) -> Values:
+def _last_values(lines: Sequence[str], n_constraints: int | None) -> Values:
     """The numbers on the last line, or those of a JSON object or list that ends there."""
     if not lines:
         raise Unreadable("is empty")
     last = lines[-1].strip()
     data = _read_json(lines) if last.endswith(("}", "]")) else re.split(r"\s*[,;]\s*|\s+", last)
     if isinstance(data, dict):
-        fields, fault = _fields(data), "has {} that are not a number or a list of numbers"
+        fields = _fields(data, n_constraints)
+        fault = "has {} that are not a number or a list of numbers"
         return Values(*(_numbers(fields.get(key, []), fault.format(key)) for key in KEYS))
     numbers = _numbers(data, _NO_NUMBERS)
-    count = max(1, len(numbers) - n_constraints)
+    count = max(1, len(numbers) - (n_constraints or 0))
     return Values(numbers[:count], numbers[count:])
 
 
@@ -101,16 +102,20 @@ def _quoted(token: re.Match[str]) -> str:
     return json.dumps(token[1]) if token[1] else token[0]
 
 
-def _fields(data: dict[str, Any]) -> dict[str, Any]:
+def _fields(data: dict[str, Any], n_constraints: int | None) -> dict[str, Any]:
     """Other keys are the program's own, but one that is nearly ours must not be passed over."""
     fields = {}
-    for key, value in data.items():
-        plural = key.lower().removesuffix("s") + "s"
-        if plural in KEYS and plural not in fields:
-            fields[plural] = value
-    for missing in set(KEYS) - fields.keys():
-        if near := next((key for key in data if checks.suggestion(key, [missing])), None):
-            raise Unreadable(f"has the key {near!r}, and not {missing!r}")
+    for wanted in KEYS:
+        spellings = [key for key in data if key.lower().removesuffix("s") + "s" == wanted]
+        near = [key for key in data if checks.suggestion(key, [wanted])]
+        if wanted == "constraints" and n_constraints == 0:
+            spellings, near = [key for key in spellings if data[key] != "null"], []
+        if spellings:
+            fields[wanted] = data[wanted if wanted in spellings else spellings[0]]
+        elif near:
+            raise Unreadable(f"has the key {near[0]!r}, and not {wanted!r}")
+    if fields.get("constraints") == "null" and n_constraints is None:
+        raise Unreadable("has null as its constraints, and n_constraints is not given")
     if "objectives" not in fields:
         raise Unreadable("has a JSON object without the key 'objectives'")
     return fields

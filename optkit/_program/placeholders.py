@@ -1,7 +1,7 @@
 """Text with placeholders such as ``{gap}``, in which all other braces are left alone."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ from optkit._numerics.arrays import Array, Mask
 
 #: The placeholder for the folder that the user's relative paths start from.
 HERE = "here"
-#: A part of Python's formats, such as ``12.6e``. It must end in a letter and have no space, so
-#: that ``{a: 1}`` and ``{a:1}`` in YAML or JavaScript are not taken for placeholders.
-_FORMAT = r"[<>^]?\+?\d*(?:\.\d+)?[deEfFgGs]"
+#: Python's formats, such as ``12.6e``. They must end in a letter, and a space must lead to a width
+#: or a precision, so that ``{a: 1}`` and ``{a: b}`` in YAML or JavaScript are no placeholders.
+_FORMAT = r"(?:[^{}\n]?[<>=^])?(?:[-+]| (?=[\d.]))?#?\d*[,_]?(?:\.\d+)?[bdeEfFgGosxX]"
+#: A word that names no variable needs one of these to count as misspelt. ``{wait: 5s}`` does not.
+_USUAL_FORMAT = re.compile(r"([<>^]?\+?\d*(\.\d+)?[deEfFgGs])?")
 
 
 class Placeholder(NamedTuple):
@@ -32,13 +34,15 @@ class Template:
     one. Doubled braces around it stand for themselves, and after ``$`` it belongs to the program.
     """
 
-    def __init__(self, label: str, text: str, names: Iterable[str]) -> None:
+    def __init__(self, label: str, text: str, names: Collection[str]) -> None:
         self.label = label  #: How errors name it.
         self._pieces: list[str | Placeholder] = []
         words = "|".join([*map(re.escape, names), r"[^\W\d]\w*"])
         position, line = 0, 1
         for match in re.finditer(rf"(?<![${{])(\{{+)(({words})(?::({_FORMAT}))?)(\}}+)", text):
             opening, inside, name, spec, closing = match.groups("")
+            if name not in names and not _USUAL_FORMAT.fullmatch(spec):
+                continue
             before, position = text[position : match.start()], match.end()
             line += before.count("\n")
             depth = min(len(opening), len(closing))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from optkit._input import checks
 from optkit._program import folders
 from optkit._program.inputs import TemplateFile, checked_sources, inner_path, outer_path
-from optkit._program.placeholders import array_params
+from optkit._program.placeholders import Template, array_params
 from optkit._program.recipe import Recipe
 from optkit._program.runner import ProgramError, Runner
 
@@ -89,6 +89,11 @@ class Program:
             keep=checks.choice("keep", keep, ["best", "failed", "all"]),
             max_initial_failures=checks.whole("max_initial_failures", max_initial_failures),
         )
+        if recipe.output and Template("output", recipe.output.as_posix(), []).placeholders:
+            raise ValueError(
+                "output takes no placeholder, since each evaluation has a folder of its own, got "
+                f"{checks.show(output)}"
+            )
         if recipe.folder.exists() and not recipe.folder.is_dir():
             raise NotADirectoryError(f"folder is {recipe.folder}, which is a file")
         for source in recipe.files.values():
@@ -129,7 +134,8 @@ class Program:
 
     def folder_of(self, params: Mapping[str, Any] | ArrayLike) -> Path | None:
         """The newest folder of a point such as ``result.params``, or None if none is kept."""
-        return folders.newest_folder(self._recipe.folder, folders.name_of(_named(params)))
+        name = folders.name_of(_named(params), self._recipe.digest)
+        return folders.newest_folder(self._recipe.folder, name)
 
     def __repr__(self) -> str:
         return f"Program({self._recipe.command!r})"

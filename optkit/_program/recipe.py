@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from optkit._program.inputs import TemplateFile
@@ -29,9 +30,14 @@ class Recipe:
             for copy, source in self.files.items()
         )
 
-    @property
+    @cached_property
     def digest(self) -> str:
-        """Changes with the command, the templates' text and how the output is read."""
+        """Changes with the command, the templates' text, the files' paths and the output."""
         texts = {place.as_posix(): file.text.splitlines() for place, file in self.templates.items()}
-        parts = [self.command, texts, self.output and self.output.as_posix(), self.n_constraints]
+        paths = {
+            place.as_posix(): source.as_posix().removeprefix(self.here.as_posix())
+            for place, source in self.files.items()
+        }
+        output = self.output and self.output.as_posix()
+        parts = [self.command, texts, paths, output, self.n_constraints]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import itertools
+import math
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from optkit._data.results import Signs
 from optkit._program import inputs
 from optkit._program.folders import PARAMS, STDERR, STDOUT, make_folder, mark_failed
 from optkit._program.output import Unreadable, Values, read_values
@@ -45,19 +47,19 @@ class Runner:
     ----------
     samples
         For each variable, its choices or one of its values.
-    n_objectives
-        How many the program must give, if that is known.
+    signs
+        Those of the objectives that the program must give, if they are known.
     """
 
     def __init__(
         self,
         recipe: Recipe,
         samples: Mapping[str, Collection[Any]],
-        n_objectives: int | None = None,
+        signs: Signs = (),
     ) -> None:
         if HERE in samples:
             raise ValueError("a variable cannot be named 'here', since {here} is a folder")
-        self.recipe, self._n_objectives = recipe, n_objectives
+        self.recipe, self._signs = recipe, signs
         self._samples = {**samples, HERE: [str(recipe.here)]}
         self._words = [
             Template(f"command[{index}]", word, samples)
@@ -93,11 +95,13 @@ class Runner:
             with contextlib.closing(command_workers()) as own:
                 return self.run(params, timeout, own)
         values = {**params, HERE: str(self.recipe.here)}
-        folder = make_folder(self.recipe.folder, params)
+        folder = make_folder(self.recipe.folder, params, self.recipe.digest)
         self._write_inputs(folder, values)
+        output = self.recipe.output
+        filled = (folder / output).read_bytes() if output in self.recipe.templates else None
         try:
             self._execute(self._command(folder, values), folder, timeout, workers)
-            return Outcome(folder, self._read(folder))
+            return Outcome(folder, self._read(folder, filled))
         except Lost as loss:
             if workers.closing.is_set():  # The run was interrupted, and the point has not failed.
                 raise
@@ -158,15 +162,22 @@ class Runner:
         if status < 0:
             raise Lost(f"it was ended by signal {-status} ({signal.strsignal(-status)})")
 
-    def _read(self, folder: Path) -> Values:
-        output = self.recipe.output
+    def _read(self, folder: Path, filled: bytes | None) -> Values:
+        """`filled` is what the output file held at the start, if it is also a template."""
+        output, signs = self.recipe.output, self._signs
         label = f"its file {output.as_posix()}" if output else "its output"
         if not (path := folder / (output or STDOUT)).is_file():
             raise Lost(f"it did not write {path.relative_to(folder).as_posix()}")
+        if filled is not None and path.read_bytes() == filled:
+            raise Lost(f"it left {label} unchanged")
         try:
-            return read_values(last_lines(path), self._n_objectives, self.recipe.n_constraints)
+            values = read_values(last_lines(path), len(signs) or None, self.recipe.n_constraints)
         except Unreadable as fault:
             raise Lost(f"{label} {fault}") from None
+        for sign, value in zip(signs, values.objectives, strict=False):
+            if sign * value == math.inf and not values.constraints:
+                raise Lost(f"{label} has {value} as its value")
+        return values
 
     def _details(self, folder: Path) -> str:
         recipe, lines = self.recipe, [f"Its folder is {folder}"]

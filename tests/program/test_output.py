@@ -43,6 +43,8 @@ def test_the_spellings_of_a_number(word, number):
         ("[INFO] done\n[1, 2]", None, ([1, 2], [])),
         ('{"objective": 1, "constraint": -2, "mesh": "a, {b}"}', None, ([1], [-2])),
         ('{"step": 1}\n{\n  "objectives": [\n    1,\n    2\n  ]\n}\n', 0, ([1, 2], [])),
+        ('{"objective": 7, "objectives": 1, "constraint": 0, "constraints": 3}', None, ([1], [3])),
+        ('{"objectives": 1, "constants": [2], "constraints": null}', 0, ([1], [])),
         ("10%\r99%\r4\r\n", None, ([4], [])),
     ],
 )
@@ -75,6 +77,7 @@ def test_nan_with_constraints_stands_for_all_objectives():
         ("-nan(ind)", "has NaN"),
         ('{"value": 1}', "without the key 'objectives'"),
         ('{"objectives": 1, "contraints": [1]}', "'contraints', and not 'constraints'"),
+        ('{"objectives": 1, "constraints": null}', "has null as its constraints"),
         ('{"objectives": true}', "objectives that are not a number"),
         ('{"objectives": 1, "constraints": {"a": 1}}', "constraints that are not a number"),
     ],

@@ -16,6 +16,8 @@ VALUES = {"gap": 0.1 + 0.2, "n": 3, "on": True, "wing span": np.float64(1e-7), "
         ("{text}", "{gap}"),
         ('{"a": {"n":{n}}, "b": {}}', '{"a": {"n":3}, "b": {}}'),
         ("{gap:10.3e}|{n:03d}", " 3.000e-01|003"),
+        ("{gap: .1e}|{gap:#.0f}|{gap:0>6.2f}|{n:b}", " 3.0e-01|0.|000.30|11"),
+        ("{wait: 5s} {n: x} {a:b} {n}", "{wait: 5s} {n: x} {a:b} 3"),
         ("{{n}} {{other}} {{{n}}}", "{n} {other} {3}"),
         ("inlet\n{\n  value uniform ({n} 0 0);\n}", "inlet\n{\n  value uniform (3 0 0);\n}"),
         ("n={n}; echo ${n} ${HOME} ${{n}}", "n=3; echo ${n} ${HOME} ${{n}}"),

@@ -98,7 +98,7 @@ def test_each_failure_has_its_reason_and_keeps_its_folder():
         "its output does not end with a line that has only numbers or JSON",
         "it was ended by signal 15 (Terminated)",
         "its output has NaN as its value",
-        "it returned inf",
+        "its output has inf as its value",
         None,
     ]
     assert (result.params, kept()) == ({"n": 5}, [0, 1, 2, 3, 4, 5])
@@ -148,7 +148,7 @@ def test_a_program_that_never_works_is_stopped_and_its_mended_run_begins_afresh(
     assert "write '{here}/solver.sh'" in str(error.value)
     result = optkit.minimize(Program(["sh", "{here}/solver.sh", "{a}"]), **options)
     assert result.evaluations["failure"].tolist() == [None] * 7
-    with pytest.warns(RuntimeWarning, match="command or the templates have changed"):
+    with pytest.warns(RuntimeWarning, match="The command, .* have changed"):
         optkit.minimize(sh("echo {a}"), **options)
 
 
@@ -166,7 +166,7 @@ def test_quick_failures_do_not_stop_a_run_while_a_first_point_is_at_work():
 
 def test_the_front_under_both_kinds_of_constraint():
     program = sh("""
-        if [ {n} = 9 ]; then echo inf 0; exit; fi
+        if [ {n} = 9 ]; then echo '{"objectives": [inf, 0], "constraints": 0}'; exit; fi
         echo '{"objectives": [{n}, '$(({n} % 5))'], "constraints": '$((2 - {n}))'}'""")
     below = {"type": "ineq", "fun": lambda params: 3 - params["n"] % 5}
     opt = optkit.Auto(space=DIGITS, direction=["minimize", "maximize"], max_evals=5, random_state=0)
@@ -184,6 +184,31 @@ def test_folders_that_are_not_of_the_run_stay():
     assert sh("echo {n} 5")({"n": 1}) == [1, 5]
     assert optkit.minimize(program, space={"n": Integer(0, 1)}).nfev == 2
     assert kept() == [1]
+
+
+def test_a_resumed_run_leaves_the_folders_of_another_program_alone():
+    first, second = sh("echo -{n}"), sh("echo {n}", keep="all")
+    call = {"space": DIGITS, "rng": 0, "checkpoint": "run.jsonl"}
+    best = optkit.minimize(first, max_evals=2, **call).params
+    optkit.minimize(second, space=DIGITS, rng=0)
+    assert (first.folder_of(best) / "stdout.txt").read_text() == f"-{best['n']}\n"
+    optkit.minimize(first, **call)
+    assert kept() == [*range(10), 9]
+
+
+@pytest.mark.parametrize(("direction", "worst"), [("minimize", "inf"), ("maximize", "-inf")])
+def test_a_program_that_gives_only_the_worst_infinity_is_stopped(direction, worst):
+    program = sh(f"echo no licence >&2; echo {worst} # {{n}}")
+    with pytest.warns(RuntimeWarning), pytest.raises(RuntimeError, match="no licence"):
+        optkit.minimize(program, space=DIGITS, direction=direction)
+
+
+def test_a_template_is_not_taken_for_the_result():
+    Path("template").write_text("{n}\n")
+    files = {"templates": {"io.dat": "template"}, "output": "io.dat"}
+    assert sh("echo 7 >> io.dat", **files)({"n": 1}) == 7
+    with pytest.raises(RuntimeError, match=r"left its file io\.dat unchanged"):
+        sh("true", **files)({"n": 1})
 
 
 def test_a_noisy_run_keeps_one_folder_of_its_answer():
@@ -235,6 +260,7 @@ def test_a_script_with_the_line_ends_of_windows_is_explained():
         (["sh"], {"templates": {"stdout.txt": "plain"}}, {}, "a file that optkit writes"),
         (["sh"], {"files": {"all": "."}}, {}, "files would copy"),
         (["sh"], {"output": "/result"}, {}, "output must lie in"),
+        (["sh"], {"output": "out_{a}.txt"}, {}, "output takes no placeholder"),
         (["sh"], {"folder": "plain"}, {}, "folder is .* a file"),
         (["sh"], {"keep": "none"}, {}, "keep must be one of"),
         (["sh"], {}, {"space": {"here": (0, 1)}}, "cannot be named 'here'"),

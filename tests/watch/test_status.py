@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,24 @@ def test_it_has_the_answer_of_a_maximized_run_with_a_constraint(status):
     assert f"rate {result.params['rate']:.8g} 0.0001 to 1, log" in text
     assert "kernel poly rbf, poly\n degree 4 2 to 5\n" in text
     assert "time left" not in text
+
+
+def test_it_follows_a_later_call_s_constraint_tol(status):
+    call = {"bounds": [(0, 1)], "constraints": {"type": "ineq", "fun": lambda x: x - 0.5}, **QUICK}
+    assert optkit.minimize(sum, max_evals=30, constraint_tol=0.3, **call).fun < 0.49
+    with warnings.catch_warnings(action="ignore"):  # The search is rebuilt.
+        result = optkit.minimize(sum, max_evals=60, **call)
+    assert result.fun > 0.49 and f"best value: {result.fun:.10g}\n" in status()
+
+
+def test_it_follows_a_later_call_that_is_noisy(status):
+    rng, call = np.random.default_rng(0), {"bounds": [(0, 1)], **QUICK}
+    optkit.minimize(lambda x: rng.normal(x[0]), max_evals=20, **call)
+    with warnings.catch_warnings(action="ignore"):  # The search is rebuilt.
+        optkit.minimize(lambda x: rng.normal(x[0]), max_evals=80, noisy=True, **call)
+    assert "±" in status()
+    with pytest.raises(ValueError, match="has noisy=True"):
+        optkit.minimize(sum, max_evals=99, **call)
 
 
 def test_looking_at_a_live_run_does_not_disturb_it(status, report):
