@@ -31,8 +31,7 @@ FIRST_STEP = 2.0  #: Of the peers: a fifth of the range, as ours.
 WORST, TARGET = 1e2, 1e-8
 #: The instances, by budget, of solvers that take milliseconds for each evaluation.
 FEWER_INSTANCES = {
-    "bayesian": {10: 50, 50: 10, 200: 0},
-    "optuna-tpe": {10: 50, 50: 10, 200: 0},
+    "optuna-tpe": {10: 100, 50: 10, 200: 0},
     "scipy-cobyqa": {10: 100, 50: 30, 200: 10},
     "pycma-lq": {10: 100, 50: 100, 200: 40},
 }

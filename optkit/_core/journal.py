@@ -140,7 +140,8 @@ class Journal:
         """Once every stored evaluation is read: end a finished run, and tell the user."""
         stored, run, self.is_resuming = self._stored, self.run, False
         if stored.parts[-1] == UNKNOWN_PART:
-            conclusion = inferred_conclusion(*self._stored_rows(0, len(stored.points)), run)
+            X, results = self._stored_rows(0, len(stored.points))
+            conclusion = inferred_conclusion(X, results, run, stored.latest("batch_size"))
         else:
             conclusion = stored_conclusion(stored, run, self._n_evals)
             if conclusion and stored.end:

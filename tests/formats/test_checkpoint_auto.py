@@ -1,11 +1,11 @@
-"""Runs of `Auto` that the first release stored, and one in format 2. None needs to replay."""
+"""Runs, mostly of `Auto`, that the first release stored, and one in format 2. None need replay."""
 
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import NonlinearConstraint, rosen
 
 import optkit
 
@@ -61,6 +61,26 @@ def test_a_killed_run_is_not_taken_for_a_finished_one(sample, name, call):
         path.write_text("".join(lines[:count]))
         with pytest.raises(ZeroDivisionError):
             optkit.minimize(lambda x: 1 / 0, bounds=BOX, rng=1, checkpoint=path, **call)
+
+
+@pytest.mark.parametrize(
+    ("name", "dim", "call", "fun"),
+    [
+        ("auto-noisy-target", 4, {"noisy": True, "target": 1}, 0.23265532822507556),
+        ("auto-noisy-workers", 2, {"noisy": True, "target": 1}, 0.5623587741929859),
+        ("integers-tol", 4, {"tol": 1e-4, "integrality": [1, 0, 1, 0]}, 2.9901084761240946),
+    ],
+)
+def test_other_endings_are_read_from_the_evaluations(sample, name, dim, call, fun):
+    call = call | {"bounds": [(-5, 5)] * dim, "checkpoint": sample(f"v1-{name}")}
+    assert optkit.minimize(pytest.fail, **call).fun == pytest.approx(fun, rel=1e-12)
+
+
+def test_finite_differences_under_constraints_are_not_taken_for_convergence(sample):
+    call = {"bounds": [(-5, 5)] * 3, "tol": 1e-4, "checkpoint": sample("v1-constrained-killed")}
+    equalities = NonlinearConstraint(lambda x: [x @ x, np.prod(x)], [9, 2], [9, 2])
+    with pytest.raises(ZeroDivisionError):
+        optkit.minimize(lambda x: 1 / 0, constraints=equalities, **call)
 
 
 SPACE = {
