@@ -62,6 +62,19 @@ def test_a_rough_function_costs_bfgs_only_the_measurement_of_its_noise(fun):
     assert solve(fun, target=None, max_evals=600).nfev_by_part["quasi-newton"] <= 12
 
 
+def test_bfgs_leads_for_long_enough_to_learn_twenty_variables():
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((20, 20)))[0]
+    scales = np.logspace(0, 2, 20)
+
+    def quartic(x):
+        z = scales * (rotation @ (x - 1))
+        return z @ z + np.sum(z**4)
+
+    result = solve(quartic, dim=20, max_evals=200_000, target=1e-6)
+    assert result.found_by == "quasi-newton" and result.nfev_by_part["quasi-newton"] > 30 * 20
+    assert result.nfev_by_part.get("cma-es", 0) < result.nfev / 2
+
+
 def test_hops_find_the_deepest_of_many_basins_that_no_trend_points_to():
     rng = np.random.default_rng(0)
     centres, floors = rng.uniform(-4.5, 4.5, (12, 3)), np.r_[0, rng.uniform(0.2, 0.5, 11)]

@@ -70,6 +70,9 @@ GRACE = 30
 #: After the trust region, that takes a budget of so many evaluations per variable. On a smaller
 #: one it would cost a rugged function more than a twentieth of them.
 LARGE = 600
+#: In many variables it needs more steps to learn the Hessian than `GRACE` pays for. After the trust
+#: region it leads for so many times D steps, if they take no more than this share of the budget.
+GRACE_STEPS, GRACE_SHARE = 4, 0.05
 #: A run of unknown length is left to the models for so many evaluations, as most tuning runs are.
 SHORT_RUN = 150
 #: BFGS needs a budget of so many evaluations per variable to take a step after the axes.
@@ -237,6 +240,9 @@ class QuasiNewtonPart(Part[Multistart]):
         self._n_evals = 0
         self._waits_for_models = suits_gaussian_process(context)
         self._follows_trust_region = TrustRegionPart.applies(context)
+        dim, budget = self.domain.dim, context.budget or math.inf
+        longer = min(GRACE_STEPS * dim**2, GRACE_SHARE * budget) * self._follows_trust_region
+        self._grace = max(GRACE * dim, longer)
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -255,7 +261,7 @@ class QuasiNewtonPart(Part[Multistart]):
         if self._follows_trust_region and not self._wants_precision():
             return False
         first = self.opened().first
-        has_grace = self._n_evals < GRACE * self.domain.dim
+        has_grace = self._n_evals < self._grace
         makes_progress = first.makes_progress and not self._has_led
         return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
 
