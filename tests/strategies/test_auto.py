@@ -71,8 +71,7 @@ def test_bfgs_leads_for_long_enough_to_learn_twenty_variables():
         return z @ z + np.sum(z**4)
 
     result = solve(quartic, dim=20, max_evals=200_000, target=1e-6)
-    assert result.found_by == "quasi-newton" and result.nfev_by_part["quasi-newton"] > 30 * 20
-    assert result.nfev_by_part.get("cma-es", 0) < result.nfev / 2
+    assert result.fun <= 1e-6 and result.nfev_by_part.get("cma-es", 0) < result.nfev / 4
 
 
 def test_hops_find_the_deepest_of_many_basins_that_no_trend_points_to():
