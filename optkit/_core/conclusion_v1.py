@@ -109,8 +109,10 @@ def _passed_test(X: Array, results: Evaluations, target: float, workers: int) ->
     sizes = range(n_repeats + TEST_SIZE // 2, n_repeats - 1, -1)
     # With one worker, a test had `TEST_SIZE` rows or a multiple of that.
     ways = [_measured_rows(X, n, TEST_SIZE) for n in sorted(sizes, key=lambda n: n % TEST_SIZE > 0)]
-    if workers > 1:
-        ways.insert(0 if workers > TEST_SIZE // 2 else len(ways), _repeated_rows(X, workers))
+    if workers > TEST_SIZE // 2:  # The whole race fitted into one batch.
+        ways.insert(0, _repeated_rows(X, workers))
+    elif workers > 1:
+        ways.append(_repeated_rows(X, workers))
     for rows in ways:
         if len(rows) >= MIN_MEASURED and (answer := _estimate(X, results, rows)):
             margin = stdtrit(len(rows) - 1, CONFIDENCE) * answer.stderr

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from optkit._input import checks
@@ -107,18 +107,24 @@ def _fields(data: dict[str, Any], n_constraints: int | None) -> dict[str, Any]:
     fields = {}
     for wanted in KEYS:
         spellings = [key for key in data if key.lower().removesuffix("s") + "s" == wanted]
-        near = [key for key in data if checks.suggestion(key, [wanted])]
-        if wanted == "constraints" and n_constraints == 0:
-            spellings, near = [key for key in spellings if data[key] != "null"], []
+        is_unwanted = wanted == "constraints" and n_constraints == 0
+        if is_unwanted:
+            spellings = [key for key in spellings if data[key] != "null"]
         if spellings:
             fields[wanted] = data[wanted if wanted in spellings else spellings[0]]
-        elif near:
-            raise Unreadable(f"has the key {near[0]!r}, and not {wanted!r}")
+        elif not is_unwanted:
+            _refuse_misspelling(wanted, data)
     if fields.get("constraints") == "null" and n_constraints is None:
         raise Unreadable("has null as its constraints, and n_constraints is not given")
     if "objectives" not in fields:
         raise Unreadable("has a JSON object without the key 'objectives'")
     return fields
+
+
+def _refuse_misspelling(missing: str, keys: Iterable[str]) -> None:
+    for key in keys:
+        if checks.suggestion(key, [missing]):
+            raise Unreadable(f"has the key {key!r}, and not {missing!r}")
 
 
 def _numbers(value: Any, fault: str) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._strategies.base import Batch, Context, Rows
 from optkit._strategies.bayesian.acquisition import mutate_each
-from optkit._strategies.front.variation import LARGEST_STEP, LEAST_SINGLE_STEP, batch_size
+from optkit._strategies.front.variation import LEAST_SINGLE_STEP, batch_size, draw_steps
 from optkit._strategies.wrappers.objectives.archive import FrontArchive
 from optkit._strategies.wrappers.objectives.part import FrontPart
 
@@ -66,6 +66,6 @@ class Genetic(FrontPart):
         children = np.where(rng.random(first.shape) < 0.5, first, second)
         noise = BLEND * (first - second) * rng.normal(size=first.shape)
         children += noise * ~self.domain.categorical
-        steps = LEAST_SINGLE_STEP * (LARGEST_STEP / LEAST_SINGLE_STEP) ** rng.random((n, 1))
+        steps = draw_steps(LEAST_SINGLE_STEP, n, rng)
         mutants = mutate_each(children, steps, 1.0, self.domain, rng)
         return np.where(rng.random((n, 1)) < MUTATION_CHANCE, mutants, children)

@@ -37,6 +37,11 @@ def batch_size(archive: FrontArchive) -> int:
     return min(1 + archive.n_evals // EVALS_PER_POINT, MAX_BATCH)
 
 
+def draw_steps(least: Array | float, n: int, rng: np.random.Generator) -> Array:
+    """A column of steps up to `LARGEST_STEP`, uniform in their logarithm."""
+    return least * (LARGEST_STEP / least) ** rng.random((n, 1))
+
+
 class Variation(FrontPart):
     name: ClassVar[str]
     least_parents: ClassVar[int]  #: The points that the front must have.
@@ -132,7 +137,6 @@ class Mutation(Variation):
         rng, parents = self.rng, self.archive.points[self.parents(n)]
         is_single = rng.random((n, 1)) < SINGLE_CHANCE
         least = np.where(is_single, LEAST_SINGLE_STEP, LEAST_STEP)
-        steps = least * (LARGEST_STEP / least) ** rng.random((n, 1))
-        mutants = mutate_each(parents, steps, 1.0, self.domain, rng)
+        mutants = mutate_each(parents, draw_steps(least, n, rng), 1.0, self.domain, rng)
         draws = rng.random(parents.shape) * (mutants != parents)
         return np.where(is_single & (draws < draws.max(axis=1, keepdims=True)), parents, mutants)
