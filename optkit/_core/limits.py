@@ -42,6 +42,7 @@ class Ending(Enum):
     SETTLED = "Restarts have stopped finding better points"
     FRONT_SETTLED = "The front has stopped improving"
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
+    RESOLUTION = "The search finds no new point among those that the program's input can hold"
     BLOCKED = "The search has stopped finding points that keep_feasible allows"
     UNBOUNDED = "The function returned an infinite value that nothing can beat"
     CALLBACK = "The callback stopped the run"

@@ -30,6 +30,8 @@ class Objective:
     args: tuple[Any, ...]
     constraints: Constraints
     signs: Signs
+    #: Gives the rows that the function sees for given ones, if it sees fewer digits.
+    rounding: Callable[[Array], Array] | None = None
 
     @classmethod
     def checked(

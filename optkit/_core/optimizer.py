@@ -200,6 +200,7 @@ class Optimizer(BaseEstimator):
         tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
         path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
+        space.round_with(objective.rounding)
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
         run = self._resumed(goes_on, space) if goes_on else self._new_run(space, pool.size)
 
@@ -431,6 +432,7 @@ class Optimizer(BaseEstimator):
         if self.noisy != run.setup.noisy:
             message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
             checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
+        run.space.round_with(space.rounding)
         run.resume(self._limits(space))
         if run.searching.is_outdated:  # The told points are where it begins, not a stall.
             run.termination.reopen(run.record.n_evals)

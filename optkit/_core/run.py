@@ -103,6 +103,8 @@ class Run:
             return Ending.UNBOUNDED if stage.proven_value == -math.inf else Ending.TARGET
         if self.space.domain.is_discrete and stage.is_exhausted:
             return Ending.EXHAUSTED
+        if self.space.rounding and stage.is_exhausted:
+            return Ending.RESOLUTION
         if n_evals >= limits.max_evals:
             return Ending.TOL if termination.has_converged else Ending.MAX_EVALS
         if (ending := termination.end_of_search()) and stage.may_end:
@@ -218,6 +220,8 @@ class Run:
         """
         if self.record.n_evals:
             self._reconcile(constraints, fun_adds_some)
+        if self.space.rounding:
+            self.use_cache()
         self._guard = constraints.hard if constraints.has_hard else None
         self.termination.n_refused = 0
         try:

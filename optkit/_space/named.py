@@ -52,7 +52,7 @@ class NamedSpace(Space):
         if sigma0 is not None:
             box = Box(bounds, None, start, self._steps(sigma0, box), integrality)
         super().__init__(box)
-        self.x0, self.decode = row, self._decode
+        self.x0 = row
         self.domain = dataclasses.replace(
             box.domain,
             choices=np.array([isinstance(e, Choice) for e in self.encodings])[box.free],

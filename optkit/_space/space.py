@@ -25,8 +25,18 @@ class Space:
     def __init__(self, box: Box) -> None:
         self.box, self.dim, self.domain = box, box.dim, box.domain
         self.x0 = box.x0
-        #: The rows for a strategy's points.
-        self.decode: Callable[[Array], Array] = box.decode
+        self.rounding: Callable[[Array], Array] | None = None
+
+    def round_with(self, rounding: Callable[[Array], Array] | None) -> None:
+        """Give only rows that this function returns, such as those that a template can hold."""
+        self.rounding = rounding
+        if rounding and self.x0 is not None:
+            self.x0 = rounding(self.x0[None])[0]
+
+    def decode(self, points: Array) -> Array:
+        """The rows for a strategy's points."""
+        X = self._decode(points)
+        return self.rounding(X) if self.rounding else X
 
     def encode(self, X: Array) -> Array:
         """A strategy's points for rows, or for one row."""
@@ -82,6 +92,9 @@ class Space:
             "bounds": np.where(np.isinf(sides), np.array(None), sides).tolist(),
             "integrality": self.box.integer.tolist(),
         }
+
+    def _decode(self, points: Array) -> Array:
+        return self.box.decode(points)
 
 
 def is_table(points: Any, names: Collection[str]) -> bool:

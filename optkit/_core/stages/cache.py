@@ -25,8 +25,8 @@ MAX_DRAWS = 1000
 class Caching(Stage):
     """Answers known points itself, and has a point that is out serve all who ask for it.
 
-    It remembers every point whose active variables are all discrete, and those that the run did
-    not ask for. Of others it remembers the latest.
+    It remembers every point whose active variables are all discrete or rounded, and those that
+    the run did not ask for. Of others it remembers the latest.
     """
 
     def __init__(self, inner: Stage, space: Space, rng: np.random.Generator) -> None:
@@ -55,7 +55,8 @@ class Caching(Stage):
         if not self._has_untried:
             return None
         self._n_random = max(0, self._n_random - 1)
-        return Request(self._untried()[None], UNTRIED)
+        x = self._untried()
+        return None if x is None else Request(x[None], UNTRIED)
 
     def tell(self, request: Request, results: Evaluations) -> None:
         waiting, is_discrete = [], self._are_discrete(request.X)
@@ -92,6 +93,8 @@ class Caching(Stage):
 
     def _are_discrete(self, X: Array) -> list[bool]:
         domain = self._space.domain
+        if self._space.rounding:
+            return [True] * len(X)
         if domain.is_discrete or not domain.conditions:
             return [domain.is_discrete] * len(X)
         return [not row.any() for row in domain.active(self._space.encode(X)) & domain.continuous]
@@ -120,19 +123,27 @@ class Caching(Stage):
             return request
         return request.select(np.array(new)) if new else None
 
-    def _untried(self) -> Array:
-        """A new point, close to the best one for as long as such points are easy to find."""
-        is_crowded = 2 * (len(self._cache.kept) + len(self._out)) >= self._size - 1
+    def _untried(self) -> Array | None:
+        """A new point, close to the best one for as long as such points are easy to find.
+
+        If rounding leaves none that can be found, the space is taken to have no more.
+        """
+        n_taken = len(self._cache.kept) + len(self._out)
+        is_crowded = 2 * n_taken >= self._size - 1
         n_draws = 0
-        while True:
+        while self._has_untried:
             x, n_draws = self._next_of_all() if is_crowded else self._near_best(), n_draws + 1
             (key,) = keys_of(x[None])
             is_new = not self._cache.get(key) and key not in self._out
-            if is_new or (n_draws > MAX_DRAWS and not is_crowded):
+            gives_up = n_draws > MAX_DRAWS and not (is_new or is_crowded)
+            if gives_up and self._space.rounding:
+                self._size = n_taken
+            elif is_new or gives_up:
                 self._out.setdefault(key, [])
                 self._reach = max(1.0, self._reach / SHRINKAGE)
                 return x
             self._reach = min(self._reach * GROWTH, 2.0**50)
+        return None
 
     def _near_best(self) -> Array:
         """The best point with a few variables moved by a few steps: both up to the reach."""
@@ -148,5 +159,9 @@ class Caching(Stage):
 
     def _next_of_all(self) -> Array:
         if not self._shuffled:
-            self._shuffled = list(self._rng.permutation(self._space.all_points()))
+            points = self._space.all_points()
+            if rounding := self._space.rounding:
+                points = np.unique(rounding(points), axis=0)
+                self._size = len(points)
+            self._shuffled = list(self._rng.permutation(points))
         return self._shuffled.pop()

@@ -65,7 +65,7 @@ class Searching(Stage):
         X = self._space.decode(batch.points)
         if self._x0 is not None:
             if self._is_x0(batch.points[0]):
-                X[0] = self._x0  # To the last digit, which scaling may have changed.
+                X[0] = self._space.x0  # To the last digit, which scaling may have changed.
             self._x0 = None
         if self._n_foreign > self._n_asked:  # They have led to this search.
             self._n_foreign = 0
