@@ -19,9 +19,9 @@ from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._program.folders import PARAMS, Pruner, mark_failed, name_of, remove_folders
 from optkit._program.placeholders import array_params
+from optkit._program.rounding import Rounding, encodings_of
 from optkit._program.runner import Outcome, ProgramError, Runner
 from optkit._space.encodings import Choice
-from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 from optkit._workers.commands import command_workers
 from optkit._workers.pool import Lost, Pool, Report, cores_each
@@ -62,7 +62,9 @@ class ProgramObjective(Objective):
                 f"the program reads {PARAMS}, give that as an argument to end this warning",
                 UserWarning,
             )
-        return cls(ProgramOfRows(runner, space), (), Constraints.checked(constraints, space), signs)
+        constraints = Constraints.checked(constraints, space)
+        rounding = Rounding.checked(space, runner.templates)
+        return cls(ProgramOfRows(runner, space), (), constraints, signs, rounding)
 
     def with_timeout(self, timeout: float | None) -> Self:
         return replace(self, fun=replace(self.fun, timeout=timeout))
@@ -226,10 +228,7 @@ def _count_constraints(evaluation: Evaluation) -> int | None:
 
 def _samples(space: Space) -> dict[str, list[Any]]:
     """For each variable, its choices or a value of its type."""
-    if not isinstance(space, NamedSpace):
-        params = array_params(np.ones(space.dim), space.box.integer)
-        return {name: [value] for name, value in params.items()}
     return {
         name: list(encoding.choices) if isinstance(encoding, Choice) else [encoding.value(1.0)]
-        for name, encoding in zip(space.names, space.encodings, strict=True)
+        for name, encoding in encodings_of(space).items()
     }

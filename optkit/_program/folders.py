@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from optkit._input import checks
-from optkit._program.placeholders import as_text
+from optkit._program.formats import as_text
 
 #: The files that optkit writes into each folder. The last is only in those that failed.
 PARAMS, STDOUT, STDERR, FAILURE = "params.json", "stdout.txt", "stderr.txt", "failure.txt"

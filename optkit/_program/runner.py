@@ -62,22 +62,23 @@ class Runner:
         self.recipe, self._signs = recipe, signs
         self._samples = {**samples, HERE: [str(recipe.here)]}
         self._words = [
-            Template(f"command[{index}]", word, samples)
+            Template(f"command[{index}]", word, samples, has_columns=_may_have_columns(word))
             for index, word in enumerate(recipe.command)
         ]
         self._templates = {
             place: Template(str(file.source), file.text, samples)
             for place, file in recipe.templates.items()
         }
-        for template in *self._words, *self._templates.values():
+        self.templates = [*self._words, *self._templates.values()]
+        for template in self.templates:
             template.check(self._samples)
 
     @property
     def unused(self) -> list[str]:
         """The variables that the program does not seem to get."""
-        recipe, templates = self.recipe, [*self._words, *self._templates.values()]
+        recipe = self.recipe
         texts = [*recipe.command, *(file.text for file in recipe.templates.values())]
-        used = {HERE}.union(*(template.names for template in templates))
+        used = {HERE}.union(*(template.names for template in self.templates))
         is_in_file = any(PARAMS in text for text in texts) and not recipe.provides(Path(PARAMS))
         return [name for name in self._samples if name not in used and not is_in_file]
 
@@ -191,3 +192,8 @@ class Runner:
             if os.path.isfile(recipe.here / word) and not os.path.exists(folder / word)
         ]
         return "\n".join(lines)
+
+
+def _may_have_columns(argument: str) -> bool:
+    """In an argument such as ``mesh{n:02d}.dat``, a width only pads."""
+    return " " in argument or argument.count("{") > 1

@@ -81,6 +81,26 @@ def test_an_inactive_variable_leaves_its_option_out_and_its_place_empty():
     assert errors == {"|flat|", "--n=7|7|bent|"}
 
 
+@pytest.mark.parametrize("method", ["auto", "nelder-mead", "cma-es"])
+def test_the_record_has_what_the_program_read_and_no_input_comes_twice(method):
+    Path("deck").write_text("{k:6.2f}{s:4.1f}")
+    model = "{ print (substr($0, 1, 6) - 1234.56) ^ 2 / 1e6 + (substr($0, 7) - 0.33) ^ 2 }"
+    program = Program(["awk", model, "deck"], templates={"deck": "deck"}, keep="all")
+    call = {"space": {"k": (1230, 1240), "s": (0, 1)}, "method": method, "checkpoint": "run.jsonl"}
+    optkit.minimize(program, {"k": 1231.234, "s": 0.77}, max_evals=30, rng=0, **call)
+    result = optkit.minimize(program, {"k": 1231.234, "s": 0.77}, max_evals=60, rng=0, **call)
+    decks = [file.read_text() for file in Path("runs").glob("*/deck")]
+    recorded = list(zip(result.evaluations["k"], result.evaluations["s"], strict=True))
+    assert len(set(decks)) == len(decks) and (1231.2, 0.8) in recorded
+    assert sorted((float(deck[:6]), float(deck[6:])) for deck in decks) == sorted(recorded)
+
+
+def test_a_width_only_pads_in_an_argument_that_has_no_columns():
+    assert Program(["echo", "{n:02d}"])({"n": 123}) == 123
+    with pytest.raises(ValueError, match="'123' is wider than 2"):
+        Program(["echo", "{n:02d}{n:02d}"])({"n": 123})
+
+
 def test_each_failure_has_its_reason_and_keeps_its_folder():
     script = """case {n} in
         0) echo 0; echo no mesh >&2; exit 3;;
