@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import nnls
+from scipy.optimize import brentq, nnls
 
 from optkit._numerics.arrays import Array
 
@@ -29,6 +29,8 @@ NNLS_ITERATIONS = 10
 DEPENDENCE = 1e-8
 #: In `least_violation`, the weight of the squared step against that of the squared violations.
 STEP_WEIGHT = 1e-4
+#: The most rounds of `least_violation`. It usually ends within ten.
+MAX_PIECES = 100
 
 _NO_MULTIPLIERS = np.empty(0)
 
@@ -71,17 +73,25 @@ def minimize(
 
 
 def least_violation(normals: Array, limits: Array, low: Array, high: Array) -> Array:
-    """A short step inside a box that minimizes the sum of the squared violations of A·s ≤ b."""
-    count, dim = normals.shape
-    unbounded = np.full(count, np.inf)  # The violations are further variables.
-    solution = minimize(
-        np.zeros(dim + count),
-        np.diag(np.concatenate([np.full(dim, STEP_WEIGHT), np.ones(count)])),
-        np.concatenate([low, -unbounded]),
-        np.concatenate([high, unbounded]),
-        (np.hstack([normals, -np.eye(count)]), limits),
-    )
-    return solution.step[:dim] if solution else np.zeros(dim)
+    """A short step inside a box that minimizes the sum of the squared violations of A·s ≤ b.
+
+    That sum is piecewise quadratic. Each round goes towards the minimum of the present piece, so
+    the work is linear in the rows of A (Han 1980).
+    """
+    step, ridge = np.zeros(len(low)), STEP_WEIGHT * np.eye(len(low))
+    for _ in range(MAX_PIECES):
+        excess = normals @ step - limits
+        is_violated = excess > 0
+        rows = normals[is_violated]
+        gradient = STEP_WEIGHT * step + excess[is_violated] @ rows
+        move = _active_set(gradient, ridge + rows.T @ rows, low - step, high - step)
+        if move is None or not gradient @ move < 0:
+            break
+        share = _least_violation_along(step, move, excess, normals @ move)
+        step = np.clip(step + share * move, low, high)
+        if share * np.abs(move).max() <= RELAXATION * np.abs(step).max():
+            break
+    return step
 
 
 def round_in_turn(point: Array, covariance: Array, grid: Array, low: Array, high: Array) -> Array:
@@ -108,6 +118,18 @@ def solve_positive_definite(matrix: Array, vector: Array) -> Array | None:
     """Solve a linear system; None if rounding has left the matrix not positive definite."""
     _, solution, failed = lapack.dposv(matrix, vector)
     return None if failed or not np.isfinite(solution).all() else solution
+
+
+def _least_violation_along(step: Array, move: Array, excess: Array, rates: Array) -> float:
+    """The best share of a move, from 0 to 1. All of it adds `rates` to the `excess`, A·s − b."""
+
+    def slope(share: float) -> float:
+        violations = np.maximum(excess + share * rates, 0)
+        return float(STEP_WEIGHT * (step + share * move) @ move + violations @ rates)
+
+    if slope(1.0) <= 0:
+        return 1.0
+    return float(brentq(slope, 0.0, 1.0, disp=False)) if slope(0.0) < 0 else 0.0
 
 
 def _active_set(gradient: Array, hessian: Array, low: Array, high: Array) -> Array | None:

@@ -45,6 +45,16 @@ def test_contradictions_are_split_evenly():
     assert qp.least_violation(normals, limits, -side, side) == pytest.approx(0.3, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_the_least_violation_agrees_with_least_squares_on_slack_variables(seed):
+    rng = np.random.default_rng(seed)
+    normals, limits, side = rng.normal(size=(30, 6)), rng.normal(size=30), np.full(6, 0.2)
+    matrix = np.block([[normals, np.eye(30)], [qp.STEP_WEIGHT**0.5 * np.eye(6, 36)]])
+    box = np.append(-side, np.zeros(30)), np.append(side, np.full(30, np.inf))
+    expected = lsq_linear(matrix, np.append(limits, np.zeros(6)), box, "bvls").x[:6]
+    assert qp.least_violation(normals, limits, -side, side) == pytest.approx(expected, abs=1e-8)
+
+
 def test_rounding_stays_in_the_valley():
     # The valley is y = 10·x. Rounding the integer x alone would leave y at 14.
     covariance = np.linalg.inv(1e4 * np.outer([10, -1], [10, -1]) + np.eye(2))

@@ -1,8 +1,10 @@
 """The parts that handle constraints."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import optkit
 from optkit._space.domain import Domain
@@ -147,3 +149,26 @@ def test_slopes_whose_squares_underflow_do_no_harm(value, unit):
         constraints=NonlinearConstraint(lambda x: unit * (x[0] - 1), 0, np.inf),
     )  # fmt: skip
     assert (result.nfev, result.success) == (40, True)
+
+
+@pytest.mark.parametrize(
+    ("method", "n_objectives", "limit"),
+    [("auto", 1, 1), ("auto", 1, -1), ("auto", 2, 1), ("nelder-mead", 2, -1), ("bayesian", 1, 1)],
+)
+def test_thousands_of_constraints_take_less_memory_than_one_square_matrix(
+    method, n_objectives, limit
+):
+    count = 3000
+    planes = LinearConstraint(np.random.default_rng(0).normal(size=(count, 3)), ub=limit)
+    tracemalloc.start()
+    try:
+        result = optkit.minimize(
+            lambda x: x[:2] if n_objectives > 1 else x[0], bounds=[(-4, 5)] * 3, method=method,
+            direction=["minimize"] * 2 if n_objectives > 1 else "minimize",
+            constraints=planes, max_evals=25, rng=0,
+        )  # fmt: skip
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert result.nfev == 25
+    assert peak < 8 * count**2 / 2

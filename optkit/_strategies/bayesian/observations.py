@@ -29,8 +29,10 @@ def first_new(points: Array, taken: Array, box: SearchBox) -> Array | None:
 
 def typical_sizes(constraints: Array) -> Array:
     """For each column, the median size of the entries that are neither 0 nor NaN; else 1."""
-    sizes = [column[column > 0] for column in np.abs(constraints).T]
-    return np.array([np.median(column) if len(column) else 1.0 for column in sizes])
+    sizes = np.sort(np.where(constraints == 0, np.nan, np.abs(constraints)), axis=0)  # NaN last.
+    counts = np.count_nonzero(sizes > 0, axis=0)
+    middle = np.take_along_axis(sizes, np.array([(counts - 1) // 2, counts // 2]), axis=0)
+    return np.where(counts, middle.mean(axis=0), 1.0)
 
 
 class Observations:

@@ -193,13 +193,16 @@ class Lagrangian:
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
         apart = lengths > MIN_DISTANCE
         quotients = np.abs(np.diff(table, axis=0))[apart] / lengths[apart, None]
-        unknown = self.slopes == 0 if self._is_calibrated else np.ones(table.shape[1])
-        for column in np.flatnonzero(unknown):
-            if (slopes := np.sort(quotients[quotients[:, column] > 0, column])).size:
-                quantile = CONSTRAINT_QUANTILE if column else VALUE_QUANTILE
-                self.slopes[column] = slopes[int(len(slopes) * quantile)]
-            elif column:
-                self.slopes[column] = np.fmax.reduce(table[:, column], initial=0.0)
+        # A constraint that has not changed gets its largest violation, in this last row.
+        violations = np.append(self.slopes[0], np.fmax.reduce(table[:, 1:], axis=0, initial=0.0))
+        ordered = np.vstack(
+            [np.sort(np.where(quotients > 0, quotients, np.nan), axis=0), violations]
+        )
+        counts = np.count_nonzero(quotients > 0, axis=0)
+        quantiles = np.append(VALUE_QUANTILE, np.full(len(self.weights), CONSTRAINT_QUANTILE))
+        rows = np.where(counts, counts * quantiles, -1).astype(int)
+        is_final = (self.slopes > 0) & self._is_calibrated
+        self.slopes = np.where(is_final, self.slopes, ordered[rows, np.arange(len(rows))])
         self.change(self.multipliers)
 
     def _adapt(self, table: Array) -> None:
