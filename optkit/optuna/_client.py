@@ -3,12 +3,15 @@
 A search is known by its *start*: the number of the trial from which on it is replayed. A process
 joins the latest search of its own maker. It begins a new one, which the others then join, if there
 is none, if replaying it would take long, or if the replay does not give the stored trials.
+
+Trials that are added from another study bring their entries along, and a few may land on their old
+numbers. So only a search that starts after the last added trial counts as one of this study's.
 """
 
 import math
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from optuna.distributions import BaseDistribution
@@ -20,7 +23,14 @@ from optkit._input import checks
 from optkit._optimizers.template import for_objectives
 from optkit._space.optuna_ranges import range_of
 from optkit.optuna._enqueued import near_best
-from optkit.optuna._logbook import Logbook, TrialEntry, entry_of, is_preset, order_of
+from optkit.optuna._logbook import (
+    Logbook,
+    TrialEntry,
+    entry_of,
+    is_from_another_study,
+    is_preset,
+    order_of,
+)
 from optkit.optuna._maker import difference, maker_of
 from optkit.optuna._outcomes import OutcomeReader, requests_of
 from optkit.optuna._replica import Replayed, Replica
@@ -53,6 +63,7 @@ class StudyClient:
         self._replicas: dict[int, Replica] = {}  #: By their start.
         self._starts: dict[int, int] = {}  #: The search of each running trial that has an entry.
         self._latest: TrialEntry | None = None  #: The last that this process wrote.
+        self._least_start = 0  #: Just after the last trial from another study.
         self._plans: dict[int, TrialPlan] = {}
         self._running: dict[int, FrozenTrial] = {}
         self._answered: dict[int, set[str]] = {}
@@ -70,10 +81,13 @@ class StudyClient:
             return
         with self._entry_lock:
             trials, number = self._logbook.trials(), trial.number
+            for other in trials[self._latest.trial if self._latest else 0 : number]:
+                if is_from_another_study(other, trials):
+                    self._least_start = max(self._least_start, other.number + 1)
             previous = None
             if self._latest is None:
-                self._seed = next((e.seed for e in map(entry_of, trials) if e), self._seed)
-                previous = next(filter(None, map(entry_of, reversed(trials[:number]))), None)
+                self._seed = next((entry.seed for entry in self._entries(trials)), self._seed)
+                previous = next(self._entries(reversed(trials[:number])), None)
             start = self._choose_search(trials, number)
             unfinished = self._replica(start).unfinished_before(number, trials)
             self._enter(trial, TrialEntry(number, start, self._seed, unfinished, self._maker))
@@ -118,20 +132,23 @@ class StudyClient:
         if names:
             self._logbook.write_overridden(trial, names)
 
+    def _entries(self, trials: Iterable[FrozenTrial]) -> Iterator[TrialEntry]:
+        return (e for e in map(entry_of, trials) if e and e.search >= self._least_start)
+
     def _choose_search(self, trials: Sequence[FrozenTrial], number: int) -> int:
         """The start of the search that trial `number` joins or begins."""
-        own = self._latest
+        own = self._latest if self._latest and self._latest.search >= self._least_start else None
         if own and own.search <= number and self._n_divergences >= _MAX_DIVERGENCES:
             return own.search
         since = own.trial if own and own.trial < number else max(number - SMALL_STUDY, 0)
-        entries = [own, *map(entry_of, trials[since:number])]
+        entries = [own, *self._entries(trials[since:number])]
         starts = [e.search for e in entries if e and e.maker == self._maker and e.search <= number]
         start = max(starts, default=None)
         if start is not None and (
             start in self._replicas or number <= SMALL_STUDY or number - start <= MAX_REPLAY
         ):
             return start
-        return self._new_start(trials, number)
+        return min(max(self._new_start(trials, number), self._least_start), number)
 
     def _new_start(self, trials: Sequence[FrozenTrial], number: int) -> int:
         """Just after all finished trials and all of other makers.

@@ -1,10 +1,11 @@
 """What the sampler keeps in a study's storage. Only this module uses Optuna's private names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from optuna import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optkit.optuna._compat import keeps_order
 from optkit.optuna._maker import Maker
@@ -83,6 +84,16 @@ def entry_of(trial: FrozenTrial) -> TrialEntry | None:
         return None
     maker = trial.system_attrs.get(_MAKER)
     return TrialEntry(**trial.system_attrs[_ENTRY], maker=maker and Maker(**maker))
+
+
+def is_from_another_study(trial: FrozenTrial, trials: Sequence[FrozenTrial]) -> bool:
+    """Return whether a trial has the entry of another number, and is no retry of that trial."""
+    fields = trial.system_attrs.get(_ENTRY)
+    if not fields or fields["trial"] == trial.number:
+        return False
+    original = trials[min(fields["trial"], trial.number)]
+    is_retry = original.state == TrialState.FAIL and original.system_attrs.get(_ENTRY) == fields
+    return not (is_retry and _has_entry(original))
 
 
 def overridden_in(trial: FrozenTrial) -> set[str] | None:

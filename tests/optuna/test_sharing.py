@@ -1,6 +1,7 @@
 """Several workers on one study, and resuming. Workers are simulated, so the order is fixed."""
 
 import copy
+import math
 import time
 import warnings
 from collections import deque
@@ -246,6 +247,45 @@ def test_a_retried_trial_keeps_its_parameters_and_is_not_taken_for_the_original(
     assert entry_of(study.trials[5]) is None
     assert study.trials[5].params == failed.params
     assert len(set(points(study))) == 7
+
+
+def test_a_retry_of_a_failed_trial_does_not_rebuild_the_search():
+    study = join(None)
+    study.optimize(lambda trial: math.nan if trial.number == 4 else bowl(trial), n_trials=5)
+    notes = study.trials[4].system_attrs
+    study.add_trial(optuna.create_trial(state=TrialState.WAITING, system_attrs=notes))
+    study.optimize(bowl, n_trials=3)
+    assert entry_of(study.trials[-1]).search == 0
+
+
+@pytest.mark.parametrize("n_own", [0, 2])
+@pytest.mark.parametrize("old_optimizer", ["cma-es", "nelder-mead"])
+@pytest.mark.parametrize("numbers", [(0, 7, 2, 3, 4), (5, 4, 3, 2, 1, 0), (0, 1, 9), (0, 0, 2)])
+def test_trials_of_another_study_are_learned_from_and_not_replayed(numbers, old_optimizer, n_own):
+    """Some of them land on their old numbers. A warning would be an error here."""
+    old = join(None, old_optimizer, seed=9)
+    old.optimize(bowl, n_trials=10)
+
+    def go_on(seed):
+        storage = optuna.storages.InMemoryStorage()
+        study = join(storage, seed=seed)
+        study.optimize(bowl, n_trials=n_own)
+        study.add_trials(old.trials[number] for number in numbers)
+        study.optimize(bowl, n_trials=3)
+        join(storage, seed=seed).optimize(bowl, n_trials=3)
+        assert {entry_of(trial).search for trial in study.trials[-6:]} == {n_own + len(numbers)}
+        return set(points(study)[-6:])
+
+    assert not go_on(seed=0) & go_on(seed=1), "the old study's seed has replaced the new one"
+
+
+def test_a_study_that_is_added_whole_goes_on_as_it_would_have():
+    old, new = join(None), join(None, seed=1)
+    old.optimize(bowl, n_trials=10)
+    new.add_trials(old.trials)
+    for study in old, new:
+        study.optimize(bowl, n_trials=5)
+    assert points(new) == points(old)
 
 
 def test_an_entry_is_stored_as_a_little_json(tmp_path):
