@@ -1,6 +1,7 @@
 """Minimize functions of real, integer and categorical variables, without gradients."""
 
 import importlib as _importlib
+import typing as _typing
 from types import ModuleType as _ModuleType
 
 from optkit._checkpoint.reading import read_checkpoint
@@ -38,8 +39,15 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _ModuleType:
-    """Load the subpackages on first use, since each brings a heavy library with it."""
-    if name in ("benchmark", "optuna", "plot", "sklearn"):
-        return _importlib.import_module(f"optkit.{name}")
-    raise AttributeError(f"module 'optkit' has no attribute {name!r}")
+if _typing.TYPE_CHECKING:
+    from optkit import benchmark as benchmark
+    from optkit import optuna as optuna
+    from optkit import plot as plot
+    from optkit import sklearn as sklearn
+else:
+
+    def __getattr__(name: str) -> _ModuleType:
+        """Load the subpackages on first use, since each brings a heavy library with it."""
+        if name in ("benchmark", "optuna", "plot", "sklearn"):
+            return _importlib.import_module(f"optkit.{name}")
+        raise AttributeError(f"module 'optkit' has no attribute {name!r}")

@@ -1,12 +1,13 @@
 """The entry point in SciPy's manner."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
+from optkit._core.keywords import MaximizeKeywords, MinimizeKeywords
 from optkit._core.optimizer import Optimizer
 from optkit._core.scipy_protocol import put, solve
 from optkit._input.checks import show
@@ -25,7 +26,7 @@ def minimize(
     max_evals: int | None = None,
     options: Mapping[str, Any] | None = None,
     rng: Any = None,
-    **keywords: Any,
+    **keywords: Unpack[MinimizeKeywords],
 ) -> OptimizeResult:
     """Minimize ``fun(x, *args)`` over real, integer and categorical variables, without gradients.
 
@@ -86,14 +87,17 @@ def minimize(
         raise ValueError(f"x0 must be a vector, got {show(x0)}; pass bounds by name, as bounds=...")
     named: dict[str, Any] = {"x0": x0, "space": space, "bounds": bounds, "integrality": integrality}
     named["max_evals"] = max_evals
+    given = dict(keywords)
     for name, value in [*named.items(), ("args", args), ("rng", rng), *(options or {}).items()]:
         if value is not None:
-            put(keywords, name, value)
+            put(given, name, value)
     method = "auto" if method is None else method
-    return solve(method if isinstance(method, Optimizer) else resolve(method), fun, keywords)
+    return solve(method if isinstance(method, Optimizer) else resolve(method), fun, given)
 
 
-def maximize(fun: Callable[..., Any], *args: Any, **keywords: Any) -> OptimizeResult:
+def maximize(
+    fun: Callable[..., Any], *arguments: Any, **keywords: Unpack[MaximizeKeywords]
+) -> OptimizeResult:
     """Call `minimize` with ``direction="maximize"``. Values and `target` keep their own sign.
 
     Examples
@@ -106,8 +110,9 @@ def maximize(fun: Callable[..., Any], *args: Any, **keywords: Any) -> OptimizeRe
     """
     if isinstance(direction := keywords.get("direction"), list | tuple):
         raise TypeError(f"maximize has one objective: pass direction={show(direction)} to minimize")
-    put(keywords, "direction", "maximize")
-    return minimize(fun, *args, **keywords)
+    given: dict[str, Any] = dict(keywords)
+    put(given, "direction", "maximize")
+    return minimize(fun, *arguments, **given)
 
 
 def _looks_like_bounds(x0: Any) -> bool:

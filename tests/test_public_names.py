@@ -42,7 +42,7 @@ NAMES = {
 }
 PARAMETERS = {
     optkit.minimize: "fun x0 args method space bounds integrality max_evals options rng keywords",
-    optkit.maximize: "fun args keywords",
+    optkit.maximize: "fun arguments keywords",
     optkit.Real: "low high log step when",
     optkit.Integer: "low high log step when",
     optkit.Categorical: "choices when",
@@ -52,7 +52,7 @@ PARAMETERS = {
     optkit.Program.folder_of: "self params",
     optkit.Optimizer: SHARED,
     optkit.Optimizer.fit: "self fun args constraints callback workers asynchronous vectorized "
-    "on_error eval_timeout checkpoint progress",
+    "on_error eval_timeout checkpoint retry_failed progress",
     optkit.Optimizer.ask: "self n",
     optkit.Optimizer.tell: "self X y constraints",
     optkit.optuna.OptkitSampler: "optimizer seed constraints_func",

@@ -1,12 +1,15 @@
 """A checkpoint's file, which is locked against a second writer and only grows at its end."""
 
 import contextlib
+import errno
 import io
 import json
 import logging
 import os
 import stat
+import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,8 @@ logger = logging.getLogger("optkit")
 
 #: Least seconds between two waits for the disk. Slower evaluations are each synced.
 SYNC_INTERVAL = 1.0
+#: How file systems say that they do not support fsync.
+_CANNOT_SYNC = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EROFS}
 
 
 class CheckpointFile:
@@ -61,19 +66,12 @@ class CheckpointFile:
         """Hand a line to the operating system. After a failure, nothing more is written."""
         if self._has_failed:
             return
-        try:
+        with self._naming_errors():
             while line:
                 line = line[self._file.write(line) :]
             if time.monotonic() - self._synced >= SYNC_INTERVAL:
-                os.fsync(self._file.fileno())
+                _sync(self._file.fileno())
                 self._synced = time.monotonic()
-        except OSError as error:
-            self._has_failed = True
-            message = (
-                f"checkpoint cannot be written: {error.strerror}. What it holds is intact, and "
-                "the same call resumes it once there is room"
-            )
-            raise OSError(error.errno, message, str(self.path)) from None
 
     def extend_last_line(self, fields: dict[str, Any]) -> None:
         """Add fields to the line that was just appended, in one write. With no room, do without."""
@@ -90,8 +88,37 @@ class CheckpointFile:
         self._file.truncate()
 
     def close(self) -> None:
-        with self._file, contextlib.suppress(OSError):
-            os.fsync(self._file.fileno())
+        """Network file systems may report a full disk only now."""
+        with self._file, self._naming_errors():
+            if not self._has_failed:
+                _sync(self._file.fileno())
+
+    @contextlib.contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._has_failed = True
+            message = (
+                f"checkpoint cannot be written: {error.strerror}. What it holds is intact, and "
+                "the same call resumes it once there is room"
+            )
+            raise OSError(error.errno, message, str(self.path)) from None
+
+
+def _sync(descriptor: int) -> None:
+    """Wait for the disk, where the file system can. On macOS, fsync leaves data in its cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
 
 
 def _creating(path: str, flags: int) -> int:

@@ -1,10 +1,11 @@
 """The text of a checkpoint: a header, then one evaluation on each line, all in strict JSON."""
 
+import bisect
 import codecs
 import json
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from optkit._data.results import RETURNED, Evaluation, Signs, failure_of
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 
-FORMAT, VERSION = "optkit-checkpoint", 2
+FORMAT, VERSION = "optkit-checkpoint", 3
 
 #: Fields that a line has only if a later call began with it, and changed the run there.
 NOTES = (
@@ -29,6 +30,7 @@ NOTES = (
     "variables",
     "constraint_tol",
     "noisy",
+    "retry_failed",
 )
 #: The part of the evaluations of format 1, which does not name the one that proposed them.
 UNKNOWN_PART = "checkpoint"
@@ -58,6 +60,44 @@ class Contents:
         return all(
             math.isnan(evaluation.value) and not (evaluation.failure or "").startswith(RETURNED)
             for evaluation in self.evaluations
+        )
+
+    @property
+    def n_constraint_values(self) -> int | None:
+        """How many the latest point has whose constraints did not fail, if there is one."""
+        rows = (each.constraints for each in reversed(self.evaluations))
+        return next((len(row) for row in rows if row is not None and not np.isnan(row).any()), None)
+
+    def counted(self) -> "Contents":
+        """These contents without the failures that later calls have given back."""
+        rows: list[int] = []
+        for row in range(len(self.points)):
+            if n_latest := self.notes.get(row, {}).get("retry_failed"):
+                rows[-n_latest:] = filter(self._has_value, rows[-n_latest:])
+            rows.append(row)
+        return self._only(rows)
+
+    def without_failures(self, n_latest: int) -> "Contents":
+        """These contents without the failures among the latest evaluations."""
+        first = len(self.points) - n_latest
+        return self._only([i for i in range(len(self.points)) if i < first or self._has_value(i)])
+
+    def _has_value(self, row: int) -> bool:
+        return self.evaluations[row].value < math.inf
+
+    def _only(self, rows: list[int]) -> "Contents":
+        """The notes of a line that is left out pass to the next one, even one still to come."""
+        if len(rows) == len(self.points):
+            return self
+        notes: dict[int, dict[str, Any]] = {}
+        for row, fields in self.notes.items():
+            notes.setdefault(bisect.bisect_left(rows, row), {}).update(fields)
+        return replace(
+            self,
+            points=[self.points[row] for row in rows],
+            evaluations=[self.evaluations[row] for row in rows],
+            parts=[self.parts[row] for row in rows],
+            notes=notes,
         )
 
     def latest(self, name: str) -> Any:
@@ -196,8 +236,8 @@ def _add(contents: Contents, record: Any) -> None:
     if notes := {name: record[name] for name in NOTES if name in record}:
         if notes.get("max_evals") is not None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])
-        if "batch_size" in notes:
-            notes["batch_size"] = checks.whole("batch_size", notes["batch_size"])
+        for name in notes.keys() & {"batch_size", "retry_failed"}:
+            notes[name] = checks.whole(name, notes[name])
         if "constraint_tol" in notes:
             notes["constraint_tol"] = float(notes["constraint_tol"])
         _check_limits(notes.get("limits", {}))

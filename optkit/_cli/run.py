@@ -12,19 +12,26 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from optkit._cli.problem_file import ProblemFile, in_the_words_of_the_file
-from optkit._core.result import INFEASIBLE
+from optkit._core.limits import Ending
+from optkit._core.result import INFEASIBLE, OUTAGE
 from optkit._minimize import minimize
 from optkit._program.placeholders import as_text
 from optkit._program.program import Program
 
 #: The most points of a front that are printed.
 MAX_SHOWN = 20
+AFTER_OUTAGE = "Once that is mended, the same command goes on and gives back the latest failures."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optkit run``."""
     parser.add_argument("problem", type=Path, metavar="FILE", help="such as problem.toml")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
+    parser.add_argument(
+        "--retry-failed",
+        action="store_true",
+        help="let the failures so far no longer count, against the budget or as evidence",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -37,11 +44,16 @@ def execute(arguments: argparse.Namespace) -> None:
                 problem.program,
                 **problem.keywords | {"workers": workers},
                 checkpoint=problem.checkpoint,
+                retry_failed=arguments.retry_failed,
                 progress=not arguments.quiet and sys.stderr.isatty(),
             )
     n_failed = sum(reason is not None for reason in _failures(result))
     failed = f", of which {n_failed} failed" if n_failed else ""
-    print(result.message)
+    if result.status == OUTAGE:
+        reason = next(filter(None, reversed(_failures(result))))
+        print(f"{Ending.OUTAGE.value}: {reason}.\n{AFTER_OUTAGE}")
+    else:
+        print(result.message.replace("retry_failed", "--retry-failed"))
     print(f"{_relative(problem.checkpoint)} has {result.nfev} evaluations{failed}.")
     describe = _front_lines if np.ndim(result.fun) else _point_lines
     for line in describe(result, problem.program):

@@ -12,7 +12,7 @@ from optkit._data.incumbent import Answer
 
 
 def describe_end(run: Run) -> dict[str, Any] | None:
-    """None unless the run has ended in a way that the same call would end it again."""
+    """None while the run goes on, and if a callback or the clock has stopped it."""
     if (ending := run.ending) in (None, Ending.CALLBACK, Ending.MAX_TIME):
         return None
     assert ending is not None
@@ -37,8 +37,9 @@ def stored_conclusion(contents: Contents, run: Run, n_evals: int) -> Conclusion 
     """The stored end, after `n_evals` evaluations, if this call has the limit that caused it."""
     end = contents.end or {}
     ending = Ending.__members__.get(str(end.get("reason")).upper())
-    if ending is None or ending is Ending.EXHAUSTED:  # The record shows that, for any bounds.
+    if ending in (None, Ending.OUTAGE, Ending.EXHAUSTED):  # The record shows the last itself.
         return None
+    assert ending is not None
     if end.get("limit") != _limit(run, ending):
         if n_evals < run.limits.max_evals:
             return None

@@ -10,11 +10,16 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from optkit._input import checks
 from optkit._input.signatures import constraint_args
+from optkit._input.sizes import ConstraintCountError, check_constraint_count
 from optkit._numerics.arrays import Array
 from optkit._space.space import Space, WithArgument
 
 _SIGNS = np.array([-1.0, 1.0])
 _DICT_KEYS = ("type", "fun", "args", "jac")
+SAME_COUNT = (
+    "The number of a constraint's values must not change: fill up with values that meet it, or "
+    "return only the worst"
+)
 
 
 class _Band:
@@ -41,10 +46,14 @@ class _Band:
         self._is_hard = is_end & (hard.astype(bool) & (lower < upper))[:, None]
         self._is_soft = is_end & ~self._is_hard
         self.has_hard = bool(self._is_hard.any())
+        self._length: int | None = None  #: Of the first result that was not all NaN.
+        check_constraint_count(int(is_end.sum()))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """The values with ``keep_feasible``, and the others."""
         values = checks.floats(f"the result of {self.name}", self.fun(x.copy(), *self.args)).ravel()
+        if len(values) != self._length:
+            values = self._of_usual_length(values)
         if len(self._limits) not in (1, len(values)):
             raise ValueError(
                 f"{self.name} must return {len(self._limits)} values, got {checks.show(values)}"
@@ -52,12 +61,25 @@ class _Band:
         excess = (values[:, None] * _SIGNS - self._limits).reshape(-1, self._is_hard.size)
         return excess[:, self._is_hard.ravel()].ravel(), excess[:, self._is_soft.ravel()].ravel()
 
+    def _of_usual_length(self, values: Array) -> Array:
+        """One NaN will do for a point at which the constraint has failed."""
+        if len(values) and np.isnan(values).all():
+            return np.full(self._length or max(len(values), len(self._limits)), math.nan)
+        if self._length is not None:
+            raise ConstraintCountError(
+                f"{self.name} returned {len(values)} values, {checks.show(values)}, and "
+                f"{self._length} at an earlier point. {SAME_COUNT}"
+            )
+        self._length = len(values)
+        return values
 
-@dataclass(frozen=True)
+
+@dataclass
 class Constraints:
     """All the constraints of a fit. False if there are none."""
 
     bands: tuple[_Band, ...] = ()
+    count: int | None = None  #: Of their values, once that is known.
 
     @classmethod
     def checked(cls, given: Any, space: Space) -> "Constraints":
@@ -73,7 +95,21 @@ class Constraints:
     def __call__(self, x: Array) -> Array:
         """Their values, beginning with those of `hard`."""
         parts = [band(x) for band in self.bands]
-        return np.concatenate([hard for hard, _ in parts] + [soft for _, soft in parts])
+        values = np.concatenate([hard for hard, _ in parts] + [soft for _, soft in parts])
+        self.check_count(values)
+        return values
+
+    def check_count(self, values: Array) -> None:
+        """Refuse another number of values than before, as from another worker or call."""
+        if len(values) == self.count or np.isnan(values).any():
+            return
+        check_constraint_count(len(values))
+        if self.count is not None:
+            raise ConstraintCountError(
+                f"constraints gave {len(values)} values, and {self.count} at an earlier point, "
+                f"where an equality or a range counts twice. {SAME_COUNT}"
+            )
+        self.count = len(values)
 
     @property
     def has_hard(self) -> bool:
@@ -82,7 +118,9 @@ class Constraints:
 
     def hard(self, x: Array) -> Array:
         """The values of those that have."""
-        return np.concatenate([band(x)[0] for band in self.bands if band.has_hard])
+        values = np.concatenate([band(x)[0] for band in self.bands if band.has_hard])
+        check_constraint_count(len(values))
+        return values
 
 
 def _parse(name: str, given: Any, space: Space) -> _Band:

@@ -2,15 +2,17 @@
 
 import dataclasses
 import logging
+import math
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.format import UNKNOWN_PART, evaluation_line, header_line, spelled
+from optkit._checkpoint.format import UNKNOWN_PART, Contents, evaluation_line, header_line, spelled
 from optkit._core.conclusion import describe_end, stored_conclusion
 from optkit._core.conclusion_v1 import inferred_conclusion
+from optkit._core.outage import count_affected
 from optkit._core.run import Run
 from optkit._core.settings import CallSettings
 from optkit._data.results import Evaluation, Evaluations
@@ -42,18 +44,22 @@ class Journal:
     changed by the notes on the lines up to it. This call's own settings take over at the end.
     """
 
-    def __init__(self, file: CheckpointFile, run: Run, pace: Pace, bookmark: Bookmark) -> None:
-        self._file, self._stored, self.run, self._bookmark = file, file.contents, run, bookmark
-        stored = file.contents
+    def __init__(
+        self, file: CheckpointFile, run: Run, pace: Pace, bookmark: Bookmark, retry_failed: bool
+    ) -> None:
+        self._file, self.run, self._bookmark = file, run, bookmark
+        stored, first, n_retried = _give_back(file.contents.counted(), bookmark, retry_failed)
+        self._stored = stored
         self._own = self._current = CallSettings(run.limits, pace)
-        self._notes: dict[str, Any] = {}  #: For the next line that is written.
+        #: For the next line that is written.
+        self._notes: dict[str, Any] = {"retry_failed": n_retried} if n_retried else {}
         self._widening = {  #: What this call has changed in the space.
             name: entries
             for name, entries in run.space.describe().items()
             if stored.header and entries != stored.latest(name)
         }
         self._is_rebuilt = self._has_written = False
-        self._first = self._position = bookmark.place_in(stored.points)
+        self._first = self._position = first
         #: Points that the run was told besides, and so are not in the file.
         self._told = run.record.latest() if run.record.n_evals > self._first else None
         #: The run's evaluations, once it has the stored ones.
@@ -139,6 +145,7 @@ class Journal:
     def conclude_resume(self) -> None:
         """Once every stored evaluation is read: end a finished run, and tell the user."""
         stored, run, self.is_resuming = self._stored, self.run, False
+        run.outage.reopen()
         if stored.parts[-1] == UNKNOWN_PART:
             X, results = self._stored_rows(0, len(stored.points))
             conclusion = inferred_conclusion(X, results, run, stored.latest("batch_size"))
@@ -152,7 +159,8 @@ class Journal:
             run.conclusion = conclusion
         count = len(stored.points) - self._first
         logger.info("Took over %d evaluations from the checkpoint %s", count, self._file.path)
-        if self._is_rebuilt and not (run.ending or self._widening):
+        is_expected = self._widening or "retry_failed" in self._notes
+        if self._is_rebuilt and not (run.ending or is_expected):
             checks.warn(
                 f"The checkpoint {self._file.path} cannot be replayed, as with another seed, "
                 f"method, release or processor. So the search is rebuilt from its {count} "
@@ -222,3 +230,20 @@ class Journal:
             run.resume(settings.limits)
             run.halted = halted
         self._current = settings
+
+
+def _give_back(
+    stored: Contents, bookmark: Bookmark, retry_failed: bool
+) -> tuple[Contents, int, int]:
+    """The contents without the failures of an outage at their end, or without any failure.
+
+    Also how many of those that remain the run holds, and among how many of the latest lines
+    failures were left out.
+    """
+    values, place = [each.value for each in stored.evaluations], bookmark.place_in(stored.points)
+    n_latest = len(values) if retry_failed else count_affected(stored.points, values, stored.parts)
+    if (kept := stored.without_failures(n_latest)) is stored:
+        return stored, place, 0
+    kept.end = None
+    n_left_out = sum(not value < math.inf for value in values[len(values) - n_latest : place])
+    return kept, place - n_left_out, n_latest

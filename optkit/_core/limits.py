@@ -44,6 +44,7 @@ class Ending(Enum):
     EXHAUSTED = "The space is exhausted: every point has been evaluated"
     RESOLUTION = "The search finds no new point among those that the program's input can hold"
     BLOCKED = "The search has stopped finding points that keep_feasible allows"
+    OUTAGE = "A point that had worked now fails too, as in an outage"
     UNBOUNDED = "The function returned an infinite value that nothing can beat"
     CALLBACK = "The callback stopped the run"
 

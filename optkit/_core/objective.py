@@ -73,6 +73,8 @@ class Objective:
 
     def read(self, returned: Any, duration: float) -> Evaluation:
         value, constraints = returned if self.constraints else (returned, None)
+        if constraints is not None:
+            self.constraints.check_count(constraints)
         if len(self.signs) == 1:
             return Evaluation(self.signs[0] * as_number(value), constraints, duration)
         objectives = as_objectives(value, len(self.signs)) * self.signs

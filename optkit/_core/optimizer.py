@@ -7,12 +7,11 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from optkit._checkpoint.file import CheckpointFile
@@ -21,7 +20,9 @@ from optkit._checkpoint.reading import checked_path
 from optkit._core import result, scipy_protocol
 from optkit._core.callback import Callback, callback_form
 from optkit._core.dispatch import Dispatcher
+from optkit._core.estimator import BaseEstimator
 from optkit._core.journal import Bookmark, Journal
+from optkit._core.keywords import FitKeywordsWithArgs
 from optkit._core.limits import LIMITS, Limits, Stopwatch
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
@@ -29,10 +30,11 @@ from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
-from optkit._core.told import told_values, with_constraints
+from optkit._core.told import constraint_columns, told_values, with_constraints
 from optkit._data.direction import direction_of, signs_of
 from optkit._data.results import Signs
 from optkit._input import checks
+from optkit._input.sizes import batch_size
 from optkit._numerics.arrays import Array
 from optkit._program.program import Program
 from optkit._space.box import Box
@@ -147,6 +149,7 @@ class Optimizer(BaseEstimator):
         on_error: str = "raise",
         eval_timeout: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        retry_failed: bool = False,
         progress: bool = False,
     ) -> Self:
         """Optimize ``fun(x, *args)``, afresh unless `warm_start` is set.
@@ -187,6 +190,10 @@ class Optimizer(BaseEstimator):
         checkpoint : str or path-like, optional
             A JSON Lines file to which each evaluation is appended as it finishes. If it exists,
             the run resumes from it. `optkit.read_checkpoint` reads it.
+        retry_failed : bool, default False
+            Whether the failures in the checkpoint, or those before a warm start, no longer count:
+            neither against the budget nor as evidence. They stay in the file. The failures of an
+            outage that the run has recognised are given back without this.
         progress : bool, default False
             Whether to show a progress bar with the best value, or the size of the front.
         """
@@ -199,16 +206,23 @@ class Optimizer(BaseEstimator):
         progress = checks.flag("progress", progress)
         tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
         path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
+        if checks.flag("retry_failed", retry_failed) and not (path or self.warm_start):
+            raise ValueError("retry_failed=True has no effect without checkpoint or warm_start")
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
         space.round_with(objective.rounding)
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
-        run = self._resumed(goes_on, space) if goes_on else self._new_run(space, pool.size)
+        if goes_on:
+            run = self._resumed(goes_on, space, retry_failed)
+        else:
+            run = self._new_run(space, pool.size)
 
         with contextlib.ExitStack() as stack:
             journal, bookmark = None, (goes_on and self._bookmark) or Bookmark()
             if path:
                 file = stack.enter_context(contextlib.closing(CheckpointFile(path)))
-                journal = self._open_journal(file, run, objective, pool.pace, bookmark)
+                journal = self._open_journal(
+                    file, run, objective, pool.pace, bookmark, retry_failed
+                )
                 run = journal.run
             self._pending, self._bookmark = Pending(run), bookmark
             watcher = None if callback is None else Callback(callback, run)
@@ -221,7 +235,9 @@ class Optimizer(BaseEstimator):
                 dispatch(run, dispatcher, journal, watcher)
         return self
 
-    def minimize(self, fun: Callable[..., Any], **keywords: Any) -> OptimizeResult:
+    def minimize(
+        self, fun: Callable[..., Any], **keywords: Unpack[FitKeywordsWithArgs]
+    ) -> OptimizeResult:
         """Call `fit`, with the same arguments, and return `result_`."""
         return self.fit(fun, **keywords).result_
 
@@ -245,11 +261,16 @@ class Optimizer(BaseEstimator):
         ----------
         n : int, optional
             How many; by default the algorithm's natural batch. Fewer come only if the budget
-            or an all-integer space has fewer left, and none once the run is `done`.
+            or an all-integer space has fewer left, and none once the run is `done`. At most
+            a million come at once.
         """
         n = None if n is None else checks.whole("n", n, least=0)
-        self._pending = self._session()
-        return self._pending.run.space.to_user(self._pending.ask(n))
+        pending = self._session()
+        space, budget = pending.run.space, pending.run.limits.budget
+        if n is not None:
+            n = batch_size("n", min(n, budget or n, space.size), space.dim, least=0)
+        self._pending = pending
+        return space.to_user(pending.ask(n))
 
     def tell(self, X: Any, y: ArrayLike, constraints: ArrayLike | None = None) -> Self:
         """Report values: of any points, asked for or not, in any order.
@@ -264,12 +285,15 @@ class Optimizer(BaseEstimator):
             against the budget.
         constraints : array of shape (k, m), optional
             The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
-            h(x) = 0 as the two values h and -h.
+            h(x) = 0 as the two values h and -h. If `X` is a table like `evaluations_`, its
+            constraint columns are the default.
         """
         pending = self._session()
         run = pending.run
         points = run.space.from_user(X)
         results = told_values(y, len(points), run.setup.signs)
+        if constraints is None:
+            constraints = constraint_columns(X, run.space.names or ())
         results = with_constraints(results, constraints, run.record.n_constraints)
         self._pending = pending
         for request, rows in pending.match(points):
@@ -419,7 +443,7 @@ class Optimizer(BaseEstimator):
         limits = self._limits(space)
         return Run(self._setup(space), limits, limits.budget, workers)
 
-    def _resumed(self, pending: Pending, space: Space) -> Run:
+    def _resumed(self, pending: Pending, space: Space, retry_failed: bool) -> Run:
         run, now = pending.run, space.describe()
         before = run.space.describe() | {"direction": run.setup.direction}
         for key, value in (now | {"direction": direction_of(self._signs)}).items():
@@ -434,6 +458,10 @@ class Optimizer(BaseEstimator):
             checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
         run.space.round_with(space.rounding)
         run.resume(self._limits(space))
+        if run.outage.n_affected or (retry_failed and run.outage.has_seen_failure):
+            n_latest = run.record.n_evals if retry_failed else run.outage.n_affected
+            self._pending = Pending(run := run.without_failures(n_latest))
+            return run
         if run.searching.is_outdated:  # The told points are where it begins, not a stall.
             run.termination.reopen(run.record.n_evals)
         run.termination.stopwatch = Stopwatch()
@@ -441,7 +469,13 @@ class Optimizer(BaseEstimator):
         return run
 
     def _open_journal(
-        self, file: CheckpointFile, run: Run, objective: Objective, pace: Pace, bookmark: Bookmark
+        self,
+        file: CheckpointFile,
+        run: Run,
+        objective: Objective,
+        pace: Pace,
+        bookmark: Bookmark,
+        retry_failed: bool,
     ) -> Journal:
         """The journal of the run that began the checkpoint, unless this is another or goes on."""
         problem = run.space.describe() | {"direction": run.setup.direction}
@@ -449,13 +483,16 @@ class Optimizer(BaseEstimator):
         method, is_new = type(self).__name__, not run.record.n_evals
         if file.contents.points:
             check_problem(file, run.space, problem, run.setup.noisy)
-        if not file.contents.points or (is_new and file.contents.has_only_errors):
+        begins_again = is_new and file.contents.has_only_errors and not retry_failed
+        if begins_again or not file.contents.points:
             file.clear()
         header = file.contents.header or {}
         has_its_seed = self.random_state is None or run.setup.seed == header.get("seed")
         if is_new and has_its_seed and header.get("method") == method:
             setup = run.setup._replace(seed=header["seed"])
             run = Run(setup, run.limits, header["budget"], header["batch_size"])
-        journal = Journal(file, run, pace, bookmark)
+        if not isinstance(objective, ProgramObjective):  # A program adds constraints of its own.
+            objective.constraints.count = file.contents.n_constraint_values
+        journal = Journal(file, run, pace, bookmark, retry_failed)
         journal.begin(method, problem | objective.describe())
         return journal

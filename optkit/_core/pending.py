@@ -1,5 +1,7 @@
 """The points that `ask` gave out, and how `tell` recognises them."""
 
+import heapq
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +20,6 @@ OVERDUE_AFTER, OVERDUE_PER_POINT = 20, 5
 class _Handout:
     request: Request
     out: set[int]  #: The rows that have not come back.
-    due: int  #: The count of evaluations at which they are given up.
 
     def rest(self) -> Request:
         return self.request.select(np.array(sorted(self.out)))
@@ -29,8 +30,11 @@ class Pending:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._handouts: list[_Handout] = []
-        self._index: dict[bytes, list[tuple[_Handout, int]]] = {}
+        self._handouts: dict[_Handout, None] = {}  #: Those with a point out, the oldest first.
+        #: A heap, by the count of evaluations at which each is given up, and then by age.
+        self._by_due: list[tuple[int, int, _Handout]] = []
+        self._n_out = self._n_handouts = 0
+        self._index: dict[bytes, deque[tuple[_Handout, int]]] = {}
         self._came_up_empty = False
 
     def ask(self, n: int | None) -> Array:
@@ -43,14 +47,15 @@ class Pending:
             self.recall()
             requests = self._requests(n)
         self._came_up_empty = not requests
-        n_out = sum(len(handout.out) for handout in self._handouts)
-        n_out += sum(len(request.X) for request in requests)
-        due = run.record.n_evals + OVERDUE_AFTER + OVERDUE_PER_POINT * n_out
+        self._n_out += sum(len(request.X) for request in requests)
+        due = run.record.n_evals + OVERDUE_AFTER + OVERDUE_PER_POINT * self._n_out
         for request in requests:
-            handout = _Handout(request, set(range(len(request.X))), due)
-            self._handouts.append(handout)
+            handout = _Handout(request, set(range(len(request.X))))
+            self._handouts[handout] = None
+            self._n_handouts += 1
+            heapq.heappush(self._by_due, (due, self._n_handouts, handout))
             for row, key in enumerate(keys_of(request.X)):
-                self._index.setdefault(key, []).append((handout, row))
+                self._index.setdefault(key, deque()).append((handout, row))
         return np.concatenate([np.empty((0, run.space.dim)), *(r.X for r in requests)])
 
     def match(self, X: Array) -> list[tuple[Request, list[int]]]:
@@ -77,16 +82,15 @@ class Pending:
 
     def expire(self) -> None:
         """Give up on points that many later ones have overtaken."""
-        for handout in self._handouts:
-            if handout.out and handout.due <= self.run.record.n_evals:
+        heap, n_evals = self._by_due, self.run.record.n_evals
+        while heap and (heap[0][0] <= n_evals or not heap[0][2].out):
+            if (handout := heapq.heappop(heap)[2]).out:
                 self.run.abandon(self._close(handout))
-        self._handouts = [handout for handout in self._handouts if handout.out]
 
     def recall(self) -> None:
         """Have all the points that are out handed out again."""
-        for handout in reversed(self._handouts):
+        for handout in reversed([*self._handouts]):
             self.run.put_back(self._close(handout))
-        self._handouts = []
 
     def _requests(self, n: int | None) -> list[Request]:
         run = self.run
@@ -104,6 +108,9 @@ class Pending:
 
     def _remove(self, key: bytes, handout: _Handout, row: int) -> None:
         handout.out.remove(row)
+        self._n_out -= 1
+        if not handout.out:
+            del self._handouts[handout]
         self._index[key].remove((handout, row))
         if not self._index[key]:
             del self._index[key]

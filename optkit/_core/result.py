@@ -8,12 +8,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from optkit._core.limits import Ending
+from optkit._core.outage import MIN_STREAK
 from optkit._core.run import Run
 from optkit._data.incumbent import Answer
 from optkit._data.results import failure_of
 from optkit._space.space import column_name
 
-SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 99
+SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, OUTAGE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 4, 99
 
 #: A printed result shows so many variables at most.
 MAX_PRINTED = 20
@@ -62,12 +63,23 @@ def summarize(run: Run) -> Result:
     message = ending.value if ending else "The run has not ended"
     if ending is Ending.CALLBACK:
         status = STOPPED_BY_CALLBACK
+    elif ending is Ending.OUTAGE:
+        status = OUTAGE
+        message += (
+            ". Once the cause is mended, resume from the checkpoint or with warm_start: the "
+            "latest failures are then given back"
+        )
     elif fault := _fault(run, answer):
         status, message = fault[0], f"{message}, and {fault[1]}"
     else:
         status = SUCCESS if ending else UNFINISHED
     if status in (SUCCESS, NOT_FINITE) and record.n_evals > 1 and not record.has_two_values:
         message += ". The function never gave two different values that were finite"
+    if status == SUCCESS and run.outage.streak >= MIN_STREAK:
+        message += (
+            f". The last {run.outage.streak} evaluations all failed; if an outage was the cause, "
+            "retry_failed gives them back"
+        )
     result = Result(
         x=answer.x.copy(),
         fun=_signed(run, answer.fun),

@@ -11,8 +11,9 @@ import numpy as np
 from optkit._core.constraints import Constraints
 from optkit._core.convergence import Convergence
 from optkit._core.limits import Ending, Limits, Termination
+from optkit._core.outage import OUTAGE_CHECK, OutageWatch
 from optkit._core.stages.backlog import Backlog
-from optkit._core.stages.base import Request, Stage
+from optkit._core.stages.base import TOLD, Request, Stage
 from optkit._core.stages.cache import Caching
 from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
 from optkit._core.stages.searching import Searching
@@ -60,21 +61,30 @@ class Conclusion(NamedTuple):
 class Run:
     """The state of an optimizer. Plain data throughout, so that it pickles."""
 
-    def __init__(self, setup: Setup, limits: Limits, budget: int | None, workers: int = 1) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        limits: Limits,
+        budget: int | None,
+        workers: int = 1,
+        record: Record | None = None,
+    ) -> None:
         """`budget` and `workers` are what the search plans for."""
         self.setup, self.space, space = setup, setup.space, setup.space
-        self.record = record = Record(space.dim, setup.constraint_tol, len(setup.signs))
+        self.record = record = record or Record(space.dim, setup.constraint_tol, len(setup.signs))
         rng, box = np.random.default_rng(setup.seed), space.box
         self.context = context = Context(
             space.domain, rng, box.start, box.step, budget, workers, setup.noisy, len(setup.signs)
         )
-        context.start_box.is_flat = True
+        context.start_box.is_flat = record.is_flat
         self.termination = Termination(limits, record, context)
         self.n_restarts = 0
         self.halted = False  #: By a callback.
         self.conclusion: Conclusion | None = None
         self._convergence = Convergence(context, space, record)
         self._guard: Callable[[Array], Array] | None = None  #: Set only during a fit.
+        self.outage = OutageWatch()
+        self._is_fitting = False  #: Only then are outages checked: else the user sees each failure.
 
         self.searching = Searching(space, record, context, setup.build, setup.seed)
         self._backlog = Backlog(self.searching)
@@ -98,6 +108,9 @@ class Run:
             return Ending.CALLBACK
         if self.conclusion and self.conclusion.n_evals == n_evals:
             return self.conclusion.ending
+        if self.outage.n_affected:  # A check has failed. Nothing else counts until that is clear.
+            is_over = self.outage.is_confirmed or n_evals >= limits.max_evals or termination.is_late
+            return Ending.OUTAGE if is_over else None
         is_reached = self.record.incumbent.value <= limits.target and not self.record.front
         if is_reached and stage.proven_value <= limits.target:
             return Ending.UNBOUNDED if stage.proven_value == -math.inf else Ending.TARGET
@@ -145,6 +158,8 @@ class Run:
 
     def ask(self, n: int | None = None) -> Request | None:
         """The natural batch or up to `n` points, within the budget; None if there is no point."""
+        if self.outage.streak and (check := self._outage_check()):
+            return check
         termination = self.termination
         while True:
             room = termination.limits.max_evals - self.record.n_evals
@@ -165,18 +180,34 @@ class Run:
         return requests
 
     def put_back(self, request: Request) -> None:
-        self._stage.put_back(request)
+        if request.part == OUTAGE_CHECK:
+            self.outage.is_check_out = False
+        else:
+            self._stage.put_back(request)
 
     def abandon(self, request: Request) -> None:
         self._stage.abandon(request)
 
     def tell(self, request: Request, results: Evaluations) -> None:
         """Take a result for each point of a request."""
-        if request.was_asked:
-            self.note(request.X, results, request.part)
-            self._tell_searches(request, results)
-        else:
+        if not request.was_asked:
             self._tell_foreign(request, results)
+            return
+        self.note(request.X, results, request.part)
+        if request.part == OUTAGE_CHECK:
+            self.outage.is_check_out = False
+        else:
+            self._tell_searches(request, results)
+
+    def without_failures(self, n_latest: int) -> "Run":
+        """A run that goes on from this one, as if those of its latest points were never tried."""
+        self.record.remove_failures(n_latest)
+        run = Run(self.setup, self.limits, self.limits.budget, self.context.workers, self.record)
+        table = self.record.latest()
+        if len(table.X):
+            run.outage.observe(table.X, table.values.tolist(), TOLD)
+            run.rebuild(table.X, table.results)
+        return run
 
     def _tell_foreign(self, request: Request, results: Evaluations) -> None:
         """A better point, or a table that the search is to begin from, is a new start."""
@@ -195,6 +226,7 @@ class Run:
         if results.constraints is not None:
             self._expect_constraints(results.n_constraints)
         record.add(X, results, part)
+        self.outage.observe(X, results.values, part)
         self.context.start_box.is_flat = record.is_flat
         if termination.limits.max_stall < math.inf and part != REEVALUATION:
             termination.stall.review(record)
@@ -223,11 +255,11 @@ class Run:
         if self.space.rounding:
             self.use_cache()
         self._guard = constraints.hard if constraints.has_hard else None
-        self.termination.n_refused = 0
+        self.termination.n_refused, self._is_fitting = 0, True
         try:
             yield
         finally:
-            self._guard = None
+            self._guard, self._is_fitting = None, False
 
     def use_cache(self) -> Caching | None:
         """Add the stage that knows points again, unless noisy. It takes time, so not all do."""
@@ -235,6 +267,14 @@ class Run:
         if self._stage is backlog and not isinstance(backlog.inner, Caching):
             backlog.inner = Caching(backlog.inner, self.space, self.context.rng)
         return backlog.inner if isinstance(backlog.inner, Caching) else None
+
+    def _outage_check(self) -> Request | None:
+        if not self._is_fitting or (x := self.outage.next_check()) is None:
+            return None
+        if self._guard and violation(self._guard(x)) > 0:  # A warm start may have added that rule.
+            return None
+        self.outage.is_check_out = True
+        return Request(np.array([x]), OUTAGE_CHECK)
 
     def _expect_constraints(self, count: int) -> None:
         if count > (self.record.n_constraints or 0):

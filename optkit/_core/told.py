@@ -1,6 +1,8 @@
 """What `tell` was given besides the points, checked and in the signs that are minimized."""
 
+import itertools
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +11,9 @@ import numpy as np
 from optkit._core.objective import SEVERAL_OBJECTIVES
 from optkit._data.results import Evaluations, Signs
 from optkit._input import checks
+from optkit._input.sizes import check_constraint_count
+from optkit._numerics.arrays import Array
+from optkit._space.space import column_name
 
 
 def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
@@ -34,6 +39,16 @@ def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
     return Evaluations.of_objectives(values.reshape(shape) * signs)
 
 
+def constraint_columns(table: Any, names: Collection[str]) -> Array | None:
+    """The constraints in a table like `evaluations_`, or in one of its rows, if it has any."""
+    if not hasattr(table, "keys"):
+        return None
+    wanted = (column_name(f"constraint{index}", names) for index in itertools.count())
+    found = itertools.takewhile(table.__contains__, wanted)
+    columns = [checks.floats(f"X[{name!r}]", table[name]) for name in found]
+    return np.column_stack(columns) if columns else None
+
+
 def with_constraints(results: Evaluations, given: Any, count: int | None) -> Evaluations:
     """Earlier points came with `count` constraints each."""
     if given is None:
@@ -54,4 +69,5 @@ def with_constraints(results: Evaluations, given: Any, count: int | None) -> Eva
             f"constraints must have shape ({n_points}, {count or 'm'}), a row for each point "
             f"in X, got shape {np.shape(given)}"
         )
+    check_constraint_count(table.shape[1])
     return replace(results, constraints=table if table.size else None)

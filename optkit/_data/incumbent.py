@@ -75,6 +75,14 @@ class Incumbent:
                 self.best, self._is_empty = replace(other, x=other.x.copy()), False
                 self.last_approach = n_before + row + 1 if value < math.inf else 0
 
+    def renumber(self, removed: np.ndarray) -> None:
+        """The evaluations with these rising numbers, none of them an improvement, are gone."""
+        self.last_approach -= int(np.searchsorted(removed, self.last_approach))
+        self.improvements = [
+            each._replace(n_evals=each.n_evals - int(np.searchsorted(removed, each.n_evals)))
+            for each in self.improvements
+        ]
+
     def reassess(self, violation_at: Callable[[Array], float]) -> None:
         """Take back the improvements that constraints, which they did not know of, rule out."""
         self.best = replace(self.best, maxcv=violation_at(self.best.x))

@@ -1,6 +1,7 @@
 """The record of a run's evaluations."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,9 +11,9 @@ from optkit._data.front import Front
 from optkit._data.incumbent import Incumbent
 from optkit._data.results import Evaluations
 from optkit._data.ring import Ring
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 
-#: The latest so many evaluations are kept, and fewer where they would have more coordinates.
+#: The most evaluations that are kept, and the most coordinates or constraints among them.
 MAX_ROWS, MAX_NUMBERS = 100_000, 10_000_000
 #: Batches are stored together once they have so many rows or coordinates. Storing each is slow.
 BLOCK_ROWS, BLOCK_NUMBERS = 500, 10_000
@@ -73,7 +74,7 @@ class Record:
         self.n_constraints: int | None = None
         self.spent: dict[str, int] = {}
         self.is_flat = True
-        capacity = max(1, min(MAX_ROWS, MAX_NUMBERS // dim))
+        self._capacity = capacity = _capacity_for(dim)
         self._points = Ring(np.empty((0, dim)), capacity)
         self._table = Ring(np.empty((0, 1)), capacity)  #: The value and the constraints.
         self._objectives = Ring(np.empty((0, n_objectives)), capacity)  #: Only with a front.
@@ -139,10 +140,31 @@ class Record:
             objectives=self._objectives.rows() if self.front else None,
         )
 
+    def remove_failures(self, n_latest: int) -> None:
+        """Take those of the latest evaluations that failed off the record, and off its counts."""
+        table = self.latest()
+        numbers = np.arange(self.n_evals - len(table.X), self.n_evals) + 1
+        is_removed = ~(table.values < math.inf) & (numbers > self.n_evals - n_latest)
+        self._keep(~is_removed)
+        self.n_evals -= int(is_removed.sum())
+        self.spent = dict(Counter(self.spent) - Counter(table.parts[is_removed]))
+        removed = numbers[is_removed]
+        self.incumbent.renumber(removed)
+        if self.front:
+            self.front.points.numbers[:] -= np.searchsorted(removed, self.front.points.numbers)
+
+    def _keep(self, rows: Mask | slice) -> None:
+        for ring in self._points, self._table, self._durations, self._parts, self._failures:
+            ring.keep(rows, self._capacity)
+        if self.front:
+            self._objectives.keep(rows, self._capacity)
+
     def _store_block(self) -> None:
         block, self._block = self._block, _Block()
         count, width = len(block.values), 1 + (self.n_constraints or 0)
         if missing := width - self._table.array.shape[1]:  # Earlier points have NaN for those.
+            self._capacity = min(self._capacity, _capacity_for(width))
+            self._keep(slice(None))
             padding = [(0, 0), (0, missing)]
             self._table.array = np.pad(self._table.array, padding, constant_values=math.nan)
         table = np.full((count, width), math.nan)
@@ -173,3 +195,7 @@ class Record:
         self._violations.update(filter(math.isfinite, violations))
         differ = self._highest - self._lowest > FLAT * abs(self._lowest)
         self.is_flat = not differ and len(self._violations) < 2
+
+
+def _capacity_for(width: int) -> int:
+    return max(1, min(MAX_ROWS, MAX_NUMBERS // width))

@@ -23,6 +23,12 @@ class Ring:
         self.array[: len(rows) - fitting] = rows[fitting:]
         self._count += len(rows)
 
+    def keep(self, rows: np.ndarray | slice, capacity: int) -> None:
+        """Drop all but these rows, and hold at most `capacity` from now on."""
+        kept = self.rows()[rows]
+        self.array, self._capacity, self._count = kept[:0], capacity, 0
+        self.extend(kept)
+
     def rows(self) -> np.ndarray:
         """A copy, from the oldest to the newest."""
         first = self._count % self._capacity

@@ -80,7 +80,7 @@ class AMaLGaM(GaussianOptimizer):
         if settings.model.has_matrix:
             check_full_matrix(dim)
         law = settings.model.incremental_size if settings.incremental else settings.model.size
-        size = population(self.popsize, law.size(dim), settings.selection)
+        size = population(self.popsize, law.size(dim), settings.selection, dim)
         return ParameterFree(context, settings, size, wants_probing(self.integer_handling))
 
     def _settings(self, dim: int) -> AmalgamSettings:

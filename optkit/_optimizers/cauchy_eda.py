@@ -73,7 +73,7 @@ class CauchyEDA(GaussianOptimizer):
         selection = checks.real("selection", self.selection, 0, 1)
         enlargement = default_enlargement(dim) if self.enlargement is None else self.enlargement
         return CauchySettings(
-            size=population(self.popsize, default_size(dim), selection),
+            size=population(self.popsize, default_size(dim), selection, dim),
             enlargement=checks.real("enlargement", enlargement, 0, math.inf),
             selection=selection,
             min_std=checks.real("min_std", self.min_std, 0, 1, closed=True),

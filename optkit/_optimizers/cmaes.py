@@ -5,6 +5,7 @@ from functools import partial
 
 from optkit._core.gaussian import GaussianOptimizer
 from optkit._input import checks
+from optkit._input.sizes import batch_size
 from optkit._optimizers.dimensions import check_full_matrix, check_linear
 from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Strategy
@@ -136,5 +137,5 @@ class CMAES(GaussianOptimizer):
 
     def _size(self, domain: Domain, variant: Variant) -> float:
         if self.popsize is not None:
-            return checks.whole("popsize", self.popsize, least=2)
+            return batch_size("popsize", self.popsize, domain.dim)
         return default_size(domain, isinstance(variant.integers, Centering))

@@ -3,6 +3,7 @@
 import math
 
 from optkit._input import checks
+from optkit._input.sizes import batch_size
 from optkit._optimizers.dimensions import USE_LINEAR, check_full_matrix
 
 #: The fewest selected points that a default population leaves to fit a model to.
@@ -14,11 +15,11 @@ def wants_probing(integer_handling: str) -> bool:
     return checks.choice("integer_handling", integer_handling, options) != "none"
 
 
-def population(popsize: int | None, default: int, selection: float) -> int:
+def population(popsize: int | None, default: int, selection: float, dim: int) -> int:
     """A population of which the share `selection` is at least two points."""
     if popsize is None:
-        return max(default, math.ceil(MIN_SELECTED / selection))
-    return checks.whole("popsize", popsize, least=math.ceil(2 / selection))
+        popsize = max(default, math.ceil(MIN_SELECTED / selection))
+    return batch_size("popsize", popsize, dim, least=math.ceil(2 / selection))
 
 
 def check_matrix_fits(dim: int) -> None:

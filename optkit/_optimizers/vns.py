@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._input import checks
+from optkit._input.sizes import batch_size
 from optkit._optimizers.shared import check_matrix_fits, wants_probing
 from optkit._space.domain import Domain
 from optkit._strategies.base import Context, Strategy
@@ -85,14 +86,14 @@ class VNS(Optimizer):
         checks.real("bits", checks.whole("bits", self.bits), 1, MAX_BITS, closed=True)
         shake = ShakeSettings(
             neighbourhoods=checks.whole("neighbourhoods", self.neighbourhoods),
-            size=checks.whole("shake_popsize", self.shake_popsize, least=2),
+            size=batch_size("shake_popsize", self.shake_popsize, domain.dim),
             alpha=checks.real("blx_alpha", self.blx_alpha, 0),
             bits=int(self.bits),
         )
         return VnsSettings(
-            size=checks.whole("popsize", size, least=2),
+            size=batch_size("popsize", size, domain.dim),
             shake=shake,
-            archive_size=checks.whole("archive_size", self.archive_size, least=2),
+            archive_size=batch_size("archive_size", self.archive_size, domain.dim),
             patience=checks.whole("patience", self.patience),
             alpha=checks.real("pbx_alpha", self.pbx_alpha, 0),
             mating_threshold=checks.real("mating_threshold", self.mating_threshold, 0),

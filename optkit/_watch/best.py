@@ -87,5 +87,5 @@ def _smoothed(run: Snapshot) -> BestPoint | None:
     if (guess := candidates.guess()) is None:
         return None
     row = int(rows[_first_row(points, guess.x) or 0])
-    basis = "a provisional estimate from nearby points"
+    basis = "a provisional estimate at the point whose neighbours look best"
     return BestPoint(row, run.signs[0] * guess.fun, run.violations[row], guess.stderr, basis)

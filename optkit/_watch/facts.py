@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optkit._checkpoint.format import UNKNOWN_PART
+from optkit._core.limits import Ending
 from optkit._core.stages.noise.reevaluation import REEVALUATION
 from optkit._watch.best import BestPoint
 from optkit._watch.progress import budget_of, ending_of, seconds_for
@@ -32,6 +33,8 @@ def _progress(run: Snapshot) -> Iterator[tuple[str, str]]:
         yield "evaluations", f"{done} of {budget:,}, {budget - len(run):,} left"
     if n_failed := int(run.has_failed.sum()):
         yield "failed", f"{n_failed:,}"
+    if run.n_given_back:
+        yield "given back", f"{counted(run.n_given_back, 'failure')}, not counted here"
     if run.constraints.size or run.header["n_constraints"]:
         yield "feasible", f"{run.is_feasible.sum():,}"
     if not np.isnan(run.durations).all():
@@ -60,7 +63,8 @@ def _state(run: Snapshot, ending: str | None) -> str:
     if run.is_live:
         return f"running{' again after it had finished' if ending else ''}; {written}"
     if ending:
-        return f"finished: {ending[:1].lower()}{ending[1:]}"
+        state = "stopped" if ending == Ending.OUTAGE.value else "finished"
+        return f"{state}: {ending[:1].lower()}{ending[1:]}"
     is_old = run.contents.parts[-1:] == [UNKNOWN_PART]
     state = "perhaps finished (format 1 does not say)" if is_old else "not finished"
     if run.is_live is not None:

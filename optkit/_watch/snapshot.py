@@ -33,6 +33,8 @@ class Snapshot:
         Whether the evaluation has a value, and meets the constraints.
     is_active
         Whether each variable exists at the point.
+    n_given_back
+        The failures that no longer count, and have no row.
     age
         The seconds since the file was last written.
     is_live
@@ -45,7 +47,9 @@ class Snapshot:
         # Asked first, so that a run which ends meanwhile does not seem to have been stopped.
         self.path, self.is_live = path, _is_locked(path)
         self.age = max(0.0, time.time() - path.stat().st_mtime)
-        self.contents = read_contents(path)
+        whole = read_contents(path)
+        self.contents = whole.counted()
+        self.n_given_back = len(whole.points) - len(self.contents.points)
         stored = as_checkpoint(self.contents)
         self.header, self.signs = stored.header, self.contents.signs
         self.x, self.constraints, self.durations = stored.x, stored.constraints, stored.duration

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -106,3 +107,36 @@ def test_a_checkpoint_replays_under_a_raised_budget(make, record, tmp_path):
     opt = make(max_evals=90).fit(f, checkpoint=path, **keywords)
     assert len(f.points) == 60
     assert opt.x_ == pytest.approx(0.99**0.5 / 2 + np.array([0.05, -0.05]), abs=1e-5)
+
+
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_a_constraint_whose_length_changes_is_refused(make, keep_feasible):
+    rule = NonlinearConstraint(lambda x: x[x > 0], -np.inf, 9, keep_feasible=keep_feasible)
+    with pytest.raises(ValueError, match=r"constraints returned \d values.* must not change"):
+        make(max_evals=500).fit(lambda x: x @ x, constraints=rule)
+
+
+def test_one_nan_stands_for_all_the_values_of_a_constraint(make):
+    rule = NonlinearConstraint(lambda x: x if x[0] < 2 else np.nan, -np.inf, 1)
+    opt = make(x0=[3, 0], max_evals=300).fit(lambda x: x @ x, constraints=rule)
+    assert opt.result_.success and opt.x_.max() <= 1
+
+
+def test_a_checkpoint_refuses_a_constraint_of_another_length(make, tmp_path):
+    two, one = (NonlinearConstraint(fun, -np.inf, 1) for fun in (np.abs, np.max))
+    make(max_evals=9).fit(np.sum, constraints=two, checkpoint=tmp_path / "c")
+    with pytest.raises(ValueError, match="constraints gave 1 values, and 2 at an earlier point"):
+        make(max_evals=20).fit(pytest.fail, constraints=one, checkpoint=tmp_path / "c")
+
+
+@pytest.mark.parametrize("form", [dict, pd.DataFrame])
+@pytest.mark.parametrize("named", [False, True])
+def test_a_told_table_brings_its_constraints(make, form, named):
+    problem = {"bounds": None, "space": {"a": (-5, 5), "constraint0": (-5, 5)}} if named else {}
+    key = "a" if named else 0
+    rule = {"type": "ineq", "fun": lambda p: p[key] - 1}
+    first = make(max_evals=60, **problem).fit(lambda p: p[key], constraints=rule)
+    table = form(first.evaluations_)
+    assert min(table["fun"]) < 0.9 < first.fun_
+    assert make(**problem).tell(table, table["fun"]).fun_ == first.fun_
+    assert make(**problem).tell(table, table["fun"], constraints=[]).fun_ == min(table["fun"])

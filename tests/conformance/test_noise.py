@@ -90,3 +90,18 @@ def test_a_checkpoint_replays_under_a_raised_budget(make, record, tmp_path):
     assert len(f.values) == 100
     assert (third.x_.tolist(), third.fun_) == (second.x_.tolist(), second.fun_)
     assert (f.X[-10:] == third.x_).all()
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3, 6, 9, 10, 14])
+def test_the_value_is_that_of_the_answer_however_short_the_run(make, budget):
+    for seed in range(3):
+        opt = make(noisy=True, max_evals=budget, random_state=seed).fit(lambda x: x @ x)
+        assert opt.fun_ == opt.x_ @ opt.x_
+
+
+def test_the_value_is_that_of_the_answer_before_the_run_has_ended(make):
+    opt = make(noisy=True, max_evals=1000)
+    for _ in range(8):
+        X = opt.ask(3)
+        opt.tell(X, [x @ x for x in X])
+        assert opt.fun_ == opt.x_ @ opt.x_

@@ -6,7 +6,9 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -132,7 +134,7 @@ def test_another_problem_is_refused(path, text, keywords, message):
         (lambda _: b"[1, 2]", "not an optkit checkpoint"),
         (lambda _: b"\x80\x04\x95\xff", "not an optkit checkpoint"),
         (lambda text: text.decode().encode("utf-16"), "UTF-16"),
-        (lambda text: text.replace(b'"version": 2', b'"version": 3'), "version 3.*upgrade"),
+        (lambda text: text.replace(b'"version": 3', b'"version": 4'), "version 4.*upgrade"),
         (lambda text: text.replace(b'"seed"', b'"deed"'), "line 1 .*'seed' is missing"),
         (lambda text: text.replace(b'"fun": ', b'"fun" ', 1), "line 2 .*not JSON"),
         (lambda text: text.replace(b'"x": [', b'"x": [0, ', 1), "line 2 .*not have 2 numbers"),
@@ -221,3 +223,34 @@ def test_a_callback_sees_the_replay(path):
     run(path, callback=again.append)
     assert len(first) == 3
     assert np.array_equal(first, again)
+
+
+def failing_with(code):
+    def fsync(_):
+        raise OSError(code, os.strerror(code))
+
+    return fsync
+
+
+def test_a_file_system_without_fsync_will_do(path, monkeypatch):
+    monkeypatch.setattr("optkit._checkpoint.file.SYNC_INTERVAL", 0)
+    monkeypatch.setattr(os, "fsync", failing_with(errno.EINVAL))
+    assert run(path).nfev == len(read_checkpoint(path).x) == 20
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS does not use fsync")
+def test_a_full_disk_that_shows_only_at_the_end_names_the_path(path, monkeypatch):
+    monkeypatch.setattr("optkit._checkpoint.file.SYNC_INTERVAL", np.inf)
+    monkeypatch.setattr(os, "fsync", failing_with(errno.ENOSPC))
+    with pytest.raises(OSError, match="cannot be written") as error:
+        run(path)
+    assert (error.value.filename, error.value.optkit_result.nfev) == (str(path), 20)
+
+
+def test_on_macos_the_last_lines_get_a_full_sync(path, monkeypatch):
+    fcntl, sizes = pytest.importorskip("fcntl"), []
+    monkeypatch.setattr("optkit._checkpoint.file.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda fd, code: sizes.append((code, os.fstat(fd).st_size)))
+    run(path)
+    assert sizes[-1] == (51, path.stat().st_size)

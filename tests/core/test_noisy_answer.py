@@ -52,3 +52,9 @@ def test_memory_stays_flat(monkeypatch):
     opt = make(max_evals=40_000, popsize=200)
     opt.fit(lambda X: (X * X).sum(axis=0) + rng.normal(size=X.shape[1]), vectorized=True)
     assert len(pickle.dumps(opt)) < 300_000  # The evaluations alone would take 960,000 bytes.
+
+
+def test_the_value_of_a_very_short_run_is_unbiased():
+    rng = np.random.default_rng(0)
+    runs = [make(max_evals=8, random_state=s).fit(lambda x: rng.normal()) for s in range(200)]
+    assert np.mean([opt.fun_ for opt in runs]) == pytest.approx(0, abs=0.2)

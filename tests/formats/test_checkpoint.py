@@ -67,3 +67,21 @@ def test_the_search_goes_on_from_the_stored_best_point_and_not_from_x0(method, t
     """With 16 evaluations from x0, a run seldom gets near the stored best value of 1.025."""
     values = [resume(tmp_path, method, seed, 14 + 16)[0].fun for seed in range(8)]
     assert sum(value < 1.02 for value in values) >= 7
+
+
+def test_format_3_gives_back_what_was_retried_and_the_outage_at_its_end(tmp_path):
+    """Of 12 evaluations one failed. A call with retry_failed made 4 more, and met an outage."""
+    path, calls = tmp_path / "run.jsonl", []
+    path.write_bytes(before := SAMPLE.with_name("checkpoint-v3.jsonl").read_bytes())
+    stored = optkit.read_checkpoint(path)
+    assert (stored.header["version"], np.isfinite(stored.fun).sum()) == (3, 15)
+    result = optkit.minimize(
+        lambda x: calls.append(x) or x @ x,
+        method="cma-es",
+        bounds=[(-5, 5)] * 2,
+        max_evals=40,
+        checkpoint=path,
+    )
+    assert (result.success, result.nfev, len(calls)) == (True, 40, 25)
+    np.testing.assert_array_equal(result.evaluations["fun"][:15], stored.fun[~np.isnan(stored.fun)])
+    assert path.read_bytes().startswith(before)

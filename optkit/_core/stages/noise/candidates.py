@@ -124,7 +124,10 @@ class Candidates:
         return [Answer(x, math.nan, best.part) for x in space.decode(np.array(centres))]
 
     def guess(self) -> Answer | None:
-        """The evaluated point whose neighbourhood looks best, with that neighbourhood's mean."""
+        """The evaluated point whose neighbourhood looks best, with the mean of its own values.
+
+        If it has only one, the error is the scatter of its neighbours' values.
+        """
         segments = {id(s): s for s in [*self._segments()[:1], self._open] if s}.values()
         rows = np.concatenate([*(s.sample for s in segments), self._pending_rows()[-2 * SAMPLE :]])
         if len(rows):
@@ -141,7 +144,10 @@ class Candidates:
         replicates = int((distances <= 0).sum(axis=1).min())
         size = replicates if replicates > 1 else int(errors.argmin()) + 2
         row = near[:, :size].mean(axis=1).argmin()
-        fun, stderr = mean_and_error(near[row, :size])
+        if len(own := rows[distances[row] <= 0, VALUE]) > 1:
+            fun, stderr = mean_and_error(own)
+        else:
+            fun, stderr = float(own[0]), mean_and_error(near[row, :size])[1] * math.sqrt(size)
         return Answer(rows[row, POINT], fun, self._part, float(rows[row, VIOLATION]), stderr)
 
     def _segments(self) -> list[Segment]:
@@ -189,7 +195,9 @@ class Candidates:
 
 
 def mean_and_error(values: Array) -> tuple[float, float]:
-    """The mean of two values or more, and its standard error. Equal values give them exactly."""
+    """The mean and its standard error, which one value leaves unknown. Exact for equal values."""
+    if len(values) == 1:
+        return float(values[0]), math.nan
     deviations = values - values[0]
     shift = float(deviations.mean())
     pairs = len(values) * (len(values) - 1)

@@ -17,7 +17,8 @@ from optkit._strategies.base import Context
 
 REEVALUATION = "re-evaluation"
 #: The answer gets so many times the root of the budget, since its error falls only with the root
-#: of its repeats; but at most a fifth, so that a short run still searches.
+#: of its repeats; but at most a fifth, so that a short run still searches. It gets at least one,
+#: since the values that led to the answer are biased.
 RESERVE_PER_ROOT, RESERVE_DIVISOR = 4, 5
 #: Evaluations that go into a first test of whether the target is met.
 TEST_SIZE = 12
@@ -33,9 +34,9 @@ GUESS_LIFETIME = 0.005
 
 def reserve(n_evals: float) -> float:
     """How many of a run's evaluations go into its answer. An endless run has no final answer."""
-    if n_evals == math.inf:
+    if n_evals == math.inf or n_evals < 2:
         return 0
-    return min(n_evals // RESERVE_DIVISOR, int(RESERVE_PER_ROOT * math.sqrt(n_evals)))
+    return max(1, min(n_evals // RESERVE_DIVISOR, int(RESERVE_PER_ROOT * math.sqrt(n_evals))))
 
 
 class Reevaluation(Stage):
@@ -186,9 +187,10 @@ class Reevaluation(Stage):
 
     def _begin_halving(self, size: float, is_final: bool) -> None:
         incumbent = self._record.incumbent
-        if not incumbent.improvements or size < 2:
+        if not incumbent.improvements or size < 1:
             return
-        averages = self._candidates.best(thorough=is_final)
+        # One evaluation cannot show whether an average, which was never evaluated, is any good.
+        averages = self._candidates.best(thorough=is_final) if size > 1 else []
         recent = (self._best_draw if self._best_draw.value < math.inf else incumbent).best
         # A small race takes only the first few, which should include both kinds of candidate.
         candidates = [*averages[:1], recent, *averages[1:3], incumbent.best, *averages[3:]]

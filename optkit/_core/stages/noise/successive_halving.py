@@ -86,7 +86,7 @@ class SuccessiveHalving:
         return len(self._candidates[0].values) if self._candidates and self._n_racing == 1 else 0
 
     def verdict(self) -> Answer | None:
-        if self.n_measured < 2:
+        if self.n_measured < min(2, self.size):
             return None
         winner = self._candidates[0]
         fun, stderr = mean_and_error(np.array(winner.values))
