@@ -24,10 +24,10 @@ from study import save
 from tuning_problems import TABLES, TuningTask
 
 import optkit
-from optkit._strategies.auto.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
-from optkit._strategies.auto.parts import PARTS, BayesianPart, CMAPart
-from optkit._strategies.auto.portfolio import Portfolio
-from optkit._strategies.base import Context, Strategy
+from optkit._portfolio.local_parts import AxesPart, QuasiNewtonPart, TrustRegionPart
+from optkit._portfolio.parts import PARTS, BayesianPart, CMAPart
+from optkit._portfolio.portfolio import Portfolio
+from optkit._searches.base import Context, Strategy
 from optkit.optuna import OptkitSampler
 
 DIM, MA_BBOB_BUDGETS = 5, (10, 50)

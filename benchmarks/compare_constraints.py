@@ -20,7 +20,7 @@ from constrained_problems import CEC_2006, DESIGNS, Problem, Vector
 from scipy.optimize import NonlinearConstraint
 
 import optkit
-from optkit._strategies.wrappers.constraints.sqp import SQP
+from optkit._searches.constrained.sqp import SQP
 
 TABLE = Path(__file__).parent / "results" / "constraints.csv"
 OURS = ["auto", "cma-es", "amalgam", "iamalgam", "cauchy-eda", "nelder-mead", "vns"]

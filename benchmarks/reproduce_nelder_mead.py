@@ -7,9 +7,9 @@ import numpy as np
 from study import Rows, Study, ert_ratio
 
 from optkit import NelderMead
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.simplex.restarts import Halfruns
-from optkit._strategies.simplex.search import Simplex
+from optkit._searches.base import Context, Strategy
+from optkit._searches.simplex.restarts import Halfruns
+from optkit._searches.simplex.search import Simplex
 from optkit.benchmark._published import agreement, hardest_counted_targets
 
 

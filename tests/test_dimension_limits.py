@@ -9,7 +9,7 @@ import pytest
 import optkit
 from optkit._optimizers import dimensions
 from optkit._optimizers.registry import OPTIMIZERS
-from optkit._strategies.wrappers import integers as probing
+from optkit._searches.wrappers import integers as probing
 
 DIAGONAL = {"covariance": "diagonal"}
 LIMITS = [

@@ -7,10 +7,10 @@ import numpy as np
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
+from optkit._portfolio.parallel import ParallelSearches
+from optkit._searches.base import Context, Strategy
+from optkit._searches.local.poll import Poll
 from optkit._space.space import Space
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.local.poll import Poll
-from optkit._strategies.wrappers.parallel import ParallelSearches
 
 #: The poll's step, as a multiple of `tol`. From within `tol` of a minimum it leads uphill.
 POLL_STEP = 2

@@ -4,8 +4,8 @@ import numpy as np
 
 from optkit._core.optimizer import Optimizer
 from optkit._numerics.arrays import Array
+from optkit._searches.base import Gaussian
 from optkit._space.space import Space
-from optkit._strategies.base import Gaussian
 
 
 class GaussianOptimizer(Optimizer):

@@ -13,7 +13,7 @@ from optkit._data.results import Signs
 from optkit._input import checks
 from optkit._numerics import pareto
 from optkit._numerics.arrays import Array
-from optkit._strategies.base import Context
+from optkit._searches.base import Context
 
 #: Evaluations per variable at which a run without `max_evals` ends at the latest.
 DEFAULT_BUDGET = 10_000

@@ -36,15 +36,15 @@ from optkit._data.results import Signs
 from optkit._input import checks
 from optkit._input.sizes import batch_size
 from optkit._numerics.arrays import Array
+from optkit._portfolio.front.scalarized import scalarized_parts
+from optkit._portfolio.front.search import FrontSearch
+from optkit._portfolio.parallel import ParallelSearches
+from optkit._portfolio.searches import Searches
 from optkit._program.program import Program
+from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.searches import Searches
-from optkit._strategies.wrappers.objectives.scalarized import scalarized_parts
-from optkit._strategies.wrappers.objectives.search import FrontSearch
-from optkit._strategies.wrappers.parallel import ParallelSearches
 from optkit._workers.pool import Pace
 
 

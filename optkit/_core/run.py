@@ -22,10 +22,10 @@ from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluation, Evaluations, Signs, violation
 from optkit._numerics.arrays import Array
+from optkit._portfolio.parallel import ParallelSearches
+from optkit._portfolio.searches import Searches
+from optkit._searches.base import Context, Strategy
 from optkit._space.space import Space
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.searches import Searches
-from optkit._strategies.wrappers.parallel import ParallelSearches
 
 logger = logging.getLogger("optkit")
 

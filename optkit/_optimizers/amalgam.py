@@ -11,10 +11,10 @@ from optkit._optimizers.dimensions import (
     check_full_matrix,
 )
 from optkit._optimizers.shared import population, wants_probing
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.eda.amalgam import AmalgamSettings
-from optkit._strategies.eda.models import MODELS
-from optkit._strategies.eda.schedule import ParameterFree
+from optkit._searches.base import Context, Strategy
+from optkit._searches.eda.amalgam import AmalgamSettings
+from optkit._searches.eda.models import MODELS
+from optkit._searches.eda.schedule import ParameterFree
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

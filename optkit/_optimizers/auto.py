@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import check_linear
-from optkit._strategies.auto.parts import PARTS
-from optkit._strategies.auto.portfolio import Portfolio
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.front.parts import auto_parts
-from optkit._strategies.searches import Searches
-from optkit._strategies.wrappers.objectives.search import FrontSearch
+from optkit._portfolio.front.parts import auto_parts
+from optkit._portfolio.front.search import FrontSearch
+from optkit._portfolio.parts import PARTS
+from optkit._portfolio.portfolio import Portfolio
+from optkit._portfolio.searches import Searches
+from optkit._searches.base import Context, Strategy
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

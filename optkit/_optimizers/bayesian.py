@@ -6,12 +6,12 @@ from functools import partial
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.cmaes import CMAES
 from optkit._optimizers.dimensions import MAX_PROCESS_DIM, check_dimension
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.bayesian.handover import Handover
-from optkit._strategies.front.parts import bayesian_parts
-from optkit._strategies.searches import Searches
-from optkit._strategies.wrappers.objectives.search import FrontSearch
-from optkit._strategies.wrappers.parallel import open_search
+from optkit._portfolio.front.parts import bayesian_parts
+from optkit._portfolio.front.search import FrontSearch
+from optkit._portfolio.handover import Handover
+from optkit._portfolio.parallel import open_search
+from optkit._portfolio.searches import Searches
+from optkit._searches.base import Context, Strategy
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -7,15 +7,15 @@ from functools import partial
 from optkit._core.gaussian import GaussianOptimizer
 from optkit._input import checks
 from optkit._optimizers.shared import check_matrix_fits, population, wants_probing
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.eda.cauchy import (
+from optkit._searches.base import Context, Strategy
+from optkit._searches.eda.cauchy import (
     Cauchy,
     CauchySettings,
     default_enlargement,
     default_size,
 )
-from optkit._strategies.wrappers.integers import probed
-from optkit._strategies.wrappers.restarts import Restarts
+from optkit._searches.wrappers.integers import probed
+from optkit._searches.wrappers.restarts import Restarts
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -7,14 +7,14 @@ from optkit._core.gaussian import GaussianOptimizer
 from optkit._input import checks
 from optkit._input.sizes import batch_size
 from optkit._optimizers.dimensions import check_full_matrix, check_linear
+from optkit._searches.base import Context, Strategy
+from optkit._searches.cma.constants import default_size
+from optkit._searches.cma.integers import Centering, LowerBound, Margin, Rounding
+from optkit._searches.cma.lq import launch
+from optkit._searches.cma.model import MAX_TERMS, model_sizes
+from optkit._searches.cma.restarts import BIPOP, IPOP, Plan
+from optkit._searches.cma.search import Variant
 from optkit._space.domain import Domain
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.cma.constants import default_size
-from optkit._strategies.cma.integers import Centering, LowerBound, Margin, Rounding
-from optkit._strategies.cma.lq import launch
-from optkit._strategies.cma.model import MAX_TERMS, model_sizes
-from optkit._strategies.cma.restarts import BIPOP, IPOP, Plan
-from optkit._strategies.cma.search import Variant
 
 #: In ranges. The first samples then cover most of the box, and few fall outside it.
 FIRST_STEP = 0.2

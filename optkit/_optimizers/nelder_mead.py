@@ -10,10 +10,10 @@ from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._optimizers.dimensions import MAX_SIMPLEX_DIM, USE_LINEAR, check_dimension
 from optkit._optimizers.shared import wants_probing
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.simplex.restarts import Halfruns, HalfrunSettings, Launcher
-from optkit._strategies.simplex.search import Simplex, SimplexSettings
-from optkit._strategies.wrappers.restarts import Restarts
+from optkit._searches.base import Context, Strategy
+from optkit._searches.simplex.restarts import Halfruns, HalfrunSettings, Launcher
+from optkit._searches.simplex.search import Simplex, SimplexSettings
+from optkit._searches.wrappers.restarts import Restarts
 
 #: δ, in ranges. The paper states half of this, but its runtimes are those of this one.
 FIRST_STEP = 0.4

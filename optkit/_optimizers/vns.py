@@ -6,11 +6,11 @@ from optkit._core.optimizer import Optimizer
 from optkit._input import checks
 from optkit._input.sizes import batch_size
 from optkit._optimizers.shared import check_matrix_fits, wants_probing
+from optkit._searches.base import Context, Strategy
+from optkit._searches.cma.constants import default_size
+from optkit._searches.vns.schedule import NeighbourhoodSearch, VnsSettings
+from optkit._searches.vns.shaking import ShakeSettings
 from optkit._space.domain import Domain
-from optkit._strategies.base import Context, Strategy
-from optkit._strategies.cma.constants import default_size
-from optkit._strategies.vns.schedule import NeighbourhoodSearch, VnsSettings
-from optkit._strategies.vns.shaking import ShakeSettings
 
 #: The most bits of a variable that a float tells apart.
 MAX_BITS = 52

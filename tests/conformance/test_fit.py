@@ -169,7 +169,7 @@ def test_only_the_latest_evaluations_are_kept(make, record, monkeypatch):
 def test_memory_stays_flat(make, monkeypatch):
     monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
     monkeypatch.setattr("optkit._numerics.arrays.Tiles.MAX_KEPT", 1)
-    monkeypatch.setattr("optkit._strategies.cma.restarts.MAX_DOUBLINGS", 5)
+    monkeypatch.setattr("optkit._searches.cma.restarts.MAX_DOUBLINGS", 5)
     opt = make(max_evals=1500, warm_start=True).fit(sphere)
     tracemalloc.start()
     opt.set_params(max_evals=5500).fit(sphere)

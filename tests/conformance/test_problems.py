@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from scipy.optimize import Bounds
 
-from optkit._strategies.bayesian import handover, observations
+from optkit._portfolio import handover
+from optkit._searches.bayesian import observations
 
 
 def sphere(x):

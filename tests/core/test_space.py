@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optkit._searches.starts import StartBox
 from optkit._space.box import Box
-from optkit._strategies.starts import StartBox
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 

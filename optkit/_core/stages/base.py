@@ -7,8 +7,8 @@ import numpy as np
 from optkit._data.incumbent import Answer
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
-from optkit._strategies.base import ALL, Batch, Rows
-from optkit._strategies.searches import Searches
+from optkit._portfolio.searches import Searches
+from optkit._searches.base import ALL, Batch, Rows
 
 #: The part that points which were not asked for are counted under.
 TOLD = "told"

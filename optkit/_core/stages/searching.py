@@ -10,9 +10,9 @@ from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
+from optkit._portfolio.searches import Searches
+from optkit._searches.base import Context
 from optkit._space.space import Space
-from optkit._strategies.base import Context
-from optkit._strategies.searches import Searches
 
 #: A point this close to `x0`, in ranges, differs from it only by rounding.
 SAME_POINT = 1e-13

@@ -12,8 +12,8 @@ from optkit._data.incumbent import Answer, Incumbent
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
+from optkit._searches.base import Context
 from optkit._space.space import Space
-from optkit._strategies.base import Context
 
 REEVALUATION = "re-evaluation"
 #: The answer gets so many times the root of the budget, since its error falls only with the root

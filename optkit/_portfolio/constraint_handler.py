@@ -1,0 +1,85 @@
+"""Combines an augmented Lagrangian with periodic local runs."""
+
+from optkit._goals.lagrangian import Lagrangian
+from optkit._goals.multipliers import estimate_multipliers
+from optkit._numerics.arrays import Array
+from optkit._portfolio.local_runs import LocalRuns
+from optkit._searches.base import Batch, Context, Population, Rows, Strategy
+from optkit._searches.constrained.tabular import Tabular
+from optkit._searches.outputs import OutputLog
+
+#: The multipliers are estimated at the stored point of least merit, which depends on them in turn.
+RESTORE_ROUNDS = 2
+
+
+class ConstraintHandler:
+    """Gives each search an augmented Lagrangian, and lets local runs take turns with the searches.
+
+    The Lagrangian works on any function, but takes thousands of evaluations to locate an
+    optimum that a local run reaches in dozens where all is smooth. So one of those goes first.
+    """
+
+    def __init__(self, context: Context, first: Strategy, count: int, tolerance: float) -> None:
+        self.context, self.domain, self.count = context, context.domain, count
+        self._first = first
+        self._outputs = context.outputs = OutputLog(tolerance)
+        self._lagrangians = {first: Lagrangian(self.domain.dim, count)}
+        self._runs = LocalRuns(context, self._outputs, self._lagrangians[first])
+
+    def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
+        """Points of a local run, or None if it is the searches' turn."""
+        return None if self._first.models_constraints else self._runs.ask(n)
+
+    def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
+        points, n_restarts = batch.points[rows], len(self.context.restarts)
+        self._outputs.add(points, table)
+        if not isinstance(search, Tabular):
+            search.tell(batch, rows, self._merits(search, points, table))
+            self._update_lagrangian(search, n_restarts)
+        elif search is not self._runs.current:
+            self._pass_on(points, table)
+        elif self._runs.tell(search, batch, rows, table):
+            self._pass_on(search.point[None], search.outputs[None], is_new=False)
+            if search.has_multipliers:
+                self._lagrangians[self._first].change(search.multipliers)
+
+    def adopt(self, points: Array, table: Array) -> None:
+        self._outputs.add(points, table)
+        self._pass_on(points, table)
+
+    def restore(self, points: Array, table: Array) -> None:
+        """See `Strategy.restore`. The runs and the search go on from the point of least merit."""
+        self._outputs.add(points, table)
+        lagrangian = self._lagrangians[self._first]
+        merits = lagrangian.restore(points, table)
+        for _ in range(RESTORE_ROUNDS):
+            best = int(merits.argmin())
+            lagrangian.change(estimate_multipliers(self.domain, points, table, best))
+            merits = lagrangian.restore(points, table)
+        self._runs.restore(points, table, merits)
+        self._first.restore(points, merits + lagrangian.offset)
+
+    def _pass_on(self, points: Array, table: Array, *, is_new: bool = True) -> None:
+        n_restarts = len(self.context.restarts)
+        self._first.adopt(points, self._merits(self._first, points, table, is_new=is_new))
+        self._update_lagrangian(self._first, n_restarts)
+
+    def _merits(
+        self, search: Strategy, points: Array, table: Array, *, is_new: bool = True
+    ) -> Array:
+        """The end of one local run is not new, and no start for the next."""
+        if search not in self._lagrangians:
+            self._lagrangians[search] = Lagrangian(self.domain.dim, self.count)
+        lagrangian = self._lagrangians[search]
+        points = self.domain.snap(points)
+        merits = lagrangian.observe(points, table)
+        if is_new:
+            self._runs.note(points, table, merits)
+        return merits + lagrangian.offset
+
+    def _update_lagrangian(self, search: Strategy, n_restarts: int) -> None:
+        lagrangian, leaf = self._lagrangians[search], search.leaf
+        if len(self.context.restarts) > n_restarts:
+            lagrangian.restart()
+        elif lagrangian.review(leaf.size if isinstance(leaf, Population) else 0):
+            self._runs.reassess(lagrangian)

@@ -1,0 +1,210 @@
+"""Gaussian processes for the value and the constraints, and what they make of a new point.
+
+The value f is modelled as log(gap + c·m), where the gap is f less its lowest value and m the median
+gap. So a few very bad values do not hide the differences among the good ones. The *offset* c
+maximizes the posterior, which includes the Jacobian of that map.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from optkit._numerics.arrays import Array, Mask
+from optkit._numerics.gaussian_process import GaussianProcess
+from optkit._searches.bayesian.observations import typical_sizes
+from optkit._searches.cma.model import kendall
+
+#: The bound lies so many standard deviations below the mean. At 1.5 it explores too little.
+KAPPA = 2.5
+#: The median of the offset's prior, and the deviation of its logarithm.
+OFFSET_PRIOR = 0.25, 1.5
+#: Each fit may change the offset by this factor. Near 0 the likelihood has a pole, which would make
+#: an outlier of the best point.
+OFFSET_STEP, LEAST_OFFSET = 1.4, 0.02
+#: With fewer points the likelihood says nothing about the offset.
+LEAST_POINTS = 8
+#: The prior of the noise's share of the variance, if the user has said that there is noise.
+NOISY_PRIOR = 0.05, 2.0
+#: The most models for constraints. Further ones share a model, of the largest among them.
+MAX_CONSTRAINT_MODELS = 6
+#: A constraint is modelled as it is up to so many times its median size, and by its logarithm
+#: beyond. Its sign stays.
+LINEAR_SIZES = 3
+#: The power on the probability of feasibility. At 1, once little is left to gain near the best
+#: point, almost a third of the points go where evaluations have failed.
+FEASIBILITY_POWER = 3
+#: The least deviation of a prediction, which keeps the quotients finite.
+LEAST_STD = 1e-6
+
+
+class ValueModel:
+    """A process of one objective, which predicts *warped* values: standardized logarithms."""
+
+    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+        self.process = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
+        self._offset = OFFSET_PRIOR[0]
+        self.skill = 0.0  #: See `BayesianSearch.skill`.
+
+    def fit(self, inputs: Array, values: Array, n_steps: int) -> bool:
+        """Take these observations, and say whether any two values differ."""
+        gaps, process = _gaps(values), self.process
+        n_steps = n_steps if gaps.any() else 0
+        self._values, median = values, float(np.median(gaps))
+        process.fit(inputs, _warped(gaps, self._offset * median)[0], n_steps)
+
+        def log_posterior(offset: float) -> float:
+            warped, log_jacobian = _warped(gaps, offset * median)
+            deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
+            return process.log_likelihood(warped) + log_jacobian - deviation**2 / 2
+
+        if n_steps and len(gaps) >= LEAST_POINTS:
+            lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
+            self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
+            process.replace_values(_warped(gaps, self._offset * median)[0])
+            better = gaps <= median
+            self.skill = kendall(gaps[better], process.left_out()[better])
+        return bool(gaps.any())
+
+    def warp(self, values: Array) -> Array:
+        """It is -inf for a value so low that the model rules it out."""
+        pole, width, mean, std = self._warping()
+        with np.errstate(divide="ignore"):
+            return (np.log(np.maximum(values - pole, 0) / width) - mean) / std
+
+    def unwarp(self, warped: Array) -> Array:
+        pole, width, mean, std = self._warping()
+        return pole + width * np.exp(mean + std * warped)
+
+    def _warping(self) -> tuple[float, float, float, float]:
+        """The pole, the values' range, and the mean and the deviation of the logarithms."""
+        gaps, width = _gaps(self._values), float(np.ptp(self._values)) or 1.0
+        shift = self._offset * float(np.median(gaps)) or 1.0
+        logs = np.log(gaps + shift)
+        return self._values.min() - shift * width, width, logs.mean(), logs.std() or 1.0
+
+
+class FeasibilityModel:
+    """A process for each constraint that some point has violated. It is false if there is none.
+
+    Success is one more constraint, with the value 1 for a failure and -1 otherwise. Its model's
+    noise term tells failures that happen at random from those that fill a region.
+    """
+
+    def __init__(self, categorical: Mask) -> None:
+        self._categorical = categorical
+        self._processes: dict[int, GaussianProcess] = {}  #: By their first column of the table.
+
+    def __bool__(self) -> bool:
+        return bool(self._processes)
+
+    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> Mask:
+        """Take rows of a value and the constraints, and return which are feasible."""
+        is_outside = np.fmax.reduce(table[:, 1:], axis=1, initial=0) > tolerance
+        # Under keep_feasible a point outside has no value, and has not failed.
+        has_failed = np.isnan(table.sum(axis=1)) & ~is_outside
+        targets = _constraint_targets(table, tolerance)
+        if has_failed.any() and not has_failed.all():
+            targets[0] = np.where(has_failed, 1.0, -1.0)
+        self._processes = {
+            key: self._processes.get(key) or GaussianProcess(self._categorical) for key in targets
+        }
+        for key, values in targets.items():
+            rows = ~np.isnan(values)
+            scaled = values[rows] / (math.sqrt(np.mean(values[rows] ** 2)) or 1.0)
+            self._processes[key].fit(inputs[rows], scaled, n_steps)
+        return ~(is_outside | has_failed)
+
+    def expect(self, inputs: Array) -> None:
+        for process in self._processes.values():
+            process.expect(inputs)
+
+    def log_probability(self, inputs: Array) -> Array:
+        logs = np.zeros(len(inputs))
+        for process in self._processes.values():
+            means, stds = process.predict(inputs)
+            logs += log_ndtr(-means / np.maximum(stds, LEAST_STD))
+        return logs
+
+    def is_likely(self, inputs: Array) -> Mask:
+        return self.log_probability(inputs) > math.log(0.5)
+
+
+class PointScorer:
+    """Scores points for one objective, the lower the better."""
+
+    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
+        self.objective = ValueModel(categorical, noisy=noisy)
+        self._feasibility = FeasibilityModel(categorical)
+        self._best: float | None = None  #: The least mean of a feasible point, if there is one.
+
+    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
+        """Take these observations, and say whether they tell any two points apart."""
+        is_feasible = self._feasibility.fit(inputs, table, tolerance, n_steps)
+        self._best, rows = None, ~np.isnan(table[:, 0])
+        if not is_feasible.any():
+            return bool(self._feasibility)
+        values_differ = self.objective.fit(inputs[rows], table[rows, 0], n_steps)
+        self._best = float(self.objective.process.smoothed()[is_feasible[rows]].min())
+        return bool(self._feasibility) or values_differ
+
+    def expect(self, inputs: Array) -> None:
+        """Count the points that are out as observed, with their predicted outputs."""
+        if self._best is not None:
+            if self._feasibility:
+                means = self.objective.process.predict(inputs)[0]
+                likely = means[self._feasibility.is_likely(inputs)]
+                self._best = float(likely.min(initial=self._best))
+            self.objective.process.expect(inputs)
+        self._feasibility.expect(inputs)
+
+    def score(self, inputs: Array) -> Array:
+        """The confidence bound μ - κ σ, while no point has failed or violated a constraint.
+
+        After that it is the expected improvement times a power of the probability of feasibility,
+        or that alone until a point is feasible; as a negated logarithm.
+        """
+        if not self._feasibility:
+            means, stds = self.objective.process.predict(inputs)
+            return means - KAPPA * stds
+        scores = -FEASIBILITY_POWER * self._feasibility.log_probability(inputs)
+        if self._best is not None:
+            means, stds = self.objective.process.predict(inputs)
+            scores -= log_expected_improvement(self._best - means, np.maximum(stds, LEAST_STD))
+        return scores
+
+
+def log_expected_improvement(gains: Array, stds: Array) -> Array:
+    """For normal gains. It stays exact far into the tail, where the improvement underflows."""
+    z = gains / stds
+    losses = np.abs(z)
+    # With φ the density and Φ the distribution, E(z) = φ(z) + z Φ(z), and E(z) = z + E(-z).
+    shares = 1 - losses * math.sqrt(math.pi / 2) * erfcx(losses / math.sqrt(2))
+    shares = np.maximum(shares, 1 / (3 + losses**2))  # A lower bound, for when that cancels.
+    logs = np.log(shares) - (losses**2 + math.log(2 * math.pi)) / 2
+    return np.log(stds) + np.where(z > 0, np.log(np.where(z > 0, z, 1) + np.exp(logs)), logs)
+
+
+def _constraint_targets(table: Array, tolerance: float) -> dict[int, Array]:
+    """What to model, for each group of the constraints that some point violates."""
+    columns = 1 + np.flatnonzero((table[:, 1:] > tolerance).any(axis=0))
+    targets = {}
+    for first, column in enumerate(columns[:MAX_CONSTRAINT_MODELS].tolist()):
+        group = table[:, columns[first::MAX_CONSTRAINT_MODELS]] - tolerance
+        with np.errstate(over="ignore"):
+            scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
+        targets[column] = np.arcsinh(np.fmax.reduce(scaled, axis=1))
+    return targets
+
+
+def _gaps(values: Array) -> Array:
+    """Scaled so that the largest is 1, unless all are 0."""
+    gaps = values / 4 - values.min() / 4  # So that no difference overflows.
+    return gaps / (gaps.max() or 1.0)
+
+
+def _warped(gaps: Array, shift: float) -> tuple[Array, float]:
+    """The standardized logarithms, and the logarithm of that map's Jacobian."""
+    logs = np.log(gaps + (shift or 1.0))
+    std = logs.std() or 1.0
+    return (logs - logs.mean()) / std, -logs.sum() - len(logs) * math.log(std)
