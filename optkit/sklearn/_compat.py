@@ -1,6 +1,7 @@
 """What differs between the supported versions of scikit-learn."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,8 +28,13 @@ class EstimatorTagsMixin:
         return tags
 
 
+def count_folds(search: Any, evaluate_candidates: Callable[..., Any]) -> int:
+    """Return the number of folds during `fit`. Older versions set `n_splits_` only at its end."""
+    return inspect.getclosurevars(evaluate_candidates).nonlocals.get("n_splits") or search.n_splits_
+
+
 @contextmanager
-def search_task(search: Any, parent: Any, n_batches: int) -> Iterator[Any]:
+def search_task(search: Any, parent: Any, n_batches: int | None) -> Iterator[Any]:
     """Report a search to the callbacks. Before 1.9 there are none, and `parent` is None."""
     if parent is None:
         yield None
@@ -49,5 +55,7 @@ def batch_task(search: Any, parent: Any, size: int) -> Iterator[dict[str, Any]]:
         task_name="batch", max_subtasks=size * search.n_splits_, sequential_subtasks=False
     )
     context.call_on_fit_task_begin(estimator=search)
-    yield {"callback_ctx": context}
-    context.call_on_fit_task_end(estimator=search)
+    try:
+        yield {"callback_ctx": context}
+    finally:
+        context.call_on_fit_task_end(estimator=search)

@@ -1,14 +1,16 @@
 """One entry of `param_distributions`: its encodings, and the values that the estimator gets."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, IntDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from scipy import stats
 
+from optkit._input import checks
+from optkit._space import variables
 from optkit._space.encodings import Choice, Encoding, Interval, Quantiles
 from optkit._space.optuna_ranges import range_of, to_param
 from optkit._space.parsing import encoding_of
@@ -23,25 +25,41 @@ _MAX_DRAWN_CATEGORIES = 30
 
 @dataclass(frozen=True, slots=True)
 class Parameter:
-    """An encoding for each element of an array, and the map from their values to the parameter."""
+    """A parameter as the variables that are searched: one, or one for each element of an array.
+
+    Attributes
+    ----------
+    encodings
+        Those of the variables.
+    convert
+        Takes their values, and returns the parameter's.
+    invert
+        The reverse. For a value that the parameter does not take, a ValueError says why.
+    """
 
     encodings: list[Encoding]
     convert: Callable[..., Any]
+    invert: Callable[[Any], list[Any]]
 
 
 def is_distribution(source: Any) -> bool:
     return isinstance(source, BaseDistribution) or hasattr(source, "rvs")
 
 
-def parameter_of(name: str, source: Any, rng: np.random.RandomState) -> Parameter:
-    """Return how to search the list or distribution that is given for `name`."""
+def parameter_of(
+    name: str, source: Any, rng: np.random.RandomState, starts: Sequence[Any] = ()
+) -> Parameter:
+    """Return how to search what is given for `name`. Any list of draws includes `starts`."""
+    if isinstance(source, variables.Real | variables.Integer | variables.Categorical):
+        return _from_encoding(encoding_of(f"param_distributions[{name!r}]", source))
     if isinstance(source, BaseDistribution):
         return _from_optuna(source)
     if hasattr(source, "rvs"):
-        return _from_distribution(name, source, rng)
+        return _from_distribution(name, source, rng, starts)
     if isinstance(source, str) or not isinstance(source, Iterable):
         raise TypeError(
-            f"param_distributions[{name!r}] must be a list or a distribution, got {source!r}"
+            f"param_distributions[{name!r}] must be a list, a distribution, or optkit's Real, "
+            f"Integer or Categorical, got {source!r}"
         )
     items = source if isinstance(source, range) else list(source)
     if not items:
@@ -51,7 +69,13 @@ def parameter_of(name: str, source: Any, rng: np.random.RandomState) -> Paramete
     return _from_items(items)
 
 
-def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Parameter:
+def _from_encoding(encoding: Encoding, convert: Callable[[Any], Any] = lambda v: v) -> Parameter:
+    return Parameter([encoding], convert, lambda value: [encoding.value(encoding.number(value))])
+
+
+def _from_distribution(
+    name: str, source: Any, rng: np.random.RandomState, starts: Sequence[Any] = ()
+) -> Parameter:
     frozen = isinstance(source, stats.distributions.rv_frozen)
     try:
         draw = source.rvs(random_state=rng)
@@ -61,7 +85,7 @@ def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Pa
         raise (TypeError if isinstance(error, TypeError) else ValueError)(message) from error
     family = source.dist if frozen else source
     if not _has_quantiles(source, family):
-        draws = [draw, *(source.rvs(random_state=rng) for _ in range(_N_DRAWS - 1))]
+        draws = [draw, *(source.rvs(random_state=rng) for _ in range(_N_DRAWS - 1)), *starts]
         return _from_items(draws, max_categories=_MAX_DRAWN_CATEGORIES)
     if not isinstance(draw, np.ndarray):
         return _from_quantiles(name, source, family, int if isinstance(draw, Integral) else float)
@@ -77,7 +101,13 @@ def _from_distribution(name: str, source: Any, rng: np.random.RandomState) -> Pa
         numbers = [part.convert(value) for part, value in zip(elements, values, strict=True)]
         return np.array(numbers, draw.dtype).reshape(draw.shape)
 
-    return Parameter([part.encodings[0] for part in elements], convert)
+    def invert(value: Any) -> list[Any]:
+        if np.shape(value) != draw.shape:
+            raise ValueError(f"does not have the shape {draw.shape}")
+        numbers = np.ravel(value).tolist()
+        return [part.invert(number)[0] for part, number in zip(elements, numbers, strict=True)]
+
+    return Parameter([part.encodings[0] for part in elements], convert, invert)
 
 
 def _has_quantiles(source: Any, family: Any) -> bool:
@@ -98,18 +128,36 @@ def _from_quantiles(name: str, source: Any, family: Any, kind: type) -> Paramete
     if not isinstance(family, stats.rv_discrete):
         # Unlike in a `space`, a uniform one too. That leaves out its ends, which a random search
         # never draws and an estimator may refuse, such as the 0 of uniform(0, 1).
-        return Parameter([Quantiles(source.cdf, source.ppf, name)], float)
-    return Parameter([encoding_of(f"param_distributions[{name!r}]", source)], kind)
+        return _from_encoding(Quantiles(source.cdf, source.ppf, name), float)
+    return _from_encoding(encoding_of(f"param_distributions[{name!r}]", source), kind)
 
 
 def _from_optuna(distribution: BaseDistribution) -> Parameter:
+    if isinstance(distribution, CategoricalDistribution):
+        return _from_encoding(Choice(distribution.choices))
     range_ = range_of(distribution)
-    return Parameter([range_.encoding], lambda number: to_param(distribution, range_.value(number)))
+
+    def invert(value: Any) -> list[Any]:
+        if not (checks.is_real(value) and value in range_):
+            steps = f" in steps of {range_.step:g}" if range_.step else ""
+            raise ValueError(f"is not a number from {range_.low:g} to {range_.high:g}{steps}")
+        return [range_.number(value)]
+
+    return Parameter(
+        [range_.encoding], lambda number: to_param(distribution, range_.value(number)), invert
+    )
 
 
 def _from_range(items: range) -> Parameter:
     index = _from_optuna(IntDistribution(0, len(items) - 1))
-    return Parameter(index.encodings, lambda number: items[index.convert(number)])
+
+    def invert(value: Any) -> list[Any]:
+        # For anything but an int, `in` would walk through the whole range.
+        if not (isinstance(value, Integral) and int(value) in items):
+            raise ValueError(f"is not an integer in {items}")
+        return index.invert(items.index(int(value)))
+
+    return Parameter(index.encodings, lambda number: items[index.convert(number)], invert)
 
 
 def _from_items(items: list[Any], max_categories: float = np.inf) -> Parameter:
@@ -121,7 +169,7 @@ def _from_items(items: list[Any], max_categories: float = np.inf) -> Parameter:
         items.sort()
     ordered = numeric or len(items) > max_categories
     index = Interval(0, len(items) - 1, step=1, kind=int) if ordered else Choice(range(len(items)))
-    return Parameter([index], items.__getitem__)
+    return Parameter([index], items.__getitem__, lambda value: [Choice(items).number(value)])
 
 
 def _identity(item: Any) -> object:

@@ -3,10 +3,9 @@
 import itertools
 import math
 import sys
-import warnings
-from collections.abc import Callable, Mapping
-from numbers import Integral
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.model_selection._search import BaseSearchCV
@@ -15,13 +14,19 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from optkit import Optimizer
+from optkit._core.limits import Stopwatch
 from optkit._data.direction import signs_of
+from optkit._input import checks
 from optkit._optimizers.template import checked_template, configured, draw_seed
 from optkit.sklearn._batches import Batches, Fit
-from optkit.sklearn._compat import EstimatorTagsMixin, batch_task, search_task
+from optkit.sklearn._compat import EstimatorTagsMixin, batch_task, count_folds, search_task
+from optkit.sklearn._progress import Progress
 from optkit.sklearn._space import ParameterSpace
 
-_ADVICE = "param_distributions sets the ranges, the score is maximized, and n_iter ends the search."
+_ADVICE = (
+    "param_distributions sets the ranges, the score is maximized, and OptkitSearchCV takes x0, "
+    "n_iter and max_time itself."
+)
 
 
 class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
@@ -35,15 +40,20 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     estimator : estimator object
         The estimator or pipeline to tune.
     param_distributions : dict or list of dicts
-        For each parameter a list, a frozen distribution of SciPy's or a distribution of Optuna's.
-        A list of numbers is searched in order of size, any other as categories. Of a list of
-        dicts, the search learns which one is best.
+        For each parameter a list, a frozen distribution of SciPy's, a distribution of Optuna's, or
+        a `Real`, `Integer` or `Categorical`. A list of numbers is searched in order of size, any
+        other as categories. Of a list of dicts, the search learns which one is best.
     optimizer : str or Optimizer, default="auto"
         A name, as for `optkit.minimize`, or an instance. An instance is copied, and its space,
         bounds, direction, start and stopping rules are replaced by the search's, with a warning if
         it has any. One with several directions is refused.
-    n_iter : int, default=10
-        The number of candidates.
+    n_iter : int or None, default=10
+        The number of candidates. With None, `max_time` alone ends the search.
+    max_time : float, optional
+        Seconds after which no further candidate is begun. The refit comes after that.
+    x0 : dict, optional
+        The first candidate. A parameter that it leaves out is in the middle of its range, or has
+        its first category.
     batch_size : int, default=1
         The number of candidates that are evaluated at once. `n_jobs` can keep
         ``batch_size * n_splits`` cores busy. Smaller batches learn sooner.
@@ -71,11 +81,15 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
     True
     """
 
+    verbose: int
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [dict, list],
         "optimizer": [str, Optimizer],
-        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_iter": [Interval(Integral, 1, None, closed="left"), None],
+        "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
+        "x0": [Mapping, None],
         "batch_size": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
     }
@@ -86,7 +100,9 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         param_distributions: dict[str, Any] | list[dict[str, Any]],
         *,
         optimizer: str | Optimizer = "auto",
-        n_iter: int = 10,
+        n_iter: int | None = 10,
+        max_time: float | None = None,
+        x0: Mapping[str, Any] | None = None,
         batch_size: int = 1,
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -112,38 +128,63 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         self.param_distributions = param_distributions
         self.optimizer = optimizer
         self.n_iter = n_iter
+        self.max_time = max_time
+        self.x0 = x0
         self.batch_size = batch_size
         self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, and refit the best candidate.
+
+        On Ctrl-C or an error, the search ends with the candidates that have finished, as if
+        `n_iter` had been that small. The exception is raised after the refit.
+
+        Parameters
+        ----------
+        X, y, **params
+            As in `RandomizedSearchCV.fit`.
+        """
+        self._validate_params()
+        self._progress = Progress(self.verbose)
+        self._interruption: BaseException | None = None
+        try:
+            self.verbose = self._progress.verbose_of_fits
+            super().fit(X, y, **params)
+            if self._interruption is not None:
+                raise self._interruption
+        finally:
+            self.verbose = self._progress.verbose
+            del self._progress, self._interruption
+        return self
 
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
-        _refuse_several_objectives(self.optimizer)
-        template = checked_template(self.optimizer, _ADVICE)
-        source = template.random_state if self.random_state is None else self.random_state
-        seed = draw_seed(check_random_state(None) if source is None else source)
-        space = ParameterSpace(self.param_distributions, seed)
-        sizes = self._batch_sizes(space)
-        if isinstance(template.sigma0, Mapping):
-            template.set_params(sigma0=space.by_variable("sigma0", template.sigma0))
-        optimizer = configured(template, space.variables, max_evals=sum(sizes), random_state=seed)
+        self.verbose = 0  # The fits have their level by now. This would announce every batch.
+        space, optimizer = self._space_and_optimizer()
+        n_iter = optimizer.max_evals
         batches = Batches(evaluate_candidates, self.cv, self.error_score)
-
-        asked: list[dict[str, Any]] = []
-        repeats = itertools.cycle(asked)  # Only once a finite space has no other point left.
-        with search_task(self, callback_ctx, len(sizes)) as context:
-            for size in sizes:
-                points = optimizer.ask(size)
-                asked += points
-                batch = points + list(itertools.islice(repeats, size - len(points)))
-                with batch_task(self, context, size) as keywords:
-                    fits = batches.evaluate([space.params(point) for point in batch], **keywords)
-                optimizer.tell(points, [self._loss(folds) for folds in fits[: len(points)]])
+        self._progress.begin(count_folds(self, evaluate_candidates), n_iter, self.max_time)
+        n_batches = n_iter and math.ceil(n_iter / self.batch_size)
+        with search_task(self, callback_ctx, n_batches) as context:
+            try:
+                for points, n_new in self._proposals(optimizer):
+                    candidates = [space.params(point) for point in points]
+                    self._progress.start(candidates)
+                    with batch_task(self, context, len(candidates)) as keywords:
+                        fits = batches.evaluate(candidates, **keywords)
+                    optimizer.tell(points[:n_new], [self._loss(folds) for folds in fits[:n_new]])
+            except (KeyboardInterrupt, Exception) as error:
+                if not batches.results:
+                    raise
+                error.add_note(f"The search keeps its {len(batches.params)} finished candidates.")
+                self._interruption = error
 
         all_fits = batches.fits()
         _warn_or_raise_about_fit_failures(all_fits, self.error_score)
         batches.results.clear()
         batches.results.update(super()._format_results(batches.params, batches.n_splits, all_fits))
+        self.cv_results_ = batches.results  # The base class would lose them if the refit raised.
 
     def _format_results(
         self, candidate_params: Any, n_splits: int, out: list[Fit], more_results: Any = None
@@ -151,16 +192,50 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         """Hand a batch's raw fits to `_run_search`, which formats and warns once, at the end."""
         return {"fits": out, "n_splits": n_splits}
 
-    def _batch_sizes(self, space: ParameterSpace) -> list[int]:
+    def _space_and_optimizer(self) -> tuple[ParameterSpace, Optimizer]:
+        _refuse_several_objectives(self.optimizer)
+        template = checked_template(self.optimizer, _ADVICE)
+        source = template.random_state if self.random_state is None else self.random_state
+        seed = draw_seed(check_random_state(None) if source is None else source)
+        space = ParameterSpace(self.param_distributions, self.x0, seed)
+        if isinstance(template.sigma0, Mapping):
+            template.set_params(sigma0=space.by_variable("sigma0", template.sigma0))
+        n_iter = self._count_candidates(space)
+        optimizer = configured(
+            template, space.variables, x0=space.start, max_evals=n_iter, random_state=seed
+        )
+        return space, optimizer if n_iter else optimizer._begin_endless()
+
+    def _count_candidates(self, space: ParameterSpace) -> int | None:
+        if self.n_iter is None:
+            if self.max_time in (None, math.inf):
+                raise ValueError(f"n_iter=None needs a finite max_time, got {self.max_time}")
+            return None
         n_iter = int(min(self.n_iter, space.grid_size))
         if n_iter < self.n_iter:
-            warnings.warn(
+            checks.warn(
                 f"The total space of parameters {n_iter} is smaller than n_iter={self.n_iter}. "
                 f"Running {n_iter} iterations.",
                 UserWarning,
-                stacklevel=2,
             )
-        return [min(self.batch_size, left) for left in range(n_iter, 0, -self.batch_size)]
+        return n_iter
+
+    def _proposals(self, optimizer: Optimizer) -> Iterator[tuple[list[dict[str, Any]], int]]:
+        """Batches until a limit is reached, each with the number of its points that are new.
+
+        Once a finite space has no other point left, earlier ones make up the rest of `n_iter`.
+        """
+        stopwatch, n_left = Stopwatch(), optimizer.max_evals or math.inf
+        asked: list[dict[str, Any]] = []
+        repeats = itertools.cycle(asked if optimizer.max_evals else [])
+        while n_left and not (asked and stopwatch.elapsed >= (self.max_time or math.inf)):
+            size = int(min(self.batch_size, n_left))
+            new = optimizer.ask(size)
+            asked += new
+            if not (points := new + list(itertools.islice(repeats, size - len(new)))):
+                return
+            yield points, len(new)
+            n_left -= size
 
     def _loss(self, folds: list[Fit]) -> float:
         if any(fit["fit_error"] is not None for fit in folds):

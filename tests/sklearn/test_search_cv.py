@@ -1,5 +1,7 @@
+import itertools
 import math
 import pickle
+import re
 import warnings
 
 import joblib
@@ -8,7 +10,7 @@ import pytest
 import sklearn
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import stats
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
@@ -26,6 +28,8 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import optkit
+from optkit import Categorical, Integer, Real
+from optkit._core.limits import Stopwatch
 from optkit._optimizers.registry import OPTIMIZERS
 from optkit.sklearn import OptkitSearchCV
 
@@ -80,7 +84,7 @@ def test_it_has_the_parameters_and_results_of_randomized_search():
     space = {"C": stats.loguniform(0.1, 10), "kernel": ["rbf", "linear"]}
     ours = OptkitSearchCV(SVC(), space, **arguments).fit(*load_iris(return_X_y=True))
     theirs = RandomizedSearchCV(SVC(), space, **arguments).fit(*load_iris(return_X_y=True))
-    assert vars(ours).keys() - vars(theirs).keys() == {"optimizer", "batch_size"}
+    assert vars(ours).keys() - vars(theirs).keys() == {"optimizer", "batch_size", "x0", "max_time"}
     assert vars(theirs).keys() <= vars(ours).keys()
     shapes = [{k: np.shape(v) for k, v in s.cv_results_.items()} for s in (ours, theirs)]
     assert shapes[0] == shapes[1]
@@ -145,6 +149,10 @@ class Sampled:
         (IntDistribution(1, 100, log=True), int, lambda v: 1 <= v <= 100),
         (FloatDistribution(0, 1, step=0.25), float, lambda v: v % 0.25 == 0),
         (CategoricalDistribution(["x", "y"]), str, lambda v: v in "xy"),
+        (Real(1e-3, 1e3, log=True), float, lambda v: 1e-3 <= v <= 1e3),
+        (Real(0, 4, step=0.25), float, lambda v: v % 0.25 == 0),
+        (Integer(2, 200, step=2), int, lambda v: v % 2 == 0),
+        (Categorical(list("abcdefgh")), str, lambda v: v in "abcdefgh"),
     ],
 )
 def test_values_reach_the_estimator_in_their_own_type(source, kind, allowed):
@@ -262,6 +270,179 @@ def test_a_pipeline_with_a_conditional_step():
     fitted = search(space, pipeline, n_iter=4, cv=2).fit(*load_iris(return_X_y=True))
     assert sorted(fitted.cv_results_["param_reduce__n_components"].compressed()) == [1, 2, 3]
     assert fitted.score(*load_iris(return_X_y=True)) > 0.95
+
+
+NESTED = {
+    "other": ["flat", "bowl"],
+    "a": Integer(0, 2, when={"other": "bowl"}),
+    "b": Real(0, 2, step=1, when={"a": [1, 2]}),
+}
+
+
+@pytest.mark.parametrize("grids", [NESTED, [{"limit": [9]}, NESTED, NESTED | {"other": ["bowl"]}]])
+def test_a_parameter_with_a_condition_is_set_only_where_that_holds(grids):
+    bowls = [{"other": "bowl", "a": 0}]
+    bowls += [{"other": "bowl", "a": a, "b": b} for a in (1, 2) for b in (0.0, 1.0, 2.0)]
+    expected = [{"other": "flat"}, *bowls] + ([] if grids is NESTED else [{"limit": 9}, *bowls])
+    with pytest.warns(UserWarning, match=f"parameters {len(expected)} is smaller"):
+        found = search(grids, n_iter=30).fit(X, y).cv_results_["params"]
+    assert sorted(sorted(p.items()) for p in found) == sorted(sorted(p.items()) for p in expected)
+
+
+def test_a_condition_may_name_a_tuple_that_is_a_choice():
+    space = {"other": [(8,), (8, 8)], "a": Categorical([3], when={"other": (8, 8)})}
+    found = search(space, n_iter=2).fit(X, y).cv_results_["params"]
+    assert sorted(found, key=len) == [{"other": (8,)}, {"other": (8, 8), "a": 3}]
+
+
+@pytest.mark.parametrize(
+    ("source", "value"),
+    [
+        (stats.loguniform(1e-3, 1e3), 0.3),
+        (stats.uniform(0, 1), 0.0),
+        (stats.randint(2, 60), 7),
+        (stats.poisson(3), 5),
+        (stats.uniform([0, 10], 1), np.array([0.25, 10.5])),
+        (stats.dirichlet([1, 2]), np.array([[0.5, 0.5]])),
+        (Layers(), (64, 64)),
+        ([30, 10, 20], 30),
+        ([None, (8, 8), "x"], (8, 8)),
+        (range(0, 10**12, 2), 10**11),
+        (FloatDistribution(0, 1, step=0.1), 0.3),
+        (IntDistribution(1, 100, log=True), 37),
+        (CategoricalDistribution(["x", "y"]), "y"),
+        (Real(1e-3, 1e3, log=True), 0.3),
+        (Real(0, None), 2.5),
+        (Integer(2, 200, step=2), 14),
+        (Categorical([1, "x", None]), None),
+    ],
+)
+def test_x0_is_the_first_candidate_to_the_last_digit(source, value):
+    space = {"other": source, "b": stats.loguniform(1, 100)}
+    first = search(space, n_iter=2, x0={"other": value}).fit(X, y).cv_results_["params"][0]
+    np.testing.assert_array_equal(first["other"], value, strict=True)
+    assert first["b"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("source", "value"),
+    [
+        (stats.randint(2, 60), 60),
+        (stats.uniform([0, 10], 1), [0.5]),
+        ([30, 10, 20], 15),
+        (range(0, 10**12, 2), 2.5),
+        (FloatDistribution(0, 1, step=0.1), "x"),
+        (Integer(2, 200, step=2), 15),
+    ],
+)
+def test_an_x0_outside_the_space_is_refused(source, value):
+    with pytest.raises(ValueError, match=r"x0\['other'\] = "):
+        search({"other": source}, n_iter=2, x0={"other": value}).fit(X, y)
+
+
+@pytest.mark.parametrize("batch_size", [1, 3])
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_every_optimizer_begins_with_x0_and_does_not_repeat_it(optimizer, batch_size):
+    space, x0 = PLANE | {"other": ["x", "y"]}, {"a": 0.7, "b": 3.0, "other": "y"}
+    fitted = search(space, optimizer=optimizer, x0=x0, n_iter=6, batch_size=batch_size).fit(X, y)
+    assert [params == x0 for params in fitted.cv_results_["params"]] == [True] + [False] * 5
+
+
+@pytest.mark.parametrize(
+    ("grids", "x0", "first"),
+    [
+        (NESTED, {"b": 2}, {"other": "bowl", "a": 1, "b": 2}),
+        (NESTED, {}, {"other": "flat"}),
+        ([{"a": [1, 2], "b": [5]}, {"a": [1, 2]}], {"a": 2}, {"a": 2}),
+        ([{"a": [1, 2]}, {"a": [3, 4], "b": [5]}], {"a": 4}, {"a": 4, "b": 5}),
+    ],
+)
+def test_x0_is_completed_so_that_all_it_names_exists(grids, x0, first):
+    assert search(grids, x0=x0, n_iter=1).fit(X, y).best_params_ == first
+
+
+def test_the_best_params_of_a_search_start_a_clone_of_it():
+    earlier = search(PLANE | {"other": [PCA(1), PCA(2)]}, n_iter=5).fit(X, y)
+    later = clone(earlier.set_params(x0=earlier.best_params_, n_iter=1)).fit(X, y)
+    assert repr(later.best_params_) == repr(earlier.best_params_)
+
+
+@pytest.mark.parametrize(
+    ("n_iter", "max_time", "batch_size", "count"),
+    [(10, 3.5, 1, 4), (None, 12.5, 1, 13), (None, 3.5, 3, 6), (2, 99, 1, 2), (10, 1e-9, 1, 1)],
+)
+def test_no_candidate_begins_after_max_time(monkeypatch, n_iter, max_time, batch_size, count):
+    """On this clock, each candidate takes a second."""
+    scored = []
+    monkeypatch.setattr(Stopwatch, "elapsed", property(lambda _: len(scored) + 1e-6))
+    unfitted = search(PLANE, n_iter=n_iter, max_time=max_time, batch_size=batch_size)
+    fitted = unfitted.set_params(scoring=lambda e, X, y: scored.append(e) or e.a).fit(X, y)
+    assert len(tried(fitted, "a")) == count
+    assert fitted.best_estimator_.a == max(tried(fitted, "a"))
+
+
+@pytest.mark.parametrize("source", [[1, 2, 3], stats.randint(1, 4)])
+def test_a_search_by_time_alone_ends_with_a_finite_space(source):
+    fitted = search({"a": source}, n_iter=None, max_time=1e6, batch_size=2).fit(X, y)
+    assert sorted(tried(fitted, "a")) == [1, 2, 3]
+
+
+def raise_in_fits(monkeypatch, error, numbers):
+    count, fit = itertools.count(1), Bowl.fit
+
+    def fit_or_raise(self, X, y):
+        if next(count) in numbers:
+            raise error
+        return fit(self, X, y)
+
+    monkeypatch.setattr(Bowl, "fit", fit_or_raise)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_the_finished_candidates_are_kept_after_an_interruption(monkeypatch, error):
+    whole = search(PLANE, cv=2).fit(X, y).cv_results_
+    raise_in_fits(monkeypatch, error, {10})
+    cut = search(PLANE, cv=2, error_score="raise")
+    with pytest.raises(error) as raised:
+        cut.fit(X, y)
+    assert raised.value.__notes__ == ["The search keeps its 4 finished candidates."]
+    assert cut.cv_results_["params"] == whole["params"][:4]
+    assert cut.score(X, y) == cut.best_score_ == whole["mean_test_score"][:4].max()
+
+
+def test_a_second_interruption_only_skips_the_refit(monkeypatch):
+    raise_in_fits(monkeypatch, KeyboardInterrupt, {4, 5})
+    cut = search(PLANE)
+    with pytest.raises(KeyboardInterrupt):
+        cut.fit(X, y)
+    assert len(tried(cut, "a")) == 3
+    assert cut.best_params_ == cut.cv_results_["params"][cut.best_index_]
+
+
+def test_an_interruption_before_any_score_leaves_the_search_unfitted(monkeypatch):
+    raise_in_fits(monkeypatch, KeyboardInterrupt, {1})
+    cut = search(PLANE, verbose=10)
+    with pytest.raises(KeyboardInterrupt):
+        cut.fit(X, y)
+    assert not hasattr(cut, "cv_results_") and cut.verbose == 10
+
+
+@pytest.mark.parametrize("verbose", [0, 1, 2, 3])
+def test_verbose_prints_what_randomized_search_prints(capsys, verbose):
+    def printed(search_class):
+        search_class(Bowl(), {"a": [1, 2, 3]}, n_iter=3, cv=2, verbose=verbose).fit(X, y)
+        return sorted(line.split("total time")[0] for line in capsys.readouterr().out.splitlines())
+
+    ours = printed(OptkitSearchCV)
+    assert ours == printed(RandomizedSearchCV)
+    assert len(ours) == [0, 1, 7, 7][verbose]
+
+
+@pytest.mark.parametrize("batch_size", [1, 3])
+def test_verbose_counts_the_candidates_of_the_whole_search(capsys, batch_size):
+    fitted = search(PLANE, n_iter=4, cv=2, batch_size=batch_size, verbose=10).fit(X, y)
+    assert re.findall(r"; (\d/\d)\]", capsys.readouterr().out) == ["1/4", "2/4", "3/4", "4/4"]
+    assert fitted.verbose == 10
 
 
 METRICS = {"low": lambda e, X, y: -e.a, "high": lambda e, X, y: e.a}
@@ -397,6 +578,30 @@ def test_without_a_random_state_numpys_global_one_is_used_as_in_randomized_searc
         ({"optimizer": "cmaez"}, ValueError, "optimizer.*cma-es"),
         ({"optimizer": optkit.CMAES(popsize=-1), "n_iter": 1}, ValueError, "popsize.*-1"),
         ({"param_distributions": {"a": stats.randint}}, TypeError, r"\['a'\] cannot be sampled"),
+        ({"param_distributions": {"a": Real(2, 1)}}, ValueError, r"\['a'\] = Real\(2, 1\) is rev"),
+        ({"param_distributions": {"a": Real(0, None)}}, ValueError, r"\['a'\].*needs x0"),
+        ({"param_distributions": {"a": Real(0, None)}, "x0": {}}, ValueError, "x0 has no.*'a'"),
+        ({"param_distributions": {"a": Real(0, 1, when={"c": 1})}}, ValueError, "when names 'c'"),
+        (
+            {"param_distributions": {"a": Real(0, 1, when={"b": 3}), "b": [1, 2]}},
+            ValueError,
+            r"\['a'\].when\['b'\] = 3 is not one of",
+        ),
+        ({"x0": {"c": 1}}, ValueError, "x0 names 'c', not in"),
+        ({"x0": {"a": 7}}, ValueError, r"x0\['a'\] = 7 lies outside its bounds \(-5, 5\)"),
+        ({"x0": [1, 2]}, ValueError, "'x0'.*Got"),
+        (
+            {"param_distributions": [{"a": [1]}, {"b": [1]}], "x0": {"a": 1, "b": 1}},
+            ValueError,
+            "no dict of param_distributions has them all",
+        ),
+        (
+            {"param_distributions": NESTED, "x0": {"other": "flat", "b": 1}},
+            ValueError,
+            "x0 needs 'a', which its value of 'other' rules out",
+        ),
+        ({"max_time": 0}, ValueError, "'max_time'.*Got 0"),
+        ({"n_iter": None}, ValueError, "n_iter=None needs a finite max_time"),
         ({"n_iter": 0}, ValueError, "'n_iter'.*Got 0"),
         ({"batch_size": 0}, ValueError, "'batch_size'.*Got 0"),
     ],
