@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from functools import partial
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -29,7 +30,10 @@ class ParallelSearches(Searches):
     def __init__(self, build: Callable[[Context], Strategy], context: Context) -> None:
         self._build, self._context = build, context
         self.first = self._open()
-        self._searches = [self.first]
+        #: The further searches, each with its number: a heap of those that may have points, and
+        #: those that had none and have not been told anything since.
+        self._ready: list[tuple[int, Strategy]] = []
+        self._waiting: dict[Strategy, int] = {}
         self._handler: ConstraintHandler | None = None
         self.poll: Poll | None = None  #: A test of convergence, which goes before all searches.
         self._poll_maxcv = 0.0
@@ -55,13 +59,20 @@ class ParallelSearches(Searches):
             return self.poll, batch
         if self._handler and (origin := self._handler.ask(n)):
             return origin
-        for search in self._searches:
+        if (batch := self.first.ask(n)) is not None:
+            return self.first, batch
+        while self._ready:
+            number, search = self._ready[0]
             if (batch := search.ask(n)) is not None:
                 return search, batch
-        self._searches.append(self._open())
+            heappop(self._ready)
+            self._waiting[search] = number
+        self._ready.append((len(self._waiting), self._open()))
         return self.ask(n)
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, results: Evaluations) -> None:
+        if search in self._waiting:
+            heappush(self._ready, (self._waiting.pop(search), search))
         if type(search) is Poll:
             self._tell_poll(search, batch, rows, results)
         elif self._handler:

@@ -176,3 +176,18 @@ def test_the_choice_is_half_greedy_and_half_uniform(make_context):
         halfruns.waiting, halfruns.completed, halfruns.is_halfrun = parts.copy(), 1, False
         chosen[halfruns.successor()] += 1 / 2000
     assert_allclose([chosen[part] for part in parts], [1 / 8, 5 / 8, 1 / 8, 1 / 8], atol=0.03)
+
+
+def test_a_search_that_waits_is_not_asked_again_until_it_is_told(monkeypatch):
+    calls, ask = [], Simplex.ask
+    monkeypatch.setattr(Simplex, "ask", lambda self, n: calls.append(self) or ask(self, n))
+    opt = NelderMead(bounds=[(-5, 5)] * 2, random_state=0)
+    X = np.vstack([opt.ask(1) for _ in range(600)])
+    assert 600 <= len(calls) <= 3 * 600
+
+    searches = list(dict.fromkeys(calls))
+    for number in 70, 30:  # Each has handed out its three vertices.
+        opt.tell(X[3 * number : 3 * number + 3], [1.0, 2.0, 3.0])
+    for number in 30, 70:
+        opt.ask(1)
+        assert calls[-1] is searches[number]
