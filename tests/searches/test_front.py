@@ -41,30 +41,35 @@ def test_a_front_along_constraints_is_found_in_200_evaluations():
     assert share(result.fun, np.column_stack(fun([t, t.clip(max=3)]))) > 0.99
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_concave_front_is_found(seed):
-    """A weighted sum would find only its ends."""
+def test_a_concave_front_is_found():
+    """A weighted sum would find only its ends, which have a share of 0.5.
+
+    Over 150 seeds the median share is 0.986, the least is 0.966, and one in seven is under 0.98.
+    """
 
     def fun(x):
         distance = 1 + np.sum((x[1:] - 0.3) ** 2)
         return distance * np.cos(x[0]), distance * np.sin(x[0])
 
-    bounds = [(0, np.pi / 2)] + [(-1, 1)] * 3
-    result = optkit.minimize(fun, bounds=bounds, direction=TWO, max_evals=400, rng=seed)
+    call = {"bounds": [(0, np.pi / 2)] + [(-1, 1)] * 3, "direction": TWO, "max_evals": 400}
     t = np.linspace(0, np.pi / 2, 10_000)
     front = np.column_stack([np.cos(t), np.sin(t)])
-    assert share(result.fun, front) > 0.95  # The ends alone have 0.5.
+    shares = [share(optkit.minimize(fun, rng=seed, **call).fun, front) for seed in range(7)]
+    assert np.median(shares) > 0.98 and min(shares) > 0.96
 
 
 def test_both_ends_are_found_without_bounds():
-    """The front is 54 wide in each objective, and the first descent to an end may stop short."""
+    """The front is 54 wide in each objective, and the first descent to an end may stop short.
+
+    Over 150 seeds the median gap is 5.4e-5, the largest is 2.9, and one in ten is over 0.01.
+    """
 
     def fun(x):
         return np.sum((x - 1) ** 2), np.sum((x + 2) ** 2)
 
     call = {"x0": np.full(6, 3.0), "direction": TWO, "max_evals": 200}
     gaps = [optkit.minimize(fun, rng=seed, **call).fun.min(axis=0).max() for seed in range(7)]
-    assert np.median(gaps) < 0.01 and max(gaps) < 5
+    assert np.median(gaps) < 1e-3 and max(gaps) < 4
 
 
 @pytest.mark.parametrize("seed", SEEDS)
