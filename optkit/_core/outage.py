@@ -3,8 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from optkit._core.stages.base import Request
 from optkit._numerics.arrays import Array
 
+#: The part that tries new points beside those that have worked.
+OUTAGE_PROBE = "outage probe"
 #: The part that repeats a point which has worked, to see whether it still does.
 OUTAGE_CHECK = "outage check"
 #: Fewer failures in a row are common at the edge of a failing region.
@@ -15,6 +18,9 @@ STREAK_GROWTH = 2
 #: It must also be this improbable at the run's rate of failures. The limit is so low because a
 #: search's failures are not independent.
 STREAK_CHANCE = 1e-6
+#: The probes that must fail before a point is repeated. In a failing region the first nearly
+#: always works, and in an outage they are given back.
+N_PROBES = 4
 #: An outage is declared once the failed checks are this improbable, since a function may also
 #: fail at random.
 CHECK_CHANCE = 1e-3
@@ -23,7 +29,8 @@ CHECK_CHANCE = 1e-3
 class OutageWatch:
     """Follows the streak of failures at the end of a run, and has a long one checked.
 
-    A check evaluates the latest point that worked once more. Checks go out one at a time.
+    First come probes: new points that should work. If they all fail, a check evaluates the latest
+    point that worked once more. Checks go out one at a time, and only they can show an outage.
     """
 
     def __init__(self) -> None:
@@ -31,7 +38,8 @@ class OutageWatch:
         #: How many of the latest evaluations may have met an outage, once a check has failed.
         self.n_affected = 0
         self.is_confirmed = False
-        self.is_check_out = False
+        self.n_probes_left = N_PROBES  #: For this streak.
+        self.n_out = 0  #: Probes or a check, whose results are awaited.
         self._worked: Array | None = None  #: The latest point that did.
         self._n_evals = self._n_failed = 0  #: Before the streak.
         self._longest = self._n_failed_checks = 0
@@ -54,10 +62,16 @@ class OutageWatch:
                 self._extend_streak(is_check=part == OUTAGE_CHECK)
 
     def next_check(self) -> Array | None:
-        """The point to evaluate again, if that is due."""
-        if self.is_check_out or self.streak < max(MIN_STREAK, STREAK_GROWTH * self._longest):
+        """The point to evaluate again, if the streak is long enough and no answer is awaited."""
+        least = max(MIN_STREAK, STREAK_GROWTH * self._longest)
+        if self.n_out or self.streak < least:
             return None
         return self._worked if self._chance(self.streak) < STREAK_CHANCE else None
+
+    def settle(self, request: Request) -> None:
+        """Stop waiting for these points, if they are probes or a check."""
+        if request.part in (OUTAGE_PROBE, OUTAGE_CHECK):
+            self.n_out = max(0, self.n_out - len(request.X))
 
     def reopen(self) -> None:
         """Forget the checks so far, which say nothing of the present."""
@@ -68,7 +82,7 @@ class OutageWatch:
         self._n_evals += self.streak + 1
         self._n_failed += self.streak
         self._longest, self._worked = max(self._longest, self.streak), x
-        self.streak = 0
+        self.streak, self.n_probes_left = 0, N_PROBES
         self.reopen()
 
     def _extend_streak(self, is_check: bool) -> None:

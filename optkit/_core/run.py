@@ -1,5 +1,6 @@
 """One run: it hands out points, takes their results, and knows when it is over."""
 
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +12,8 @@ import numpy as np
 from optkit._core.constraints import Constraints
 from optkit._core.convergence import Convergence
 from optkit._core.limits import Ending, Limits, Termination
-from optkit._core.outage import OUTAGE_CHECK, OutageWatch
+from optkit._core.outage import OUTAGE_CHECK, OUTAGE_PROBE, OutageWatch
+from optkit._core.probes import likely_to_work
 from optkit._core.stages.backlog import Backlog
 from optkit._core.stages.base import TOLD, Request, Stage
 from optkit._core.stages.cache import Caching
@@ -180,12 +182,10 @@ class Run:
         return requests
 
     def put_back(self, request: Request) -> None:
-        if request.part == OUTAGE_CHECK:
-            self.outage.is_check_out = False
-        else:
-            self._stage.put_back(request)
+        self._stage.put_back(request)
 
     def abandon(self, request: Request) -> None:
+        self.outage.settle(request)
         self._stage.abandon(request)
 
     def tell(self, request: Request, results: Evaluations) -> None:
@@ -195,7 +195,7 @@ class Run:
             return
         self.note(request.X, results, request.part)
         if request.part == OUTAGE_CHECK:
-            self.outage.is_check_out = False
+            self.outage.settle(request)
         else:
             self._tell_searches(request, results)
 
@@ -241,7 +241,7 @@ class Run:
     def rebuild(self, X: Array, results: Evaluations) -> None:
         """Replace the search by one that goes on from these evaluations, which are on record."""
         self.use_cache()
-        self.context.budget = self.limits.budget
+        self.context.budget, self.outage.n_out = self.limits.budget, 0
         self._stage.rebuild(X, results)
 
     @contextmanager
@@ -269,12 +269,32 @@ class Run:
         return backlog.inner if isinstance(backlog.inner, Caching) else None
 
     def _outage_check(self) -> Request | None:
-        if not self._is_fitting or (x := self.outage.next_check()) is None:
+        """A repeat, if one is due. Probes come first, unless noise makes a repeat as useful.
+
+        Both wait for the rest of a batch that was cut short, as they would in an unbroken run.
+        """
+        if not self._is_fitting or self.n_put_back or (x := self.outage.next_check()) is None:
+            return None
+        if self.outage.n_probes_left and not self.setup.noisy and self._queue_probes():
             return None
         if self._guard and violation(self._guard(x)) > 0:  # A warm start may have added that rule.
             return None
-        self.outage.is_check_out = True
+        self.outage.n_out = 1
         return Request(np.array([x]), OUTAGE_CHECK)
+
+    def _queue_probes(self) -> bool:
+        """Make a probe for each worker the next points. False if no new point is found."""
+        outage, cache = self.outage, self._backlog.inner
+        points = likely_to_work(self.record.latest(), self.space)
+        if isinstance(cache, Caching):
+            points = filter(cache.reserve, points)
+        X = np.array([*itertools.islice(points, min(outage.n_probes_left, self.context.workers))])
+        if not len(X):
+            outage.n_probes_left = 0
+            return False
+        outage.n_probes_left, outage.n_out = outage.n_probes_left - len(X), len(X)
+        self._backlog.put_back(Request(X, OUTAGE_PROBE))
+        return True
 
     def _expect_constraints(self, count: int) -> None:
         if count > (self.record.n_constraints or 0):
@@ -328,6 +348,7 @@ class Run:
 
     def _tell_searches(self, request: Request, results: Evaluations) -> None:
         """Pass results on to the searches, and take note of restarts and of convergence."""
+        self.outage.settle(request)
         self._stage.tell(request, results)
         termination, restarts = self.termination, self.context.restarts
         tol = termination.limits.tol

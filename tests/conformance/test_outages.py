@@ -85,6 +85,50 @@ def test_failing_regions_and_random_failures_are_no_outage(make):
             assert result.nfev_by_part.get("outage check", 0) <= 2
 
 
+def in_a_ball(x):
+    """The minimum lies on the edge of the ball, outside of which the function fails."""
+    return np.sum((x - 15) ** 2) if np.sum((x - 21) ** 2) < 60 else np.nan
+
+
+@pytest.mark.parametrize("integrality", [False, [True, False, False], True])
+def test_a_failing_region_costs_no_repeat(record, integrality):
+    n_probes = 0
+    for seed, method in enumerate(["cma-es", "vns", "iamalgam", "cauchy-eda"] * 4):
+        call = {"bounds": [(0, 30)] * 3, "integrality": integrality, "x0": [21] * 3}
+        calls = record(in_a_ball)
+        result = optkit.minimize(calls, method=method, max_evals=150, rng=seed, **call)
+        assert "outage check" not in result.nfev_by_part
+        for row in np.flatnonzero(result.evaluations["part"] == "outage probe"):
+            assert np.count_nonzero((calls.X[row] == calls.X).all(axis=1)) == 1
+            n_probes += 1
+    assert 2 <= n_probes <= 20
+
+
+@pytest.mark.parametrize("integrality", [False, True])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_run_that_is_cut_among_its_probes_goes_on_as_an_unbroken_one(
+    workers, integrality, tmp_path
+):
+    def run(fun, budget, path=None):
+        with ThreadPoolExecutor(workers) as pool:
+            opt = optkit.CMAES(bounds=[(0, 999)] * 2, max_evals=budget, **problem)
+            return opt.minimize(fun, workers=pool, checkpoint=path).evaluations
+
+    def known_only(x):
+        return x.sum() if tuple(x) in works else np.nan
+
+    problem = {"integrality": integrality, "random_state": 0}
+    first = run(np.sum, 18)
+    works = set(zip(first["x0"], first["x1"], strict=True))
+    whole = run(known_only, 60)
+    check = list(whole["part"]).index("outage check")
+    probes = np.flatnonzero(whole["part"][:check] == "outage probe")
+    assert len(probes) == 4
+    for budget in *range(probes[0] - 2, check + 3), 60, 60:
+        resumed = run(known_only, budget, tmp_path / "c")
+    np.testing.assert_array_equal(resumed["x0"], whole["x0"])
+
+
 def test_a_check_that_works_costs_one_evaluation_and_is_replayed(make, record, tmp_path):
     def fun(x):
         return np.nan if 20 <= len(calls.points) <= 140 and x.tobytes() not in seen else work(x)

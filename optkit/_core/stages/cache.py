@@ -42,6 +42,13 @@ class Caching(Stage):
         for row, key in enumerate(keys_of(X)):
             self._put(key, results, row, for_good=True)
 
+    def reserve(self, x: Array) -> bool:
+        """Count a point from elsewhere as out. False if it is known, or out already."""
+        (key,) = keys_of(x[None])
+        if is_new := not self._cache.get(key) and key not in self._out:
+            self._out[key] = []
+        return is_new
+
     def ask(self, n: int | None, room: float) -> Request | None:
         n_known = 0
         while self._has_untried and not self._n_random and (asked := self.inner.ask(n, room)):
