@@ -1,6 +1,7 @@
 """The command ``optkit``. Each subcommand is a module with ``configure`` and ``execute``."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -24,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or "").partition("\n")[0]
         module.configure(commands.add_parser(name, help=summary, description=summary))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, `> log` has a narrow code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     chosen = parser.parse_args(arguments)
     try:
         _COMMANDS[chosen.command].execute(chosen)

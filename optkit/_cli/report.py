@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from optkit._cli.arguments import output_file
+from optkit._input.files import naming
 from optkit._watch.report import write_report
 from optkit._watch.snapshot import Snapshot, is_checkpoint
 
@@ -48,7 +49,9 @@ def _report_run(sources: list[Path], page: Path, cocopp: bool) -> None:
         )
     if cocopp:
         raise ValueError(f"--cocopp is for benchmark folders; got the checkpoint {sources[0]}")
-    write_report(Snapshot(sources[0]), output_file("--output", page))
+    run = Snapshot(sources[0])
+    with naming(page):
+        write_report(run, output_file("--output", page))
     print(f"The report is {page}")
 
 
@@ -56,6 +59,8 @@ def _report_benchmarks(folders: list[Path], page: Path, cocopp: bool) -> None:
     from optkit.benchmark import report
 
     standard = page.parent / "ppdata" if cocopp else None
-    print(f"The report is {report(folders, page, cocopp=standard)}")
+    with naming(page):
+        written = report(folders, page, cocopp=standard)
+    print(f"The report is {written}")
     if standard:
         print(f"cocopp's report is {standard / 'index.html'}")

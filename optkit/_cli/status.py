@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 from optkit._cli.arguments import output_file
+from optkit._input.files import naming
 from optkit._watch.snapshot import Snapshot
-from optkit._watch.spreadsheet import write_csv
+from optkit._watch.spreadsheet import csv_text
 from optkit._watch.status import status_text
 
 
@@ -33,25 +34,25 @@ def execute(arguments: argparse.Namespace) -> None:
     if checkpoint in (None, "-"):
         raise ValueError("name the run's checkpoint, as in: optkit status run.jsonl")
     run = Snapshot(Path(checkpoint))
-    if table in (None, "-"):
-        _print(run, as_csv=table is not None)
-        return
-    path = output_file("--csv", Path(table))
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        write_csv(run, file)
-    print(f"The table is {table}")
+    if table is None:
+        _print(status_text(run) + "\n")
+    elif table == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+        _print(csv_text(run))
+    else:
+        path, text = output_file("--csv", Path(table)), csv_text(run)
+        encoding = "utf-8" if text.isascii() else "utf-8-sig"  # Excel needs the byte order mark.
+        with naming(path):
+            path.write_text(text, encoding, errors="backslashreplace", newline="")
+        print(f"The table is {table}")
 
 
-def _print(run: Snapshot, *, as_csv: bool) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if as_csv:
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        sys.stdout.reconfigure(errors="backslashreplace")
+def _print(text: str) -> None:
     try:
-        if as_csv:
-            write_csv(run, sys.stdout)
-        else:
-            print(status_text(run))
-        sys.stdout.flush()
-    except BrokenPipeError:  # A reader such as `head` has had enough. Python would flush again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with naming("<stdout>"):
+            print(text, end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit.
+        if not isinstance(error, BrokenPipeError):  # A reader such as `head` has had enough.
+            raise

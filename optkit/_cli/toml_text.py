@@ -38,8 +38,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     if "\0" in text:
         raise ValueError(f"{path} is not text in a known encoding: save it as UTF-8")
     # DOS's `copy` ends a file with Ctrl-Z.
-    text = re.sub(r"\r*\n|\r", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
+    text = re.sub(r"\r{0,2}\n|\r", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
     try:
+        tomllib.loads(_without_new_escapes(text))
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}{_explain(error, text)}") from None
@@ -50,6 +51,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         message = f"{path} is not in UTF-8, and is read as Windows-1252, which gives {odd!r}"
         checks.warn(message, UserWarning)
     return table
+
+
+def _without_new_escapes(text: str) -> str:
+    r"""The text with \e and \x made invalid, so that "runs\exp" is refused in TOML 1.1 too."""
+    return re.sub(r"(\\\\)|\\[ex]", lambda match: match[1] or rf"\?{match[0][1]}", text)
 
 
 def _explain(error: tomllib.TOMLDecodeError, text: str) -> str:

@@ -129,6 +129,7 @@ class ProgramDispatcher(Dispatcher):
         record = self._run.record
         if record.incumbent.best.fun < math.inf:
             self._n_constraints = record.n_constraints or 0
+            self._first_points.has_succeeded = True
         if self._goes_on:  # An earlier call has left these folders, and they may be outdone.
             for name in self._best_or_unsettled():
                 self._pruner.adopt(name)
@@ -152,7 +153,8 @@ class ProgramDispatcher(Dispatcher):
             )
         self._first_points.has_succeeded = True
         if not evaluation.value < math.inf:
-            mark_failed(outcome.folder, f"it gave {outcome.values.objectives}")
+            with contextlib.suppress(OSError):  # Its constraints are kept, even on a full disk.
+                mark_failed(outcome.folder, f"it gave {outcome.values.objectives}")
         elif self._recipe.keep != "all":
             self._pruner.add(outcome.folder)
         return evaluation
@@ -171,6 +173,8 @@ class ProgramDispatcher(Dispatcher):
 
     def _answer(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
         job, _ = super()._answer(x, evaluation)
+        if evaluation.value < math.inf:  # A replayed one may not yet be on record.
+            self._first_points.has_succeeded = True
         if self._n_constraints is None:
             self._n_constraints = _count_constraints(evaluation)
         if job.request.part == REEVALUATION:
@@ -200,7 +204,10 @@ class ProgramDispatcher(Dispatcher):
 
 
 class _FirstPoints:
-    """The first points that a call begins. Those that finish first would be the ones that crash."""
+    """The first points that a call begins. Those that finish first would be the ones that crash.
+
+    Once the run has had a success, in any call, it is for `OutageWatch` to judge the failures.
+    """
 
     def __init__(self, count: int) -> None:
         self.count, self.has_succeeded = count, False

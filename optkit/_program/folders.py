@@ -1,10 +1,13 @@
 """The folders of evaluations. A folder's name follows from its program and its point."""
 
 import contextlib
+import errno
 import hashlib
 import itertools
 import json
 import shutil
+import stat
+import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from optkit._input import checks
+from optkit._input.files import naming
 from optkit._program.formats import as_text
 
 #: The files that optkit writes into each folder. The last is only in those that failed.
@@ -44,7 +48,8 @@ def make_folder(root: Path, params: Mapping[str, Any], digest: str) -> Path:
         except FileExistsError:
             continue
         break
-    (folder / PARAMS).write_text(json.dumps(params, default=_plain) + "\n", "utf-8")
+    with naming(folder / PARAMS):
+        (folder / PARAMS).write_text(json.dumps(params, default=_plain) + "\n", "utf-8")
     return folder
 
 
@@ -53,8 +58,13 @@ def _plain(value: Any) -> Any:
 
 
 def mark_failed(folder: Path, reason: str) -> None:
-    with contextlib.suppress(OSError):  # The folder may be on another machine, or the disk full.
-        (folder / FAILURE).write_text(f"It failed, since {reason}.\n", "utf-8")
+    """Raise an OSError if the disk is full, which is then the likely cause of the failure."""
+    try:
+        with naming(folder / FAILURE):
+            (folder / FAILURE).write_text(f"It failed, since {reason}.\n", "utf-8")
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
 
 
 def newest_folder(root: Path, name: str) -> Path | None:
@@ -65,6 +75,11 @@ def remove_folders(folders: Iterable[Path]) -> None:
     """A folder that is in use, as by a file manager on Windows, is no reason to end a run."""
     for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)
+        if sys.platform == "win32" and folder.exists():  # What is read-only is still there.
+            with contextlib.suppress(OSError):
+                for path in folder.rglob("*"):
+                    path.chmod(stat.S_IWRITE)
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 class Pruner:

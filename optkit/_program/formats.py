@@ -1,6 +1,7 @@
 """How a value is written, and which number a program then reads."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -63,13 +64,13 @@ class Format:
             return self._fitted(0.0)
         raise TooWide(f"{as_text(value, self.spec)!r} is wider than {self.width} characters")
 
-    def _specs(self) -> list[str]:
+    def _specs(self) -> Iterable[str]:
         if self.precision is None:
             return [self.spec]
         flags, width, grouping, _, kind = _parts(self.spec).groups()
         least = min(self.precision, LEAST_PRECISION[kind.lower()])
         precisions = range(self.precision, least - 1, -1)
-        return [f"{flags}{width}{grouping}.{precision}{kind}" for precision in precisions]
+        return (f"{flags}{width}{grouping}.{precision}{kind}" for precision in precisions)
 
 
 def _parts(spec: str) -> re.Match[str]:

@@ -1,6 +1,7 @@
 """The files that a program finds in its folder: filled templates, and plain copies."""
 
 import os
+import re
 import shutil
 import stat
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from optkit._input import checks
+from optkit._input.files import naming
 from optkit._program.folders import FAILURE, STDERR, STDOUT
 from optkit._program.text import encoding_of
 
@@ -34,19 +36,29 @@ class TemplateFile:
     def write(self, path: Path, text: str) -> None:
         """Line ends and bytes of other encodings stay as they are, and so does the right to run."""
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.unlink(missing_ok=True)  # A copied folder may have brought one that is read-only.
-        path.write_bytes(text.encode(self.encoding, errors="surrogateescape"))
+        remove_copy(path)
+        with naming(path):
+            path.write_bytes(text.encode(self.encoding, errors="surrogateescape"))
         path.chmod(self.mode | stat.S_IWUSR)
 
 
 def copy(source: Path, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     if not source.is_dir():
-        shutil.copy(source, path)
+        remove_copy(path)
+        with naming(path):
+            shutil.copy(source, path)
         return
     for entry in source.iterdir():  # `copytree` would keep a folder read-only, and so unremovable.
         copy(entry, path / entry.name)
     path.mkdir(exist_ok=True)
+
+
+def remove_copy(path: Path) -> None:
+    """Remove a file that a copied folder may have brought, even if it is read-only."""
+    if path.is_file():
+        path.chmod(stat.S_IWRITE)  # Windows would refuse.
+        path.unlink()
 
 
 def checked_sources(parameter: str, given: Any, here: Path) -> dict[Path, Path]:
@@ -89,4 +101,8 @@ def outer_path(label: str, value: Any, here: Path) -> Path:
 def _path(label: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or value == "":
         raise TypeError(f"{label} must be a path, got {checks.show(value)}")
+    if re.search(r"[\x00-\x1f]", str(value)):
+        raise ValueError(
+            f"{label} is {str(value)!r}, with an escape in it. Write a path with / and not with \\"
+        )
     return Path(value)

@@ -1,5 +1,6 @@
 """Reads objectives and constraints from the end of what a program wrote."""
 
+import contextlib
 import json
 import math
 import re
@@ -14,14 +15,15 @@ MAX_JSON_STARTS = 5
 
 #: Fortran writes D or Q for E, and leaves the letter out of an exponent that has three digits.
 _DECIMAL = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+))?|([+-]?\d*\.\d+)([+-]\d{3})",
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+))?|([+-]?\d*\.\d+)([+-]\d{3})",
     re.ASCII | re.IGNORECASE,
 )
-_HEXADECIMAL = re.compile(r"[+-]?0x[\da-f]+\.?[\da-f]*p[+-]?\d{1,3}", re.ASCII | re.IGNORECASE)
+_HEXADECIMAL = re.compile(r"[+-]?0x[\da-f]+(\.[\da-f]*)?p[+-]?\d{1,3}", re.ASCII | re.IGNORECASE)
 _INFINITY = re.compile(r"[+-]?(inf|infinity|1\.#inf0*)", re.IGNORECASE)
 _NAN = re.compile(r"[+-]?(nan(\(\w*\))?|na|null|1\.#(ind|qnan|snan)0*)", re.IGNORECASE)
-#: A string of JSON, or whatever else stands between its punctuation.
-_JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|([^\s"\[\]{}:,]+)')
+#: A string of JSON, or whatever else stands between its punctuation. A string that is not
+#: closed matches too, or it would be scanned again from each escaped quote in it.
+_JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"?|([^\s"\[\]{}:,]+)')
 _NO_NUMBERS = "does not end with a line that has only numbers or JSON"
 
 
@@ -77,7 +79,8 @@ def read_number(word: str) -> float | None:
     if match := _DECIMAL.fullmatch(word):
         return float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")
     if _HEXADECIMAL.fullmatch(word):
-        return float.fromhex(word)
+        with contextlib.suppress(OverflowError):
+            return float.fromhex(word)
     if _INFINITY.fullmatch(word):
         return -math.inf if word.startswith("-") else math.inf
     return math.nan if _NAN.fullmatch(word) else None

@@ -50,8 +50,8 @@ class Program:
         Whose folders stay. Those of failed evaluations always do, and with "best" also that of
         the best point, or those of the Pareto front.
     max_initial_failures : int, default 5
-        If the first so many evaluations of a call all fail, it ends with a RuntimeError that
-        shows the program's error output.
+        If a call begins with this number of failures, and the run has no success so far, it ends
+        with a RuntimeError that shows the program's error output.
 
     Examples
     --------

@@ -1,18 +1,16 @@
 """One evaluation of a program: prepare a folder, run the command there, and read the result."""
 
 import contextlib
-import errno
 import itertools
 import math
 import os
-import shutil
 import signal
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from optkit._data.results import Signs
-from optkit._program import inputs
+from optkit._program import inputs, launching
 from optkit._program.folders import PARAMS, STDERR, STDOUT, make_folder, mark_failed
 from optkit._program.output import Unreadable, Values, read_values
 from optkit._program.placeholders import HERE, Template
@@ -24,9 +22,6 @@ from optkit._workers.processes import WorkerSet
 
 #: The lines at the end of each stream that an error shows, and the characters of each line.
 SHOWN_LINES, SHOWN_WIDTH = 10, 300
-#: What starting a script gives if it names no interpreter, or one that is missing. A line end of
-#: Windows causes the latter.
-BAD_FIRST_LINE = errno.ENOEXEC, errno.ENOENT
 
 
 class ProgramError(RuntimeError):
@@ -86,7 +81,8 @@ class Runner:
         """Refuse a program that this machine lacks. A variable may choose among several."""
         names = sorted(self._words[0].names)
         for chosen in itertools.product(*map(self._samples.__getitem__, names)):
-            self._locate(self._words[0].fill(dict(zip(names, chosen, strict=True))), Path())
+            program = self._words[0].fill(dict(zip(names, chosen, strict=True)))
+            launching.locate(program, self.recipe, Path())
 
     def run(
         self, params: Mapping[str, Any], timeout: float | None, workers: WorkerSet | None = None
@@ -95,13 +91,12 @@ class Runner:
         if workers is None:
             with contextlib.closing(command_workers()) as own:
                 return self.run(params, timeout, own)
-        values = {**params, HERE: str(self.recipe.here)}
         folder = make_folder(self.recipe.folder, params, self.recipe.digest)
-        self._write_inputs(folder, values)
+        self._write_inputs(folder, params)
         output = self.recipe.output
         filled = (folder / output).read_bytes() if output in self.recipe.templates else None
         try:
-            self._execute(self._command(folder, values), folder, timeout, workers)
+            self._execute(self._command(folder, params), folder, timeout, workers)
             return Outcome(folder, self._read(folder, filled))
         except Lost as loss:
             if workers.closing.is_set():  # The run was interrupted, and the point has not failed.
@@ -109,56 +104,38 @@ class Runner:
             mark_failed(folder, str(loss))
             return Outcome(folder, Values([], []), str(loss), self._details(folder))
 
-    def _write_inputs(self, folder: Path, values: Mapping[str, Any]) -> None:
+    def _write_inputs(self, folder: Path, params: Mapping[str, Any]) -> None:
         recipe = self.recipe
         for place, source in recipe.files.items():
             inputs.copy(source, folder / place)
         if recipe.output and recipe.output not in recipe.templates:
-            (folder / recipe.output).unlink(missing_ok=True)  # A copied one would be an old result.
+            inputs.remove_copy(folder / recipe.output)  # It would be an old result.
         for place, template in self._templates.items():
-            recipe.templates[place].write(folder / place, template.fill(values))
+            # In most formats a backslash begins an escape. In a batch file, / begins an option.
+            here = str(recipe.here) if launching.is_batch_file(place) else recipe.here.as_posix()
+            recipe.templates[place].write(folder / place, template.fill({**params, HERE: here}))
 
-    def _command(self, folder: Path, values: Mapping[str, Any]) -> list[str]:
+    def _command(self, folder: Path, params: Mapping[str, Any]) -> list[str] | str:
         """An option such as ``--degree={degree}`` is left out where its variable is inactive."""
+        values = {**params, HERE: str(self.recipe.here)}
         program, *arguments = (
             word.fill(values)
             for word, text in zip(self._words, self.recipe.command, strict=True)
             if not (text.startswith("-") and word.names and word.names.isdisjoint(values))
         )
-        return [self._locate(program, folder), *arguments]
-
-    def _locate(self, program: str, folder: Path) -> str:
-        """The program's path: one of the inputs in `folder`, a file of the user's, or on PATH."""
-        is_path = os.path.basename(program) != program
-        if is_path and self.recipe.provides(Path(program)):
-            return str(folder / program)
-        path = inputs.outer_path("command[0]", program, self.recipe.here)
-        if found := shutil.which(path if is_path else program):
-            return os.path.abspath(found)
-        if is_path and path.is_file():
-            raise PermissionError(
-                f"the program {path} may not be run: make it executable, or begin command with "
-                "its interpreter"
-            )
-        if is_path:
-            raise FileNotFoundError(f"the program {program!r} was not found: there is no {path}")
-        hint = f". For the file {path}, write './{program}'" if path.is_file() else ""
-        if " " in program and not hint:
-            hint = ". Each argument must be an entry of its own in command"
-        raise FileNotFoundError(f"the program {program!r} was not found on PATH{hint}")
+        return launching.command_line(launching.locate(program, self.recipe, folder), arguments)
 
     def _execute(
-        self, command: list[str], folder: Path, timeout: float | None, workers: WorkerSet
+        self, command: list[str] | str, folder: Path, timeout: float | None, workers: WorkerSet
     ) -> None:
         paths = {"folder": folder, "stdout": folder / STDOUT, "stderr": folder / STDERR}
         job = {"command": command} | {key: str(path) for key, path in paths.items()}
         report = workers.call(job, timeout, may_leave_programs=False)
-        if isinstance(error := report.error, OSError) and error.filename == command[0]:
-            hint = ": check its #! line and its line ends" if error.errno in BAD_FIRST_LINE else ""
-            raise Lost(f"it could not be started ({error.strerror}){hint}")
-        if error:
-            raise error
-        if (status := report.value) > 0:
+        if report.error:
+            raise report.error
+        if isinstance(status := report.value, OSError):
+            raise Lost(launching.why_not_started(status))
+        if status > 0:
             raise Lost(f"it exited with status {status}")
         if status < 0:
             raise Lost(f"it was ended by signal {-status} ({signal.strsignal(-status)})")

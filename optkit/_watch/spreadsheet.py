@@ -1,10 +1,11 @@
 """Every evaluation of a run as CSV, with the columns of a result's `evaluations`."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from optkit._watch.snapshot import Snapshot
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 
 
-def write_csv(run: Snapshot, file: TextIO) -> None:
+def csv_text(run: Snapshot) -> str:
     """Numbers are exact. A cell is empty where there is no value, or the variable is inactive."""
     names, columns = zip(*_columns(run), strict=True)
-    writer = csv.writer(file)
+    writer = csv.writer(text := io.StringIO())
     writer.writerow(map(_as_text, names))
     writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
 
 
 def _columns(run: Snapshot) -> Iterator[tuple[str, list[Any]]]:

@@ -87,6 +87,16 @@ def test_nothing_is_guessed(output, fault):
         read(output, 1)
 
 
+@pytest.mark.parametrize(
+    ("start", "repeated", "end"),
+    [("", "01", "b"), ("0x", "1f", "g"), ("0x", "f", "p999"), ('{"', r"\"", "}"), ("1", " ", "b")],
+)
+def test_a_long_line_is_refused_in_one_pass(start, repeated, end):
+    """In quadratic time, each would take an hour."""
+    with pytest.raises(Unreadable, match="does not end with"):
+        read(start + repeated * 400_000 + end)
+
+
 def test_declared_constraints_must_be_there():
     with pytest.raises(Unreadable, match="has 0 constraints, and n_constraints is 1"):
         read("4", 1, 1)

@@ -1,5 +1,6 @@
 """``optkit run``."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -24,11 +25,11 @@ alloy = { choices = ["steel", "brass"] }
 """
 
 
-def run(text, solver='[ $2 = brass ] && echo "$1.5D0" || echo 9'):
+def run(text, solver='[ $2 = brass ] && echo "$1.5D0" || echo 9', flags=()):
     Path("my case").mkdir(exist_ok=True)
     Path("my case/solver.sh").write_text(solver)
     Path("my case/problem.toml").write_text(text, "utf-8")
-    return main(["run", "my case/problem.toml"])
+    return main(["run", "my case/problem.toml", *flags])
 
 
 def test_it_prints_the_answer_and_resumes(capsys):
@@ -73,6 +74,45 @@ def test_a_program_that_never_works_shows_its_errors(capsys):
     assert "status 7" in error and "no licence" in error
 
 
+LONG_PROBLEM = PROBLEM.replace("high = 3", "high = 1000")
+
+
+@pytest.mark.filterwarnings("default:The evaluation at")
+@pytest.mark.parametrize("before", [0, 20], ids=["in the first call", "in a later call"])
+def test_the_same_command_goes_on_after_an_outage(before, capsys):
+    problem = "max_evals = 40\n" + LONG_PROBLEM
+    licensed = "echo >> ../../calls; [ $(wc -l < ../../calls) -le 20 ] && echo $1"
+    if before:
+        assert run(f"max_evals = {before}\n" + LONG_PROBLEM, licensed) == 0
+    for _ in range(2):
+        with pytest.raises(SystemExit, match="1"):
+            run(problem, licensed)
+        assert "as in an outage: it exited with status 1.\nOnce that" in capsys.readouterr().out
+    assert run(problem, "echo >> ../../later; echo $1") == 0
+    assert "has 40 evaluations.\n" in capsys.readouterr().out
+    assert Path("my case/later").read_text() == "\n" * 20
+
+
+@pytest.mark.filterwarnings("default:The evaluation at")
+def test_a_success_in_an_unfinished_batch_shows_that_the_program_works(capsys):
+    problem = 'max_evals = 8\nmethod = "cma-es"\noptions.popsize = 12\n' + LONG_PROBLEM
+    assert run(problem) == 0
+    checkpoint = Path("my case/problem.jsonl")
+    checkpoint.write_text("".join(checkpoint.read_text().splitlines(keepends=True)[:3]))
+    assert run(problem, "exit 1") == 0
+    assert "has 8 evaluations, of which 6 failed" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("default:The evaluation at")
+def test_failures_are_tried_again_only_on_request(capsys):
+    assert run(PROBLEM, "[ $2 = steel ] && echo 9") == 0
+    assert run(PROBLEM) == 0
+    assert capsys.readouterr().out.count("of which 3 failed.\nThe best value is 9:") == 2
+    assert run(PROBLEM, "echo $2 >> ../../calls; echo $1", ["--retry-failed"]) == 0
+    assert "has 6 evaluations.\nThe best value is 1:" in capsys.readouterr().out
+    assert Path("my case/calls").read_text().split() == ["brass"] * 3
+
+
 def test_it_runs_on_a_dask_scheduler():
     with LocalCluster(
         n_workers=1,
@@ -105,6 +145,19 @@ def test_it_reads_a_file_as_editors_save_it(encoding, line_end):
     }
 
 
+def test_backslashes_that_begin_no_escape_are_kept():
+    choices = r"""'a\e', "b\\x41", 'c\x']} # \e"""
+    Path("problem.toml").write_text(PROBLEM.replace('"steel", "brass"] }', choices), "utf-8")
+    space = ProblemFile.read(Path("problem.toml")).keywords["space"]
+    assert space["alloy"] == Categorical([r"a\e", r"b\x41", r"c\x"])
+
+
+def test_the_answer_is_printed_in_any_code_page(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    assert run("max_evals = 1\n" + PROBLEM.replace("steel", "α").replace("brass", "β")) == 0
+    assert rb"alloy = \u03b" in sys.stdout.buffer.getvalue()
+
+
 def test_a_guess_at_the_encoding_is_told():
     Path("problem.toml").write_text(PROBLEM.replace("brass", "Weißblech"), "cp1252")
     with pytest.warns(UserWarning, match="Windows-1252, which gives 'Weißblech'"):
@@ -126,6 +179,9 @@ def test_a_guess_at_the_encoding_is_told():
         ("seed = 0", "ftol = 0,5", "decimal mark"),
         ("seed = 0", r'folder = "C:\Users"', "Write a path with /"),
         ("seed = 0", r'folder = "D:\temp\new runs"', "Write a path with /"),
+        ("seed = 0", r'folder = "my runs\exp1"', "Write a path with /"),
+        ("seed = 0", r'folder = "runs\x64"', "Write a path with /"),
+        ("seed = 0", r'folder = "my runs\temp"', "Write a path with /"),
         ("{here}/solver.sh", r"{here}\run.sh", "Write a path with /"),
         ("command", "#", "has no command"),
         ('"sh"', '"no-such-solver"', "'no-such-solver' was not found"),

@@ -213,6 +213,23 @@ def test_text_in_the_csv_is_no_formula_and_numbers_stay_numbers(write, capsys):
     assert (rows[1][-1], rows[2][1]) == ("'=why", "-1.5")
 
 
+def test_a_csv_file_that_is_not_ascii_is_marked_for_excel(write, capsys):
+    write([0], [1], variables=[{"name": "λ", "type": "real", "low": 0, "high": 1, "when": {}}])
+    assert main(["status", "run.jsonl", "--csv"]) == 0
+    printed = capsys.readouterr().out
+    assert main(["status", "run.jsonl", "--csv", "all.csv"]) == 0
+    assert printed.startswith("λ,") and Path("all.csv").read_bytes() == printed.encode("utf-8-sig")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("command", ["status run.jsonl --csv full", "report run.jsonl -o full"])
+def test_a_full_disk_is_named(command, write, capsys):
+    write([0], [1])
+    Path("full").symlink_to("/dev/full")
+    assert main(command.split()) == 2
+    assert capsys.readouterr().err.endswith("No space left on device: 'full'\n")
+
+
 def test_a_terminal_without_unicode_gets_escapes(write, monkeypatch):
     write([0], [1], variables=[{"name": "λ", "type": "real", "low": 0, "high": 1, "when": {}}])
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
