@@ -4,6 +4,7 @@ import inspect
 import pkgutil
 
 import pytest
+from sklearn.base import BaseEstimator
 
 import optkit
 from optkit._optimizers.registry import OPTIMIZERS
@@ -90,7 +91,7 @@ def test_the_parameters_in_their_order(function):
 
 def test_the_members_of_every_optimizer():
     members = "fit minimize ask tell set_params done n_evals_ x_ fun_ fun_stderr_ maxcv_ history_"
-    own = public(vars(optkit.Optimizer)) - {"set_fit_request"}  # scikit-learn adds that one.
+    own = public(dir(optkit.Optimizer)) - {*dir(BaseEstimator), "set_fit_request"} | {"set_params"}
     assert own == {*f"{SHARED} {members} result_ params_ evaluations_".split()}
     base = set(dir(optkit.Optimizer))
     assert {name: public(dir(kind)) - base for name, kind in OPTIMIZERS.items()} == {

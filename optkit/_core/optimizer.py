@@ -12,18 +12,17 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from sklearn.exceptions import NotFittedError
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.problem import check_problem
 from optkit._checkpoint.reading import checked_path
-from optkit._core import result, scipy_protocol
+from optkit._core import resuming, scipy_protocol
 from optkit._core.callback import Callback, callback_form
 from optkit._core.dispatch import Dispatcher
 from optkit._core.estimator import BaseEstimator
+from optkit._core.fitted import FittedAttributes
 from optkit._core.journal import Bookmark, Journal
 from optkit._core.keywords import FitKeywordsWithArgs
-from optkit._core.limits import LIMITS, Limits, Stopwatch
+from optkit._core.limits import LIMITS, Limits
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
@@ -31,11 +30,10 @@ from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
 from optkit._core.told import constraint_columns, told_values, with_constraints
-from optkit._data.direction import direction_of, signs_of
+from optkit._data.direction import signs_of
 from optkit._data.results import Signs
 from optkit._input import checks
 from optkit._input.sizes import batch_size
-from optkit._numerics.arrays import Array
 from optkit._portfolio.front.scalarized import scalarized_parts
 from optkit._portfolio.front.search import FrontSearch
 from optkit._portfolio.parallel import ParallelSearches
@@ -45,11 +43,10 @@ from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
-from optkit._workers.pool import Pace
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Optimizer(BaseEstimator):
+class Optimizer(FittedAttributes, BaseEstimator):
     """What every optimizer takes and does.
 
     Parameters are stored as given, and checked by the first call that needs them.
@@ -125,7 +122,6 @@ class Optimizer(BaseEstimator):
     warm_start: bool = False
     random_state: int | np.random.Generator | np.random.RandomState | None = None
 
-    _pending = None  # type: Pending | None
     _bookmark = None  # type: Bookmark | None
 
     def _build(self, context: Context) -> Strategy:
@@ -212,7 +208,9 @@ class Optimizer(BaseEstimator):
         space.round_with(objective.rounding)
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
         if goes_on:
-            run = self._resumed(goes_on, space, retry_failed)
+            resuming.check_warm_start(goes_on.run, space, self.get_params(deep=False))
+            run = resuming.warm_run(goes_on, space, self._limits(space), retry_failed)
+            self._pending = Pending(run)
         else:
             run = self._new_run(space, pool.size)
 
@@ -220,10 +218,12 @@ class Optimizer(BaseEstimator):
             journal, bookmark = None, (goes_on and self._bookmark) or Bookmark()
             if path:
                 file = stack.enter_context(contextlib.closing(CheckpointFile(path)))
-                journal = self._open_journal(
-                    file, run, objective, pool.pace, bookmark, retry_failed
+                method, any_seed = type(self).__name__, self.random_state is None
+                run = resuming.stored_run(
+                    file, run, objective, method, any_seed=any_seed, retry_failed=retry_failed
                 )
-                run = journal.run
+                journal = Journal(file, run, pool.pace, bookmark, retry_failed)
+                journal.begin(method, resuming.problem_of(run, objective) | objective.describe())
             self._pending, self._bookmark = Pending(run), bookmark
             watcher = None if callback is None else Callback(callback, run)
             stack.enter_context(run.subject_to(objective.constraints, fun_adds_some=is_program))
@@ -310,71 +310,6 @@ class Optimizer(BaseEstimator):
                 run.resume(self._limits(run.space))
         return self
 
-    @property
-    def done(self) -> bool:
-        """Whether the run is over."""
-        return self._pending is not None and self._pending.run.ending is not None
-
-    @property
-    def n_evals_(self) -> int:
-        """How many values have been told."""
-        return self._pending.run.record.n_evals if self._pending else 0
-
-    @property
-    def x_(self) -> Array:
-        """The best feasible point; if there is none, the one that violates least.
-
-        With several objectives, a row for each point of the front, and none if none is feasible.
-        """
-        return result.summarize(self._fitted_run()).x
-
-    @property
-    def params_(self) -> Any:
-        """With a `space`, the point `x_` as a dict; with several objectives, a list of them."""
-        if not (run := self._fitted_run()).space.names:
-            raise AttributeError("params_ needs named variables, given as space: use x_")
-        return result.summarize(run).params
-
-    @property
-    def fun_(self) -> Any:
-        """The value at `x_`, or a row of objectives for each; if `noisy`, an estimated mean."""
-        return result.summarize(self._fitted_run()).fun
-
-    @property
-    def fun_stderr_(self) -> float:
-        """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
-        return result.summarize(self._fitted_run()).get("fun_stderr", 0.0)
-
-    @property
-    def maxcv_(self) -> float:
-        """The largest violation of a constraint at `x_`."""
-        return result.summarize(self._fitted_run()).maxcv
-
-    @property
-    def history_(self) -> np.recarray:
-        """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``.
-
-        With several objectives, the points of the front in the order in which they were found.
-        """
-        return result.history(self._fitted_run())
-
-    @property
-    def evaluations_(self) -> dict[str, np.ndarray]:
-        """Every evaluation, as columns that `pandas.DataFrame` takes.
-
-        There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``
-        (or ``fun0``, ``fun1`` and so on), ``constraint0`` and so on, the ``part`` of the method
-        that proposed the point, its ``duration`` in seconds, and the reason of its ``failure`` or
-        None. Only the latest 100,000 are kept, and above 100 variables only as many as have ten
-        million coordinates.
-        """
-        return result.evaluations(self._fitted_run())
-
-    @property
-    def result_(self) -> OptimizeResult:
-        """The result so far: see `optkit.minimize`."""
-        return result.full_result(self._fitted_run())
-
     @classmethod
     @functools.cache
     def _get_param_names(cls) -> list[str]:
@@ -388,14 +323,6 @@ class Optimizer(BaseEstimator):
         bare = copy.copy(self)
         bare.space = bare.x0 = None
         return bare.__sklearn_clone__().set_params(space=self.space, x0=self.x0)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return self.n_evals_ > 0
-
-    def _fitted_run(self) -> Run:
-        if self._pending is None or not (self.n_evals_ or self.done):
-            raise NotFittedError(f"This {type(self).__name__} has no values yet: call fit or tell.")
-        return self._pending.run
 
     def _session(self) -> Pending:
         return self._pending or Pending(self._new_run(self._space()))
@@ -442,57 +369,3 @@ class Optimizer(BaseEstimator):
     def _new_run(self, space: Space, workers: int = 1) -> Run:
         limits = self._limits(space)
         return Run(self._setup(space), limits, limits.budget, workers)
-
-    def _resumed(self, pending: Pending, space: Space, retry_failed: bool) -> Run:
-        run, now = pending.run, space.describe()
-        before = run.space.describe() | {"direction": run.setup.direction}
-        for key, value in (now | {"direction": direction_of(self._signs)}).items():
-            if key != "dimension" and value != before.get(key):
-                name = "space" if key == "variables" else key
-                raise ValueError(
-                    f"warm_start cannot go on, since {name} has changed to "
-                    f"{checks.show(getattr(self, name))}; tell the old points to a new optimizer"
-                )
-        if self.noisy != run.setup.noisy:
-            message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
-            checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
-        run.space.round_with(space.rounding)
-        run.resume(self._limits(space))
-        if run.outage.n_affected or (retry_failed and run.outage.has_seen_failure):
-            n_latest = run.record.n_evals if retry_failed else run.outage.n_affected
-            self._pending = Pending(run := run.without_failures(n_latest))
-            return run
-        if run.searching.is_outdated:  # The told points are where it begins, not a stall.
-            run.termination.reopen(run.record.n_evals)
-        run.termination.stopwatch = Stopwatch()
-        pending.recall()
-        return run
-
-    def _open_journal(
-        self,
-        file: CheckpointFile,
-        run: Run,
-        objective: Objective,
-        pace: Pace,
-        bookmark: Bookmark,
-        retry_failed: bool,
-    ) -> Journal:
-        """The journal of the run that began the checkpoint, unless this is another or goes on."""
-        problem = run.space.describe() | {"direction": run.setup.direction}
-        problem["n_constraints"] = len(objective.constraints.bands)
-        method, is_new = type(self).__name__, not run.record.n_evals
-        if file.contents.points:
-            check_problem(file, run.space, problem, run.setup.noisy)
-        begins_again = is_new and file.contents.has_only_errors and not retry_failed
-        if begins_again or not file.contents.points:
-            file.clear()
-        header = file.contents.header or {}
-        has_its_seed = self.random_state is None or run.setup.seed == header.get("seed")
-        if is_new and has_its_seed and header.get("method") == method:
-            setup = run.setup._replace(seed=header["seed"])
-            run = Run(setup, run.limits, header["budget"], header["batch_size"])
-        if not isinstance(objective, ProgramObjective):  # A program adds constraints of its own.
-            objective.constraints.count = file.contents.n_constraint_values
-        journal = Journal(file, run, pace, bookmark, retry_failed)
-        journal.begin(method, problem | objective.describe())
-        return journal

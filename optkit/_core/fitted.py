@@ -1,0 +1,91 @@
+"""The attributes through which users read an optimizer's run."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from sklearn.exceptions import NotFittedError
+
+from optkit._core import result
+from optkit._core.pending import Pending
+from optkit._core.run import Run
+from optkit._numerics.arrays import Array
+
+
+class FittedAttributes:
+    """The part of `Optimizer` that reads its run, and changes nothing."""
+
+    _pending: Pending | None = None
+
+    @property
+    def done(self) -> bool:
+        """Whether the run is over."""
+        return self._pending is not None and self._pending.run.ending is not None
+
+    @property
+    def n_evals_(self) -> int:
+        """How many values have been told."""
+        return self._pending.run.record.n_evals if self._pending else 0
+
+    @property
+    def x_(self) -> Array:
+        """The best feasible point; if there is none, the one that violates least.
+
+        With several objectives, a row for each point of the front, and none if none is feasible.
+        """
+        return result.summarize(self._fitted_run()).x
+
+    @property
+    def params_(self) -> Any:
+        """With a `space`, the point `x_` as a dict; with several objectives, a list of them."""
+        if not (run := self._fitted_run()).space.names:
+            raise AttributeError("params_ needs named variables, given as space: use x_")
+        return result.summarize(run).params
+
+    @property
+    def fun_(self) -> Any:
+        """The value at `x_`, or a row of objectives for each; if `noisy`, an estimated mean."""
+        return result.summarize(self._fitted_run()).fun
+
+    @property
+    def fun_stderr_(self) -> float:
+        """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
+        return result.summarize(self._fitted_run()).get("fun_stderr", 0.0)
+
+    @property
+    def maxcv_(self) -> float:
+        """The largest violation of a constraint at `x_`."""
+        return result.summarize(self._fitted_run()).maxcv
+
+    @property
+    def history_(self) -> np.recarray:
+        """The improvements, as records with the fields ``nfev``, ``fun`` and ``x``.
+
+        With several objectives, the points of the front in the order in which they were found.
+        """
+        return result.history(self._fitted_run())
+
+    @property
+    def evaluations_(self) -> dict[str, np.ndarray]:
+        """Every evaluation, as columns that `pandas.DataFrame` takes.
+
+        There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``
+        (or ``fun0``, ``fun1`` and so on), ``constraint0`` and so on, the ``part`` of the method
+        that proposed the point, its ``duration`` in seconds, and the reason of its ``failure`` or
+        None. Only the latest 100,000 are kept, and above 100 variables only as many as have ten
+        million coordinates.
+        """
+        return result.evaluations(self._fitted_run())
+
+    @property
+    def result_(self) -> OptimizeResult:
+        """The result so far: see `optkit.minimize`."""
+        return result.full_result(self._fitted_run())
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self.n_evals_ > 0
+
+    def _fitted_run(self) -> Run:
+        if self._pending is None or not (self.n_evals_ or self.done):
+            raise NotFittedError(f"This {type(self).__name__} has no values yet: call fit or tell.")
+        return self._pending.run

@@ -1,0 +1,77 @@
+"""How a call of `fit` goes on from an earlier one: by a warm start, or from a checkpoint."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from optkit._checkpoint.file import CheckpointFile
+from optkit._checkpoint.problem import check_problem
+from optkit._core.limits import Limits, Stopwatch
+from optkit._core.objective import Objective
+from optkit._core.pending import Pending
+from optkit._core.programs import ProgramObjective
+from optkit._core.run import Run
+from optkit._data.direction import direction_of, signs_of
+from optkit._input import checks
+from optkit._space.space import Space
+
+
+def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
+    """Refuse parameters of the optimizer that now pose another problem than the run's."""
+    before = run.space.describe() | {"direction": run.setup.direction}
+    now = space.describe() | {"direction": direction_of(signs_of(params["direction"]))}
+    for key, value in now.items():
+        if key != "dimension" and value != before.get(key):
+            name = "space" if key == "variables" else key
+            raise ValueError(
+                f"warm_start cannot go on, since {name} has changed to "
+                f"{checks.show(params[name])}; tell the old points to a new optimizer"
+            )
+    if params["noisy"] != run.setup.noisy:
+        message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
+        checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
+
+
+def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool) -> Run:
+    """The run that goes on under these limits, and without the failures that are given back."""
+    run = pending.run
+    run.space.round_with(space.rounding)
+    run.resume(limits)
+    if run.outage.n_affected or (retry_failed and run.outage.has_seen_failure):
+        return run.without_failures(run.record.n_evals if retry_failed else run.outage.n_affected)
+    if run.searching.is_outdated:  # The told points are where it begins, not a stall.
+        run.termination.reopen(run.record.n_evals)
+    run.termination.stopwatch = Stopwatch()
+    pending.recall()
+    return run
+
+
+def problem_of(run: Run, objective: Objective) -> dict[str, Any]:
+    """The fields of a checkpoint's header that say which problem it is of."""
+    counts = {"n_constraints": len(objective.constraints.bands)}
+    return run.space.describe() | {"direction": run.setup.direction} | counts
+
+
+def stored_run(
+    file: CheckpointFile,
+    run: Run,
+    objective: Objective,
+    method: str,
+    *,
+    any_seed: bool,
+    retry_failed: bool,
+) -> Run:
+    """The run that began the checkpoint, unless this is another or goes on."""
+    is_new = not run.record.n_evals
+    if file.contents.points:
+        check_problem(file, run.space, problem_of(run, objective), run.setup.noisy)
+    begins_again = is_new and file.contents.has_only_errors and not retry_failed
+    if begins_again or not file.contents.points:
+        file.clear()
+    if not isinstance(objective, ProgramObjective):  # A program adds constraints of its own.
+        objective.constraints.count = file.contents.n_constraint_values
+    header = file.contents.header or {}
+    has_its_seed = any_seed or run.setup.seed == header.get("seed")
+    if is_new and has_its_seed and header.get("method") == method:
+        setup = run.setup._replace(seed=header["seed"])
+        return Run(setup, run.limits, header["budget"], header["batch_size"])
+    return run
