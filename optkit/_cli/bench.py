@@ -29,8 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-s",
         "--suite",
         default="bbob",
-        help="bbob (default), bbob-noisy, bbob-mixint, bbob-constrained, or with two objectives"
-        " bbob-biobj or bbob-biobj-mixint",
+        help="bbob (default), bbob-largescale, bbob-noisy, bbob-mixint, bbob-constrained, or with"
+        " two objectives bbob-biobj or bbob-biobj-mixint",
     )
     add_experiment(parser)
     parser.add_argument(

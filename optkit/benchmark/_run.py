@@ -49,11 +49,13 @@ def run(
         two objectives also `init_bounds` and `direction`. When a trial is over, `fun` raises an
         exception that the solver must let pass.
     suite : str
-        ``"bbob"``, ``"bbob-noisy"``, ``"bbob-mixint"`` or ``"bbob-constrained"``; or, with two
-        objectives, ``"bbob-biobj"`` or ``"bbob-biobj-mixint"``.
+        ``"bbob"``, ``"bbob-largescale"``, ``"bbob-noisy"``, ``"bbob-mixint"`` or
+        ``"bbob-constrained"``; or, with two objectives, ``"bbob-biobj"`` or
+        ``"bbob-biobj-mixint"``.
     functions : int or iterable of int, optional
         By default all. Those of bbob-noisy are 101 to 130.
     dimensions : int or iterable of int
+        Those of bbob-largescale begin at 20, so it needs this argument.
     instances : int or iterable of int, optional
         COCO's instance ids, one for each trial. They may repeat. By default COCO's own 15, and
         on bbob-biobj the 10 whose best hypervolume it knows.

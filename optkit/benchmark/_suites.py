@@ -33,6 +33,7 @@ SUITES = {
     suite.name: suite
     for suite in (
         Suite("bbob", range(1, 25), instances=(*range(1, 6), *range(71, 81))),
+        Suite("bbob-largescale", range(1, 25), (20, 40, 80, 160, 320, 640)),
         Suite("bbob-noisy", range(101, 131), noisy=True),
         Suite("bbob-mixint", range(1, 25), MIXINT_DIMENSIONS),
         Suite("bbob-constrained", range(1, 55)),

@@ -225,6 +225,7 @@ print(json.dumps([[one.funcId, list(one.detERT(json.loads(targets)))] for one in
     ("suite", "solver", "functions"),
     [
         ("bbob", "cma-es", [1, 3]),
+        ("bbob-largescale", "cma-es", [1, 5]),
         ("bbob-mixint", "cma-es", [1, 7]),
         ("bbob-noisy", "random-search", [101, 130]),
         ("bbob-constrained", "differential-evolution", [1, 2]),
@@ -233,7 +234,7 @@ print(json.dumps([[one.funcId, list(one.detERT(json.loads(targets)))] for one in
 )
 def test_ert_equals_cocopps(suite, solver, functions, tmp_path):
     folder = tmp_path / "data"
-    dimension = 5 if suite == "bbob-mixint" else 2
+    dimension = {"bbob-mixint": 5, "bbob-largescale": 20}.get(suite, 2)
     ours = run(folder, solver, suite=suite, functions=functions, dimensions=dimension, budget=150)
     script = Path(_cocopp.__file__).with_name("_cocopp_process.py")
     arguments = [script, tmp_path, folder, json.dumps(ours.targets)]

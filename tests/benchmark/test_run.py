@@ -120,6 +120,16 @@ def test_a_shift_moves_real_variables_and_keeps_the_optimum_inside():
     assert (mixed.lower_bounds != [0, 0, 0, 0, -5]).tolist() == [False] * 4 + [True]
 
 
+def test_the_large_slope_has_its_minimum_in_a_shifted_box_of_640_variables():
+    def to_the_corner(fun, problem, budget, seed):
+        centre = fun(problem.initial_solution)
+        falls = [fun(problem.initial_solution + step) < centre for step in np.eye(640)]
+        fun(np.where(falls, problem.upper_bounds, problem.lower_bounds))
+
+    results = run(to_the_corner, "bbob-largescale", functions=5, dimensions=640, shift=0.1)
+    assert results.ert[5, 640][-1] == 642
+
+
 def test_a_repeated_instance_gets_a_new_seed():
     seeds = []
 

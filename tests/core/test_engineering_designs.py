@@ -1,14 +1,9 @@
 """Classic designs with known optima, with default settings."""
 
-import runpy
-from pathlib import Path
-
 import pytest
 
 import optkit
-
-SOURCE = Path(__file__).parents[2] / "benchmarks" / "constrained_problems.py"
-DESIGNS = runpy.run_path(str(SOURCE))["DESIGNS"]
+from benchmarks.problems.constrained import DESIGNS
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -18,8 +13,8 @@ def test_the_optimum_is_found_in_300_evaluations_per_variable(name):
         design.fun,
         bounds=design.bounds,
         integrality=design.integrality,
-        constraints=design.constraints(),
-        max_evals=300 * design.dim,
+        constraints=design.constraints,
+        max_evals=300 * design.dimension,
         rng=0,
     )
     assert result.success
@@ -34,7 +29,7 @@ def test_the_pole_of_a_constraint_is_taken_for_neither_noise_nor_its_edge(seed):
     result = optkit.minimize(
         design.fun,
         bounds=design.bounds,
-        constraints=design.constraints(),
+        constraints=design.constraints,
         target=1.001 * design.optimum,
         max_evals=25_000,
         rng=seed,

@@ -1,0 +1,1 @@
+"""What is minimized. A problem knows nothing of solvers or measures."""
