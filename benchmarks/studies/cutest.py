@@ -1,6 +1,5 @@
 """Data profiles on CUTEst (Moré and Wild 2009). Every solver starts at the problem's x0."""
 
-import contextlib
 import math
 from dataclasses import replace
 from functools import partial
@@ -25,9 +24,11 @@ def course(solver: str, name: str, variant: str) -> Cell:
     run = Run(problem, BUDGETS[-1] * (problem.dimension + 1))
     options = {"maxiter": 10 * run.budget} if solver.startswith("scipy") else {}
     options |= {"ftol": 1e-12} if solver == "scipy-slsqp" else {}
-    give_up = () if is_ours(solver) else (ArithmeticError, RuntimeError, ValueError)
-    with contextlib.suppress(*give_up):
+    try:
         run.solve(partial(SOLVERS[solver], **options), 0)
+    except Exception as error:  # A peer may give up with one.
+        if is_ours(solver) or isinstance(error, ImportError):
+            raise
     x0 = problem.initial_solution
     first = problem.fun(x0) if problem.is_feasible(x0) else math.nan
     return {"course": np.array(run.values), "first": first, "dim": problem.dimension}
@@ -36,7 +37,7 @@ def course(solver: str, name: str, variant: str) -> Cell:
 def cells(runner: Runner, variant: str) -> list[Cell]:
     return [
         {"variant": variant, "name": name, "solver": solver}
-        for name in runner.few(names(variant, runner.half(*HALVES[::-1])), 2)
+        for name in runner.few(names(variant, runner.half(*HALVES[::-1])))
         for solver in (WITH_CONSTRAINTS if variant == "constrained" else ALL)
     ]
 
