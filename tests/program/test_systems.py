@@ -5,7 +5,9 @@ import json
 import os
 import shutil
 import stat
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -94,6 +96,21 @@ def test_what_a_program_starts_ends_with_it():
     sleeper = [*PYTHON, "import time; time.sleep(600)"]
     pid = int(Program([*PYTHON, code % sleeper])({}))
     assert not psutil.wait_procs([p for p in psutil.process_iter() if p.pid == pid], 60)[1]
+
+
+@windows_only
+def test_a_program_ends_with_a_run_that_is_killed():
+    solver = [*PYTHON, "import os, time; print(os.getpid(), flush=True); time.sleep(600)"]
+    code = f"import optkit; optkit.Program({solver})(dict())"
+    with subprocess.Popen([sys.executable, "-c", code]) as run:
+        try:
+            while not (pid := "".join(map(Path.read_text, Path().glob("runs/*/stdout.txt")))):
+                assert run.poll() is None
+                time.sleep(0.1)
+            program = psutil.Process(int(pid))
+        finally:
+            run.kill()
+    program.wait(60)
 
 
 @pytest.mark.parametrize("name", ["params.json", "mesh", "case.in", "failure.txt"])

@@ -43,7 +43,8 @@ def write():
             more = {name: column[row] for name, column in (lines or {}).items()}
             more = {name: entry for name, entry in more.items() if entry is not None}
             records.append({"x": point, "fun": value, "part": "cma-es", **more})
-        Path("run.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
+        text = "".join(json.dumps(record) + "\n" for record in records)
+        Path("run.jsonl").write_text(text, newline="\n")
 
     return write
 
