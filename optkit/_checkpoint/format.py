@@ -18,13 +18,14 @@ from optkit._numerics.arrays import Array
 
 FORMAT, VERSION = "optkit-checkpoint", 3
 
-#: Fields that a line has only if a later call began with it, and changed the run there.
+#: Fields that a line has only if the run changed there, mostly as a later call began with it.
 NOTES = (
     "resumed",
     "warm_start",
     "max_evals",
     "limits",
     "batch_size",
+    "resized_from",
     "asynchronous",
     "bounds",
     "variables",
@@ -238,6 +239,9 @@ def _add(contents: Contents, record: Any) -> None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])
         for name in notes.keys() & {"batch_size", "retry_failed"}:
             notes[name] = checks.whole(name, notes[name])
+        if "resized_from" in notes:
+            sizes = [*notes["resized_from"], notes["batch_size"]]
+            notes["resized_from"] = [checks.whole("resized_from", size) for size in sizes][:-1]
         if "constraint_tol" in notes:
             notes["constraint_tol"] = float(notes["constraint_tol"])
         _check_limits(notes.get("limits", {}))

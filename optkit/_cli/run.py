@@ -84,9 +84,6 @@ def _workers(given: Any) -> Iterator[Any]:
     except ModuleNotFoundError:
         raise ValueError(f"workers = {given!r} needs Dask: install optkit[dask]") from None
     with Client(given) as client:
-        if not client.nthreads():
-            print(f"Waiting for a worker to join {given}", file=sys.stderr)
-            client.wait_for_workers(1)
         yield client
 
 

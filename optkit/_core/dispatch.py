@@ -16,6 +16,7 @@ from optkit._core.run import Run
 from optkit._core.stages.base import Request
 from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
+from optkit._input.sizes import ConstraintCountError
 from optkit._numerics.arrays import Array
 from optkit._workers.pool import Lost, Pace, Pool, Report
 
@@ -58,6 +59,7 @@ class Dispatcher:
     ) -> None:
         self._objective = objective
         self._run, self._pool, self._journal, self._tolerant = run, pool, journal, tolerant
+        self._pace = pool.pace  #: Unless there is a journal, which keeps it.
         self._progress = Progress(run) if progress else None
         self._jobs: dict[Job, None] = {}  #: In the order in which they were asked.
         self._waiting: dict[bytes, deque[tuple[Job, int]]] = {}
@@ -67,7 +69,20 @@ class Dispatcher:
 
     @property
     def pace(self) -> Pace:
-        return self._journal.pace if self._journal else self._pool.pace
+        return self._journal.pace if self._journal else self._pace
+
+    def resize(self) -> bool:
+        """Follow a change in the number of workers, if there is one. Batches only grow."""
+        if self._journal and self._journal.is_replaying:
+            return self._journal.replay_resize()
+        size, pace = self._pool.size, self.pace
+        if size == pace.batch_size or (size < pace.batch_size and not pace.asynchronous):
+            return False
+        if self._journal:
+            self._journal.resize(size)
+        else:
+            self._pace, self._run.context.workers = pace._replace(batch_size=size), size
+        return True
 
     def submit(self, request: Request) -> None:
         job = Job(request, {})
@@ -79,7 +94,7 @@ class Dispatcher:
             self._enqueue(request.X)
 
     def collect(self, begin_more: bool = True) -> tuple[Job, Evaluation] | None:
-        """Wait for one more value; None if no more will come."""
+        """Wait for one more value; None if no more will come, or not before a `resize`."""
         if not self._waiting:
             return None
         if self._journal and self._journal.is_replaying:
@@ -143,6 +158,7 @@ class Dispatcher:
             )
         if self._journal:
             pool.on_held_back = self._warn_of_map
+        pool.n_to_come = lambda: 0 if self._run.ending else self._room
         pool.open()
         unanswered = [
             x
@@ -151,8 +167,12 @@ class Dispatcher:
             if row not in job.evaluations
         ]
         # A replay may have asked for them under a larger budget.
-        room = self._run.limits.max_evals - self._run.record.n_evals - self._n_answered
-        self._enqueue(unanswered[: int(max(0, min(room, len(unanswered))))])
+        self._enqueue(unanswered[: int(max(0, min(self._room, len(unanswered))))])
+
+    @property
+    def _room(self) -> float:
+        """How many more values the budget allows."""
+        return self._run.limits.max_evals - self._run.record.n_evals - self._n_answered
 
     def _enqueue(self, points: Iterable[Array]) -> None:
         self._pool.queue.extend(points)
@@ -168,7 +188,8 @@ class Dispatcher:
 
     def _fail(self, report: Report, error: BaseException) -> tuple[Job, Evaluation]:
         """Record a failed point, or raise the error if that is to end the run."""
-        if not isinstance(error, Exception if self._tolerant else Lost):
+        is_expected = isinstance(error, Exception if self._tolerant else Lost)
+        if not is_expected or isinstance(error, ConstraintCountError):
             raise error
         reason = (str(error) if isinstance(error, Lost) else f"it raised {error!r}")[:MAX_REASON]
         answer = self._record(report.x, Evaluation(math.nan, None, report.duration, reason))

@@ -59,6 +59,7 @@ class Journal:
             if stored.header and entries != stored.latest(name)
         }
         self._is_rebuilt = self._has_written = False
+        self._sizes: list[int] = []  #: The batch sizes still to come before `next_point`.
         self._first = self._position = first
         #: Points that the run was told besides, and so are not in the file.
         self._told = run.record.latest() if run.record.n_evals > self._first else None
@@ -110,6 +111,19 @@ class Journal:
         """The evaluation at `next_point`."""
         self._pass_lines(self._position + 1, self._position + 1)
         return self._stored.evaluations[self._position - 1]
+
+    def replay_resize(self) -> bool:
+        """Repeat the next `resize` that came before the evaluation at `next_point`, if any."""
+        if not self._sizes:
+            return False
+        self._apply(self._current.updated({"batch_size": self._sizes.pop(0)}, self.run.setup))
+        return True
+
+    def resize(self, size: int) -> None:
+        """Go on with another number of workers."""
+        self._notes.setdefault("resized_from", []).append(self.pace.batch_size)
+        self._notes["batch_size"] = size
+        self._apply(self._current.updated({"batch_size": size}, self.run.setup))
 
     def rebuild(self) -> None:
         """Put the evaluations that cannot be replayed on record, and go on from all the data.
@@ -190,6 +204,8 @@ class Journal:
     def _pass_lines(self, first: int, last: int) -> None:
         """Make line `last` the next to be replayed, and follow the notes from `first` up to it."""
         for position in range(first, last + 1):
+            while self.replay_resize():
+                pass
             if notes := self._stored.notes.get(position):
                 self._follow_notes(position, notes)
                 if notes.keys() & {"bounds", "variables"}:
@@ -202,6 +218,9 @@ class Journal:
 
     def _follow_notes(self, position: int, notes: dict[str, Any]) -> None:
         """Change the run as the call did that began at this line."""
+        if "resized_from" in notes:
+            first, *self._sizes = notes["resized_from"] + [notes["batch_size"]]
+            notes = notes | {"batch_size": first}
         self._apply(self._current.updated(notes, self.run.setup))
         if "resumed" in notes:
             self.run.remember(*self._stored_rows(0, position))

@@ -67,9 +67,13 @@ def _advance(run: Run, dispatcher: Dispatcher) -> bool:
     if dispatcher.pace.asynchronous:
         _occupy_workers(run, dispatcher)
     if dispatcher.n_out:
-        if answer := dispatcher.collect():
-            dispatcher.settle(only=answer[0])
-        return answer is not None
+        while not (answer := dispatcher.collect()):
+            if not (dispatcher.pace.asynchronous and dispatcher.resize()):
+                return False
+            _occupy_workers(run, dispatcher)
+        dispatcher.settle(only=answer[0])
+        return True
+    dispatcher.resize()
     size = dispatcher.pace.batch_size
     if run.ending or not (requests := _batch(run, size)):
         return False
@@ -84,9 +88,13 @@ def _advance(run: Run, dispatcher: Dispatcher) -> bool:
 
 
 def _occupy_workers(run: Run, dispatcher: Dispatcher) -> None:
-    most = min(dispatcher.pace.batch_size, run.limits.max_evals - run.record.n_evals)
-    while dispatcher.n_out < most and not run.ending and (request := run.ask(1)):
-        dispatcher.submit(request)
+    """Each change in their number has its own round of asks, which a replay repeats."""
+    while True:
+        most = min(dispatcher.pace.batch_size, run.limits.max_evals - run.record.n_evals)
+        while dispatcher.n_out < most and not run.ending and (request := run.ask(1)):
+            dispatcher.submit(request)
+        if not dispatcher.resize():
+            return
 
 
 def _batch(run: Run, size: int) -> list[Request]:

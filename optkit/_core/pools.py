@@ -10,6 +10,7 @@ import joblib
 from optkit._core.objective import Objective
 from optkit._core.programs import ProgramObjective
 from optkit._input import checks
+from optkit._workers.commands import command_workers
 from optkit._workers.pool import Pool, SerialPool, VectorizedPool
 
 
@@ -68,10 +69,7 @@ def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
 
     owner = getattr(workers, "__self__", workers)  # Of a method, such as `pool.map`.
     if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
-        from optkit._workers.cluster import DaskPool
-
-        arguments = [objective.args, *(band.args for band in objective.constraints.bands)]
-        return DaskPool(objective, owner, arguments)
+        return _on_dask(objective, owner)
     size = count_workers(owner)
     is_executor = isinstance(workers, Executor)
     if not (is_executor or callable(workers)):
@@ -88,3 +86,13 @@ def _borrowed(objective: Objective, workers: Any, asynchronous: bool) -> Pool:
     if executor is None:
         return MapPool(objective, workers, size)
     return ExecutorPool(objective, executor, size)
+
+
+def _on_dask(objective: Objective, client: Any) -> Pool:
+    from optkit._workers.cluster import DaskPool
+
+    arguments = [objective.args, *(band.args for band in objective.constraints.bands)]
+    if isinstance(objective, ProgramObjective):
+        commands = command_workers()
+        return DaskPool(objective.with_workers(commands), client, arguments, commands)
+    return DaskPool(objective, client, arguments)

@@ -35,7 +35,7 @@ class ProgramOfRows:
     runner: Runner
     space: Space
     timeout: float | None = None
-    workers: WorkerSet | None = None  #: None in a borrowed pool, where each call starts its own.
+    workers: WorkerSet | None = None  #: None in an executor or map, where each call starts its own.
 
     def __call__(self, x: Array) -> Outcome:
         return self.runner.run(self.params(x), self.timeout, self.workers)
@@ -69,9 +69,12 @@ class ProgramObjective(Objective):
     def with_timeout(self, timeout: float | None) -> Self:
         return replace(self, fun=replace(self.fun, timeout=timeout))
 
+    def with_workers(self, workers: WorkerSet) -> Self:
+        return replace(self, fun=replace(self.fun, workers=workers))
+
     def own_pool(self, size: int) -> Pool:
         workers = command_workers(cores_each(size) if size > 1 else None)
-        return AttendedPool(replace(self, fun=replace(self.fun, workers=workers)), size, workers)
+        return AttendedPool(self.with_workers(workers), size, workers)
 
     def describe(self) -> dict[str, Any]:
         return {"program": self.fun.runner.recipe.digest}
@@ -160,6 +163,8 @@ class ProgramDispatcher(Dispatcher):
         return evaluation
 
     def _fail(self, report: Report, error: BaseException) -> tuple[Job, Evaluation]:
+        if isinstance(error, ProgramError):  # A fault of the program, and not of this point.
+            raise error
         job, evaluation = super()._fail(report, error)
         if self._first_points.have_all_failed(report.x):
             lines = [

@@ -1,83 +1,197 @@
-"""Evaluation on a Dask cluster."""
+"""Evaluation on a Dask cluster, whose workers may join and leave at any time."""
 
 import contextlib
+import logging
+import math
 import pickle
-import threading
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import distributed
+from dask.task_spec import Task
+from dask.utils import methodcaller
 
 from optkit._numerics.arrays import Array
-from optkit._workers import remote
-from optkit._workers.pool import Evaluable, FuturePool, Lost, Report, receive
+from optkit._workers import plugins, remote
+from optkit._workers.commands import command_workers
+from optkit._workers.pool import Evaluable, FuturePool, Lost, Pace, Report, receive
+from optkit._workers.processes import WorkerSet
+
+logger = logging.getLogger("optkit")
 
 #: Futures that are released together. A release is a message, and a client that has just sent
 #: one holds back the next, with its points, for 10 ms.
 MOST_HELD = 500
+#: Seconds for which points may wait for others to be sent with. The client's own messages wait as
+#: long, and the scheduler takes a third of the time for a point that comes with seven others.
+GATHERING_TIME = 0.01
+#: Seconds between counts of the cluster's threads, each of which is a trip to the scheduler.
+RECOUNT_INTERVAL = 0.5
+#: The most placeholders at a time. An adaptive cluster grows by up to this many threads in a step.
+MOST_PLACEHOLDERS = 64
 
 
 class DaskPool(FuturePool):
-    """One evaluation for each thread that the cluster has at the start.
+    """One evaluation for each thread that the cluster has at present.
 
     Each trip to the scheduler leaves workers idle. So points are sent together, and a worker
     publishes its report as an event, which is here by the time that its future is done.
 
-    A Future among `arguments`, those of the function and its constraints, is replaced by its data.
+    An adaptive cluster grows only for tasks that wait, but a point is best chosen once a thread is
+    free. So placeholders stand for the evaluations to come: tasks that no worker can run.
+
+    Parameters
+    ----------
+    arguments
+        Those of the function and its constraints. A Future among them is replaced by its data.
+    commands
+        The `command_workers` that the objective holds, if any. Each Dask worker gets its own.
     """
 
     def __init__(
-        self, objective: Evaluable, client: distributed.Client, arguments: list[Any]
+        self,
+        objective: Evaluable,
+        client: distributed.Client,
+        arguments: list[Any],
+        commands: WorkerSet | None = None,
     ) -> None:
         if client.status != "running" or client.asynchronous:
             raise ValueError(f"workers must be a running, blocking Dask Client, got {client}")
-        if not (size := sum(client.nthreads().values())):
-            raise ValueError(f"workers={client} has no workers: call its wait_for_workers first")
-        super().__init__(objective, size)
+        self._n_threads = sum(client.nthreads().values())
+        self._counted = time.monotonic()
+        self._due = math.inf  #: When the points in the queue must be sent.
+        super().__init__(objective, max(1, self._n_threads))
         self._client = client
         self._name = f"optkit-{uuid.uuid4().hex}"
         self._topic = f"optkit-{client.id}"  # Not one for each run: the scheduler keeps them all.
         self._data = list(_futures_in(arguments, set()))
-        package = remote.pack(objective, self._data)
-        self._plugin, self._evaluate = _resident(self._name, self._topic, package, bool(self._data))
+        package = remote.pack(objective, [*self._data, *filter(None, [commands])])
+        make_commands = command_workers if commands else None
+        self._resident = plugins.Resident(
+            self._name, self._topic, package, bool(self._data), make_commands
+        )
         self._reports: dict[str, bytes] = {}  #: By the key of their task.
         self._held: list[distributed.Future] = []
+        self._placeholders: list[distributed.Future] = []
+
+    @property
+    def pace(self) -> Pace:
+        """Asynchronous even with one thread, since more may join."""
+        return Pace(self.size, self.asynchronous)
 
     def open(self) -> None:
         self.cleanup.callback(self._leave)
+        _open_pools[self._name] = self
         self._client.subscribe_topic(self._topic, self._hear)
-        self._client.register_plugin(self._plugin, name=self._name)
+        self._client.register_plugin(plugins.Steward(self._name, self._client.id), name=self._name)
+        self._client.register_plugin(self._resident, name=self._name)
+        if not self._n_threads:
+            self._warn_of_waiting()
 
     def call_on_workers(self, function: Callable[..., None], *args: Any) -> None:
         self._client.run(function, *args)
 
     def begin(self, points: list[Array]) -> Iterable[Any]:
-        data = [[future] * len(points) for future in self._data]
-        futures = self._client.map(self._evaluate, points, *data, pure=False)
+        """Each task is ``getattr(get_worker(), name)(x, *data)``, which calls the `Resident`.
+
+        A function of ours would travel by value, and Dask would pickle it anew for each point.
+        """
+        count, worker = len(points), Task(None, distributed.get_worker)
+        data = [[future] * count for future in self._data]
+        futures = self._map(methodcaller(self._name), [worker] * count, points, *data)
         if len(self._held) >= MOST_HELD:
             self._held.clear()
         self._held += futures
         return futures
 
     def conclude(self, future: Any, x: Array) -> Report:
+        self._check_open()
+        if future.key not in self._reports:
+            try:
+                future.result()
+            except distributed.KilledWorker:
+                return Report(x, error=Lost("its Dask worker died each time that it was tried"))
+        report = receive(x, pickle.loads(self._reports[future.key]))
+        del self._reports[future.key]
+        return report
+
+    def take(self) -> Report | None:
+        """Also None if the run is over and has no workers, or is asynchronous and has more."""
+        size = self.size
+        while True:
+            self._due = min(self._due, time.monotonic() + GATHERING_TIME)
+            if not self.has_finished or time.monotonic() >= self._due:
+                self.begin_queued()
+                self._due = math.inf
+            report = self.wait(self._counted + RECOUNT_INTERVAL)
+            if report or not self.running:
+                return report
+            self._recount()
+            self._place_holders()
+            if not (self._n_threads or self.n_to_come()):
+                self.running.clear()
+                return None
+            if self.asynchronous and self.size != size:
+                return None
+
+    def finishing_within(self, seconds: float) -> Iterator[Report]:
+        """An evaluation that has no worker is not running, and is not awaited."""
+        self._placeholders.clear()
+        deadline = time.monotonic() + seconds
+        while self.running and time.monotonic() < deadline:
+            yield from super().finishing_within(RECOUNT_INTERVAL)
+            try:
+                if self.running and not self._client.nthreads():
+                    return
+            except Exception:  # The run is ending with an earlier error.
+                return
+
+    def _recount(self) -> None:
+        self._check_open()
+        before, self._n_threads = self._n_threads, sum(self._client.nthreads().values())
+        self._counted = time.monotonic()
+        self.size = self.capacity = max(1, self._n_threads)
+        if before and not self._n_threads:
+            self._warn_of_waiting()
+
+    def _place_holders(self) -> None:
+        count = int(max(0, min(MOST_PLACEHOLDERS, self.n_to_come() - len(self.running))))
+        del self._placeholders[count:]
+        if missing := count - len(self._placeholders):
+            self._placeholders += self._map(int, [0] * missing, resources={self._name: 1})
+
+    def _map(self, function: Any, *columns: list[Any], **options: Any) -> list[distributed.Future]:
+        """All keys have one prefix, by which Dask estimates how long a task takes."""
+        keys = [f"optkit_evaluation-{uuid.uuid4().hex}-{self._name}" for _ in columns[0]]
+        return self._client.map(function, *columns, key=keys, pure=False, **options)
+
+    def _check_open(self) -> None:
         if self._client.status != "running":
             raise RuntimeError("the Dask Client was closed in the middle of the run")
-        try:
-            return receive(x, pickle.loads(self._reports.pop(future.key, b"") or future.result()))
-        except distributed.KilledWorker:
-            return Report(x, error=Lost("its Dask worker died each time that it was tried"))
 
-    def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
-        if (message := event[1])["run"] == self._name:
-            self._reports[message["key"]] = message["report"]
+    def _warn_of_waiting(self) -> None:
+        logger.warning("Waiting for a worker to join %s", self._client.scheduler.address)
+
+    @staticmethod
+    def _hear(event: tuple[float, dict[str, Any]]) -> None:
+        """A client has one handler for a topic, which all its runs share."""
+        if pool := _open_pools.get((message := event[1])["run"]):
+            pool._reports[message["key"]] = message["report"]
 
     def _leave(self) -> None:
-        self._held.clear()
+        del _open_pools[self._name]
+        for future in [*self.running, *self._placeholders, *self._held]:
+            future.release()
         # A cluster that is closed or broken must not hide the run's result or its own error.
         with contextlib.suppress(Exception):
             self._client.unregister_worker_plugin(self._name)
-            self._client.unsubscribe_topic(self._topic)
+        with contextlib.suppress(Exception):
+            self._client.unregister_scheduler_plugin(self._name)
+
+
+_open_pools: dict[str, DaskPool] = {}  #: By name.
 
 
 def _futures_in(value: Any, seen: set[int]) -> Iterator[distributed.Future]:
@@ -88,42 +202,3 @@ def _futures_in(value: Any, seen: set[int]) -> Iterator[distributed.Future]:
         seen.add(id(value))
         for item in value.values() if isinstance(value, dict) else value:
             yield from _futures_in(item, seen)
-
-
-def _resident(
-    name: str, topic: str, package: bytes, needs_data: bool
-) -> tuple[distributed.WorkerPlugin, Callable[..., bytes]]:
-    """A plugin that keeps the objective on every worker, and the task that calls it there.
-
-    Unlike scattered data, a plugin also reaches workers that restart or join, and cannot be lost
-    with them. Both are local, so that they travel by value. The task is pickled with every
-    point, and so names no module, which would make that slow. An objective that needs the data of
-    Futures is loaded by the first task on each worker, to which Dask passes that data.
-    """
-    report, unpack, get_worker = remote.report, remote.unpack, distributed.get_worker
-
-    class Resident(distributed.WorkerPlugin):
-        def __init__(self, package: bytes) -> None:
-            self.package = package
-
-        def setup(self, worker: distributed.Worker) -> None:
-            self.worker, self.lock = worker, threading.Lock()
-            if not needs_data:
-                self.load(())
-
-        def load(self, data: tuple[Any, ...]) -> None:
-            with self.lock:
-                if self.package:
-                    self.function, self.package = unpack(self.package, data), b""
-
-        def evaluate(self, x: Array, data: tuple[Any, ...]) -> bytes:
-            self.load(data)
-            pickled, key = pickle.dumps(report(self.function, x)), self.worker.get_current_task()
-            self.worker.log_event(topic, {"run": name, "key": key, "report": pickled})
-            return pickled
-
-    def optkit_evaluation(x: Array, *data: Any) -> bytes:
-        plugin: Any = get_worker().plugins[name]
-        return plugin.evaluate(x, data)
-
-    return Resident(package), optkit_evaluation

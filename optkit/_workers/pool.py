@@ -60,7 +60,7 @@ class WorkerTraceback(Exception):
 class Pool(ABC):
     """Evaluates the points in `queue`, and gives them back one by one as they finish."""
 
-    size = 1  #: How many it evaluates side by side.
+    size = 1  #: How many it evaluates side by side. On a cluster that changes.
     asynchronous = False
     is_local = False  #: Whether it does no more than call the function here.
 
@@ -70,6 +70,8 @@ class Pool(ABC):
         self.cleanup = contextlib.ExitStack()  #: Whoever opens the pool closes this.
         #: Called, in any thread, when finished evaluations may have to wait for others.
         self.on_held_back: Callable[[], None] = lambda: None
+        #: How many values the run may still want, with those of the points that are out.
+        self.n_to_come: Callable[[], float] = lambda: math.inf
 
     @property
     def pace(self) -> Pace:
@@ -147,7 +149,7 @@ class FuturePool(Pool):
         super().__init__(objective)
         self.size = size or 1
         self.running: dict[Any, Array] = {}  #: By future.
-        self._capacity = size or sys.maxsize
+        self.capacity = size or sys.maxsize
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
 
     @abstractmethod
@@ -159,11 +161,19 @@ class FuturePool(Pool):
         """The evaluation of a future that is done."""
 
     def take(self) -> Report | None:
-        points = list(itertools.islice(self.queue, self._capacity - len(self.running)))
+        self.begin_queued()
+        return self.wait(math.inf)
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether an evaluation is there to be taken."""
+        return bool(self.running) and not self._finished.empty()
+
+    def begin_queued(self) -> None:
+        points = list(itertools.islice(self.queue, max(0, self.capacity - len(self.running))))
         for future in self.begin(points) if points else ():
             self.running[future] = self.queue.popleft()
             future.add_done_callback(self._finished.put)
-        return self._next(math.inf)
 
     def drain(self) -> Iterator[Report]:
         """Wait for the running evaluations, since nothing can stop them."""
@@ -175,14 +185,15 @@ class FuturePool(Pool):
         deadline = time.monotonic() + seconds
         while self.running:
             try:
-                evaluation = self._next(deadline)
+                evaluation = self.wait(deadline)
             except Exception:  # The run is ending with an earlier error.
                 continue
             if evaluation is None:
                 return
             yield evaluation
 
-    def _next(self, deadline: float) -> Report | None:
+    def wait(self, deadline: float) -> Report | None:
+        """The next evaluation that finishes before this time of the monotonic clock."""
         while self.running and time.monotonic() < deadline:
             future: Future | None
             try:

@@ -354,3 +354,17 @@ def test_an_error_in_a_vectorized_function_fails_its_batch(tmp_path):
 def test_bad_options_are_refused_before_any_evaluation(options, error, message):
     with pytest.raises(error, match=message):
         make().fit(lambda *_: pytest.fail("evaluated"), **options)
+
+
+@pytest.mark.parametrize("kind", ["serial", "vectorized", "threads", "processes"])
+def test_a_constraint_whose_length_changes_is_no_failed_point(kind):
+    rule = {"type": "ineq", "fun": lambda x: x[x > 0]}
+    opt = CMAES(bounds=[(-5, 5)] * 2, max_evals=60, random_state=0)
+    with ThreadPoolExecutor(2) as threads, pytest.raises(ValueError, match="must not change"):
+        opt.fit(
+            lambda x: (x**2).sum(axis=0),
+            constraints=rule,
+            on_error="nan",
+            vectorized=kind == "vectorized",
+            workers={"threads": threads, "processes": 2}.get(kind, 1),
+        )

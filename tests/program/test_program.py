@@ -237,10 +237,11 @@ def test_a_noisy_run_keeps_one_folder_of_its_answer():
     assert kept() == [result.params["n"]]
 
 
-def test_the_number_of_constraints_must_not_change():
+@pytest.mark.parametrize("on_error", ["raise", "nan"])
+def test_the_number_of_constraints_must_not_change(on_error):
     program = sh("""[ {n} = 0 ] && echo 1e9 || echo '{"objectives": 1, "constraints": [1, 2]}'""")
     with pytest.raises(RuntimeError, match=r"gave 2 constraints in .* and 0 for earlier points"):
-        optkit.minimize(program, {"n": 0}, space=DIGITS)
+        optkit.minimize(program, {"n": 0}, space=DIGITS, on_error=on_error)
 
 
 def test_a_borrowed_pool_keeps_the_time_limit():
