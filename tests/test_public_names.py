@@ -15,8 +15,8 @@ AMALGAM = (
     "min_multiplier integer_handling"
 )
 SHARED = (
-    "space direction bounds init_bounds x0 sigma0 integrality max_evals max_iter max_time target "
-    "tol max_stall ftol constraint_tol noisy warm_start random_state"
+    "space direction bounds init_bounds x0 sigma0 integrality constraints max_evals max_iter "
+    "max_time target tol max_stall ftol constraint_tol noisy warm_start random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {

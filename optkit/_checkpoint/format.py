@@ -29,6 +29,7 @@ NOTES = (
     "asynchronous",
     "bounds",
     "variables",
+    "known",
     "constraint_tol",
     "noisy",
     "retry_failed",

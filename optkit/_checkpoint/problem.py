@@ -52,6 +52,8 @@ def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any], n
 
 def _difference(name: str, stored: Any, given: Any) -> tuple[str, Any, Any] | None:
     """The first that matters: what it is in, the stored value and the given one."""
+    if name == "known":  # They change which points are proposed, and not what a point gives.
+        return None
     if name == "direction" or not isinstance(given, list):
         return None if stored == given else (name, stored, given)
     for index, (old, new) in enumerate(zip(stored, given, strict=True)):

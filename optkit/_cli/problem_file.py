@@ -17,6 +17,7 @@ from optkit._space.variables import Categorical, Integer, Real
 PROGRAM_KEYS = tuple(inspect.signature(Program).parameters)
 MINIMIZE_KEYS = (
     *("method", "options", "direction", "noisy", "x0", "sigma0", "constraint_tol", "rng"),
+    "constraints",
     *("max_evals", "max_time", "max_iter", "max_stall", "ftol", "target", "tol"),
     *("workers", "asynchronous", "eval_timeout"),
 )
@@ -33,7 +34,6 @@ _ADVICE = {
     "Use 'variables'.": "space parameters params bounds",
     "Use 'direction', which takes a list for several objectives.": "objectives maximize minimize",
     "Use 'seed'.": "random_state random_seed",
-    "The program gives their values; 'n_constraints' says how many.": "constraints",
     "Use 'low' and 'high'.": "min max lower upper range",
     "Use integer = true, or 'choices'.": "type int values categories",
 }
@@ -64,6 +64,7 @@ class ProblemFile:
         with contextlib.chdir(here):
             program = Program(**{key: given[key] for key in PROGRAM_KEYS if key in given})
         keywords = {key: given[key] for key in MINIMIZE_KEYS if key in given}
+        _check_texts(given.get("constraints", []))
         variables = _table("variables", given["variables"], "a line for each variable")
         keywords["space"] = {name: _variable(name, entry) for name, entry in variables.items()}
         checkpoint = given.get("checkpoint", path.with_suffix(".jsonl").name)
@@ -93,6 +94,15 @@ def _variable(name: str, entry: Any) -> Real | Integer | Categorical:
         raise ValueError(f"{label} has no {' and no '.join(missing)}")
     kind = Integer if checks.flag(f"{label}.integer", entry.pop("integer", False)) else Real
     return kind(**entry)
+
+
+def _check_texts(constraints: Any) -> None:
+    texts = constraints if isinstance(constraints, list) else [constraints]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError(
+            f'constraints must be texts such as ["a + b <= 1"], got {checks.show(constraints)}. '
+            "For those whose values the program gives, 'n_constraints' says how many"
+        )
 
 
 def _table(label: str, value: Any, example: str) -> dict[str, Any]:

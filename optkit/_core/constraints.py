@@ -1,17 +1,20 @@
-"""SciPy's forms of constraints, as one function whose values are feasible at ≤ 0."""
+"""Constraints as users give them. SciPy's forms become one function, feasible at ≤ 0."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import csr_array
 
 from optkit._input import checks
 from optkit._input.signatures import constraint_args
 from optkit._input.sizes import ConstraintCountError, check_constraint_count
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
+from optkit._space.formulas import parse
+from optkit._space.known.region import Known, Linear
 from optkit._space.space import Space, WithArgument
 
 _SIGNS = np.array([-1.0, 1.0])
@@ -46,6 +49,8 @@ class _Band:
         self._is_hard = is_end & (hard.astype(bool) & (lower < upper))[:, None]
         self._is_soft = is_end & ~self._is_hard
         self.has_hard = bool(self._is_hard.any())
+        #: For each entry of the ends, which of its values is the first of an equality.
+        self._begins_equality = np.column_stack([lower == upper, np.zeros_like(lower, bool)])
         self._length: int | None = None  #: Of the first result that was not all NaN.
         check_constraint_count(int(is_end.sum()))
 
@@ -61,6 +66,11 @@ class _Band:
         excess = (values[:, None] * _SIGNS - self._limits).reshape(-1, self._is_hard.size)
         return excess[:, self._is_hard.ravel()].ravel(), excess[:, self._is_soft.ravel()].ravel()
 
+    @property
+    def layout(self) -> "_BandLayout":
+        begins = self._begins_equality[self._is_soft]
+        return _BandLayout(int(self._is_hard.sum()), begins, len(self._limits) == 1)
+
     def _of_usual_length(self, values: Array) -> Array:
         """One NaN will do for a point at which the constraint has failed."""
         if len(values) and np.isnan(values).all():
@@ -74,20 +84,46 @@ class _Band:
         return values
 
 
+class _BandLayout(NamedTuple):
+    n_hard: int
+    begins_equality: Mask  #: For each of the other values.
+    may_repeat: bool  #: Whether one pair of ends serves a result of any length.
+
+
+class Layout(NamedTuple):
+    """What the declarations say of the columns that `Constraints` gives. It is plain data."""
+
+    bands: tuple[_BandLayout, ...] = ()
+
+    def equalities(self, count: int) -> Mask | None:
+        """Which of `count` columns are an h that is followed by its -h, if that can be told.
+
+        Functions may run elsewhere, so the length of a result is known only from that count.
+        """
+        widths = [band.n_hard + len(band.begins_equality) for band in self.bands]
+        repeats = [1] * len(widths)
+        if count and (further := count - sum(widths)):
+            if self.bands and not any(band.begins_equality.any() for band in self.bands):
+                return np.zeros(count, dtype=bool)
+            open_ended = [i for i, band in enumerate(self.bands) if band.may_repeat and widths[i]]
+            if len(open_ended) != 1 or further < 0 or further % widths[open_ended[0]]:
+                return None
+            repeats[open_ended[0]] += further // widths[open_ended[0]]
+        soft = [np.tile(b.begins_equality, n) for b, n in zip(self.bands, repeats, strict=True)]
+        hard = np.zeros(max(0, count - sum(map(len, soft))), dtype=bool)
+        return np.concatenate([hard, *soft])[:count]
+
+
 @dataclass
 class Constraints:
-    """All the constraints of a fit. False if there are none."""
+    """The constraints that are evaluated with the function. False if there are none."""
 
     bands: tuple[_Band, ...] = ()
     count: int | None = None  #: Of their values, once that is known.
 
-    @classmethod
-    def checked(cls, given: Any, space: Space) -> "Constraints":
-        if given is None:
-            return cls()
-        if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-            return cls((_parse("constraints", given, space),))
-        return cls(tuple(_parse(f"constraints[{i}]", one, space) for i, one in enumerate(given)))
+    @property
+    def layout(self) -> Layout:
+        return Layout(tuple(band.layout for band in self.bands))
 
     def __bool__(self) -> bool:
         return bool(self.bands)
@@ -123,6 +159,52 @@ class Constraints:
         return values
 
 
+def sort_constraints(space: Space, own: Any, of_fit: Any = None) -> tuple[list[Known], Constraints]:
+    """The known ones and the others, among those of an optimizer and those given to its `fit`.
+
+    Text is known. So is a matrix of the optimizer's own, whereas one of `fit` is evaluated.
+    """
+    if isinstance(own, Iterator):
+        raise TypeError(f"constraints must be a list, which can be read again, got {own!r}")
+    known: list[Known] = []
+    bands, names = [], None
+    for given, is_own in (own, True), (of_fit, False):
+        for label, one in _labelled(given):
+            if isinstance(one, str):
+                names = names or dict.fromkeys(map(space.name_of, range(space.dim)))
+                known.append(parse(label, one, names))
+                continue
+            band = _parse(label, one, space)  # This also checks a matrix.
+            if is_own and isinstance(one, LinearConstraint):
+                known += _rows_of(label, one, space)
+            else:
+                bands.append(band)
+    return known, Constraints(tuple(bands))
+
+
+def _labelled(given: Any) -> list[tuple[str, Any]]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        return [] if given is None else [("constraints", given)]
+    return [(f"constraints[{index}]", one) for index, one in enumerate(given)]
+
+
+def _rows_of(label: str, given: LinearConstraint, space: Space) -> Iterator[Linear]:
+    matrix = csr_array(given.A)
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(f"{label} has a matrix that is not finite: {checks.show(given.A)}")
+    for row, (low, high) in enumerate(zip(given.lb.tolist(), given.ub.tolist(), strict=True)):
+        entries = matrix[[row]]
+        columns, factors = entries.indices.tolist() or [0], np.append(entries.data, 0.0)
+        factors = factors[: len(columns)]
+        terms = zip(factors.tolist(), map(space.name_of, columns), strict=True)
+        text = " + ".join(f"{factor} * {name}" for factor, name in terms)
+        if high < math.inf:
+            relation = "==" if low == high else "<="
+            yield Linear(f"{text} {relation} {high}", low == high, columns, factors, high)
+        if -math.inf < low < high:
+            yield Linear(f"{text} >= {low}", False, columns, -factors, -low)
+
+
 def _parse(name: str, given: Any, space: Space) -> _Band:
     if isinstance(given, Mapping):
         for key in given:
@@ -151,8 +233,8 @@ def _parse(name: str, given: Any, space: Space) -> _Band:
         fun = np.asarray
     else:
         raise TypeError(
-            f"{name} must be a NonlinearConstraint, a LinearConstraint or a dict such as "
-            f"{{'type': 'ineq', 'fun': g}}, got {checks.show(given)}"
+            f"{name} must be a NonlinearConstraint, a LinearConstraint, a text such as 'x0 <= x1' "
+            f"or a dict such as {{'type': 'ineq', 'fun': g}}, got {checks.show(given)}"
         )
     return _Band(name, fun, (), given.lb, given.ub, given.keep_feasible)
 

@@ -55,7 +55,7 @@ class Journal:
         self._notes: dict[str, Any] = {"retry_failed": n_retried} if n_retried else {}
         self._widening = {  #: What this call has changed in the space.
             name: entries
-            for name, entries in run.space.describe().items()
+            for name, entries in ({"known": None} | run.space.describe()).items()
             if stored.header and entries != stored.latest(name)
         }
         self._is_rebuilt = self._has_written = False
@@ -208,7 +208,7 @@ class Journal:
                 pass
             if notes := self._stored.notes.get(position):
                 self._follow_notes(position, notes)
-                if notes.keys() & {"bounds", "variables"}:
+                if notes.keys() & {"bounds", "variables", "known"}:
                     self.run.termination.reopen(self._n_evals - len(self._stored.points) + position)
         self._position = self._bookmark.count = last
         if last:

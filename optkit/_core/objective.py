@@ -35,11 +35,11 @@ class Objective:
 
     @classmethod
     def checked(
-        cls, fun: Any, args: Any, constraints: Any, space: Space, signs: Signs
+        cls, fun: Any, args: Any, constraints: Constraints, space: Space, signs: Signs
     ) -> "Objective":
         if not callable(fun):
             raise TypeError(f"fun must be callable, got {checks.show(fun)}")
-        args, constraints = objective_args(fun, args), Constraints.checked(constraints, space)
+        args = objective_args(fun, args)
         return cls(WithArgument(fun, space) if space.names else fun, args, constraints, signs)
 
     def describe(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from optkit._checkpoint.file import CheckpointFile
 from optkit._checkpoint.reading import checked_path
 from optkit._core import resuming, scipy_protocol
 from optkit._core.callback import Callback, callback_form
+from optkit._core.constraints import Constraints, sort_constraints
 from optkit._core.dispatch import Dispatcher
 from optkit._core.estimator import BaseEstimator
 from optkit._core.fitted import FittedAttributes
@@ -31,7 +32,7 @@ from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
 from optkit._core.told import constraint_columns, told_values, with_constraints
 from optkit._data.direction import signs_of
-from optkit._data.results import Signs
+from optkit._data.results import Signs, stack_rows
 from optkit._input import checks
 from optkit._input.sizes import batch_size
 from optkit._portfolio.front.scalarized import scalarized_parts
@@ -41,6 +42,7 @@ from optkit._portfolio.searches import Searches
 from optkit._program.program import Program
 from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
+from optkit._space.known.space import restricted
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 
@@ -74,6 +76,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
         variable with ``log=True`` it is a step in the natural logarithm.
     integrality : array of bool, optional
         Which variables take whole numbers. The function gets them as floats.
+    constraints : str, LinearConstraint, NonlinearConstraint, dict or a list of them, optional
+        A text such as ``"a + b + c == 1"`` or a `LinearConstraint` is *known*: every proposed
+        point meets it, at no cost in evaluations. Without a `space`, the variables are named
+        ``x0``, ``x1`` and so on. The other forms are called at each point, by `fit` and `tell`.
     max_evals : int, optional
         The budget, which is used up unless something else ends the run. Without it the run
         ends once restarts stop finding better points, and at the latest after 10,000 × D
@@ -110,6 +116,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
     x0: ArrayLike | Mapping[str, Any] | None = None
     sigma0: ArrayLike | Mapping[str, float] | None = None
     integrality: ArrayLike | None = None
+    constraints: Any = None
     max_evals: int | None = None
     max_iter: int | None = None
     max_time: float | None = None
@@ -160,9 +167,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
             `Program`.
         args : tuple, optional
             Further arguments of `fun`.
-        constraints : NonlinearConstraint, LinearConstraint, dict or a list of them, optional
-            As in `scipy.optimize.minimize`; they take one point at a time. `fun` is never
-            called outside an inequality that has ``keep_feasible=True``.
+        constraints : str, NonlinearConstraint, LinearConstraint, dict or a list of them, optional
+            They are added to the optimizer's own. Every proposed point meets a text. The others
+            are as in `scipy.optimize.minimize`, and take one point at a time: the answer meets
+            them, and `fun` is never called outside an inequality that has ``keep_feasible=True``.
         callback : callable, optional
             Called after each iteration: with the result so far if its one parameter is named
             ``intermediate_result``, else with the best point, or the points of the front. SciPy's
@@ -194,9 +202,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
             Whether to show a progress bar with the best value, or the size of the front.
         """
         space = self._space()
+        known, evaluated = sort_constraints(space, self.constraints, constraints)
         is_program = isinstance(fun, Program)
         objective_type = ProgramObjective if is_program else Objective
-        objective = objective_type.checked(fun, args, constraints, space, self._signs)
+        objective = objective_type.checked(fun, args, evaluated, space, self._signs)
         if callback is not None:
             callback_form(callback, space.x0 is not None)
         progress = checks.flag("progress", progress)
@@ -206,11 +215,12 @@ class Optimizer(FittedAttributes, BaseEstimator):
             raise ValueError("retry_failed=True has no effect without checkpoint or warm_start")
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
         space.round_with(objective.rounding)
+        space = restricted(space, known)
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
         if goes_on:
             resuming.check_warm_start(goes_on.run, space, self.get_params(deep=False))
             run = resuming.warm_run(goes_on, space, self._limits(space), retry_failed)
-            self._pending = Pending(run)
+            self._pending = Pending(run, goes_on.constraints)
         else:
             run = self._new_run(space, pool.size)
 
@@ -224,7 +234,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
                 )
                 journal = Journal(file, run, pool.pace, bookmark, retry_failed)
                 journal.begin(method, resuming.problem_of(run, objective) | objective.describe())
-            self._pending, self._bookmark = Pending(run), bookmark
+            self._pending, self._bookmark = Pending(run, self._own_functions()), bookmark
             watcher = None if callback is None else Callback(callback, run)
             stack.enter_context(run.subject_to(objective.constraints, fun_adds_some=is_program))
             if pool.is_local and not (journal or tolerant or progress):
@@ -267,6 +277,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
         n = None if n is None else checks.whole("n", n, least=0)
         pending = self._session()
         space, budget = pending.run.space, pending.run.limits.budget
+        if pending.constraints.has_hard:
+            raise ValueError(
+                "ask cannot heed keep_feasible=True in constraints: give that constraint as text"
+            )
         if n is not None:
             n = batch_size("n", min(n, budget or n, space.size), space.dim, least=0)
         self._pending = pending
@@ -285,16 +299,20 @@ class Optimizer(FittedAttributes, BaseEstimator):
             against the budget.
         constraints : array of shape (k, m), optional
             The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
-            h(x) = 0 as the two values h and -h. If `X` is a table like `evaluations_`, its
-            constraint columns are the default.
+            h(x) = 0 as the two values h and -h. Leave out the optimizer's own `constraints`.
+            If `X` is a table like `evaluations_`, its constraint columns are the default.
         """
         pending = self._session()
         run = pending.run
         points = run.space.from_user(X)
         results = told_values(y, len(points), run.setup.signs)
-        if constraints is None:
-            constraints = constraint_columns(X, run.space.names or ())
-        results = with_constraints(results, constraints, run.record.n_constraints)
+        count, own = run.record.n_constraints, pending.constraints
+        if constraints is None and (table := constraint_columns(X, run.space)) is not None:
+            results = with_constraints(results, table, count)
+        else:
+            results = with_constraints(
+                results, constraints, count, stack_rows([*map(own, points)]) if own else None
+            )
         self._pending = pending
         for request, rows in pending.match(points):
             run.tell(request, results.take(rows))
@@ -325,12 +343,23 @@ class Optimizer(FittedAttributes, BaseEstimator):
         return bare.__sklearn_clone__().set_params(space=self.space, x0=self.x0)
 
     def _session(self) -> Pending:
-        return self._pending or Pending(self._new_run(self._space()))
+        return self._pending or Pending(self._new_run(self._known_space()), self._own_functions())
 
     def _begin_endless(self) -> Self:
         """For hosts that end the search themselves: ask and tell then have no limit at all."""
-        self._pending = Pending(Run(self._setup(self._space()), Limits(), budget=None))
+        run = Run(self._setup(self._known_space()), Limits(), budget=None)
+        self._pending = Pending(run, self._own_functions())
         return self
+
+    def _known_space(self) -> Space:
+        space = self._space()
+        return restricted(space, sort_constraints(space, self.constraints)[0])
+
+    def _own_functions(self) -> Constraints:
+        """The optimizer's own constraints that are not known, which `tell` evaluates."""
+        if self.constraints is None:
+            return Constraints()
+        return sort_constraints(self._space(), self.constraints)[1]
 
     def _space(self) -> Space:
         if self.space is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optkit._core.constraints import Constraints
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
 from optkit._data.cache import keys_of
@@ -28,8 +29,9 @@ class _Handout:
 class Pending:
     """Finds the request behind each told point, and gives up on points that are long overdue."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, constraints: Constraints) -> None:
         self.run = run
+        self.constraints = constraints  #: Those that are to be evaluated at each told point.
         self._handouts: dict[_Handout, None] = {}  #: Those with a point out, the oldest first.
         #: A heap, by the count of evaluations at which each is given up, and then by age.
         self._by_due: list[tuple[int, int, _Handout]] = []

@@ -52,7 +52,9 @@ class ProgramObjective(Objective):
     fun: ProgramOfRows
 
     @classmethod
-    def checked(cls, fun: Any, args: Any, constraints: Any, space: Space, signs: Signs) -> Self:
+    def checked(
+        cls, fun: Any, args: Any, constraints: Constraints, space: Space, signs: Signs
+    ) -> Self:
         if not (args is None or (isinstance(args, tuple | list) and not args)):
             raise TypeError(f"a Program takes no args, got {checks.show(args)}: use its command")
         runner = Runner(fun._recipe, _samples(space), signs)
@@ -62,7 +64,6 @@ class ProgramObjective(Objective):
                 f"the program reads {PARAMS}, give that as an argument to end this warning",
                 UserWarning,
             )
-        constraints = Constraints.checked(constraints, space)
         rounding = Rounding.checked(space, runner.templates)
         return cls(ProgramOfRows(runner, space), (), constraints, signs, rounding)
 

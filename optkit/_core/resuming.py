@@ -20,7 +20,7 @@ def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
     before = run.space.describe() | {"direction": run.setup.direction}
     now = space.describe() | {"direction": direction_of(signs_of(params["direction"]))}
     for key, value in now.items():
-        if key != "dimension" and value != before.get(key):
+        if key not in ("dimension", "known") and value != before.get(key):
             name = "space" if key == "variables" else key
             raise ValueError(
                 f"warm_start cannot go on, since {name} has changed to "
@@ -34,10 +34,16 @@ def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
 def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool) -> Run:
     """The run that goes on under these limits, and without the failures that are given back."""
     run = pending.run
+    before, now = (each.describe().get("known") for each in (run.space, space))
+    is_other_region = before != now or bool(now and (run.space.rounding or space.rounding))
     run.space.round_with(space.rounding)
     run.resume(limits)
     if run.outage.n_affected or (retry_failed and run.outage.has_seen_failure):
-        return run.without_failures(run.record.n_evals if retry_failed else run.outage.n_affected)
+        run = run.without_failures(run.record.n_evals if retry_failed else run.outage.n_affected)
+    if is_other_region:
+        run = run.within(space)
+    if run is not pending.run:
+        return run
     if run.searching.is_outdated:  # The told points are where it begins, not a stall.
         run.termination.reopen(run.record.n_evals)
     run.termination.stopwatch = Stopwatch()

@@ -5,11 +5,13 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from optkit._core.constraints import Constraints
+from optkit._core.constraints import Constraints, Layout
 from optkit._core.convergence import Convergence
 from optkit._core.limits import Ending, Limits, Termination
 from optkit._core.outage import OUTAGE_CHECK, OUTAGE_PROBE, OutageWatch
@@ -73,18 +75,22 @@ class Run:
     ) -> None:
         """`budget` and `workers` are what the search plans for."""
         self.setup, self.space, space = setup, setup.space, setup.space
-        self.record = record = record or Record(space.dim, setup.constraint_tol, len(setup.signs))
-        rng, box = np.random.default_rng(setup.seed), space.box
+        self.record = record = record or Record(
+            space.dim, setup.constraint_tol, len(setup.signs), space.violations
+        )
+        rng, start, step = np.random.default_rng(setup.seed), space.start, space.box.step
         self.context = context = Context(
-            space.domain, rng, box.start, box.step, budget, workers, setup.noisy, len(setup.signs)
+            space.domain, rng, start, step, budget, workers, setup.noisy, len(setup.signs)
         )
         context.start_box.is_flat = record.is_flat
+        context.equalities = space.known_equalities
         self.termination = Termination(limits, record, context)
         self.n_restarts = 0
         self.halted = False  #: By a callback.
         self.conclusion: Conclusion | None = None
         self._convergence = Convergence(context, space, record)
         self._guard: Callable[[Array], Array] | None = None  #: Set only during a fit.
+        self._declared = Layout()  #: Of the constraints of the latest fit.
         self.outage = OutageWatch()
         self._is_fitting = False  #: Only then are outages checked: else the user sees each failure.
 
@@ -94,7 +100,7 @@ class Run:
         searches = self.searching.searches
         if setup.noisy and searches:
             self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
-        elif not searches or searches.repeats_points or space.domain.has_finite_parts:
+        elif not searches or searches.repeats_points or space.repeats_rows:
             self.use_cache()
 
     @property
@@ -118,7 +124,7 @@ class Run:
             return Ending.UNBOUNDED if stage.proven_value == -math.inf else Ending.TARGET
         if self.space.domain.is_discrete and stage.is_exhausted:
             return Ending.EXHAUSTED
-        if self.space.rounding and stage.is_exhausted:
+        if self.space.skips_points and stage.is_exhausted:
             return Ending.RESOLUTION
         if n_evals >= limits.max_evals:
             return Ending.TOL if termination.has_converged else Ending.MAX_EVALS
@@ -209,6 +215,21 @@ class Run:
             run.rebuild(table.X, table.results)
         return run
 
+    def within(self, space: Space) -> "Run":
+        """A run that goes on from the evaluations of this one, under other known constraints."""
+        setup, table, first = self.setup._replace(space=space), self.record.latest(), 0
+        run = Run(setup, self.limits, self.limits.budget, self.context.workers)
+        results = replace(
+            table.results, durations=table.durations.tolist(), failures=table.failures.tolist()
+        )
+        for part, group in groupby(table.parts):
+            rows = range(first, first := first + len(list(group)))
+            run.note(table.X[rows], results.take(rows), part)
+        if len(table.X):
+            run.rebuild(table.X, table.results)
+            run.termination.reopen(run.record.n_evals)
+        return run
+
     def _tell_foreign(self, request: Request, results: Evaluations) -> None:
         """A better point, or a table that the search is to begin from, is a new start."""
         record, termination, before = self.record, self.termination, self.record.n_evals
@@ -250,6 +271,8 @@ class Run:
 
         With `fun_adds_some`, evaluations may come with further constraints of their own.
         """
+        self._declared = constraints.layout
+        self._declare_equalities()
         if self.record.n_evals:
             self._reconcile(constraints, fun_adds_some)
         if self.space.rounding:
@@ -303,6 +326,7 @@ class Run:
     def _constrain(self, count: int, violation_at: Callable[[Array], float]) -> None:
         """Judge earlier points by constraints that are new, and have the searches heed them."""
         self.record.n_constraints = count
+        self._declare_equalities()
         if had_values := bool(self.record.incumbent.improvements):
             self.record.incumbent.reassess(violation_at)
             if self.record.front:
@@ -310,6 +334,11 @@ class Run:
             self.termination.reopen(self.record.n_evals)
         self.use_cache()  # Local searches that begin at the same point take the same differences.
         self._stage.constrain(forget=had_values)
+
+    def _declare_equalities(self) -> None:
+        measured = self._declared.equalities(self.record.n_constraints or 0)
+        known = self.space.known_equalities
+        self.context.equalities = None if measured is None else np.concatenate([known, measured])
 
     def _reconcile(self, constraints: Constraints, fun_adds_some: bool) -> None:
         """Go on under the constraints of a warm start, which may be other than before."""

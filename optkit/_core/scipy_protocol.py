@@ -27,8 +27,8 @@ def solve(
     With `clip_x0`, a start outside the bounds is moved onto them, as SciPy's local methods do.
     `basinhopping` relies on that.
     """
-    own = template.get_params(deep=False).keys()
     of_fit = inspect.signature(template.fit).parameters.keys() - {"fun"}
+    own = template.get_params(deep=False).keys() - {"constraints"}  # The call's are added to them.
     given = _translate(template, keywords, [*own, *of_fit, *ALIASES, *DERIVATIVES, "disp"])
 
     goes_on = given.get("warm_start", template.warm_start)

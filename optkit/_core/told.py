@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from optkit._data.results import Evaluations, Signs
 from optkit._input import checks
 from optkit._input.sizes import check_constraint_count
 from optkit._numerics.arrays import Array
-from optkit._space.space import column_name
+from optkit._space.space import Space, column_name
 
 
 def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
@@ -39,18 +38,24 @@ def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
     return Evaluations.of_objectives(values.reshape(shape) * signs)
 
 
-def constraint_columns(table: Any, names: Collection[str]) -> Array | None:
+def constraint_columns(table: Any, space: Space) -> Array | None:
     """The constraints in a table like `evaluations_`, or in one of its rows, if it has any."""
     if not hasattr(table, "keys"):
         return None
-    wanted = (column_name(f"constraint{index}", names) for index in itertools.count())
+    wanted = (column_name(f"constraint{index}", space.names or ()) for index in itertools.count())
     found = itertools.takewhile(table.__contains__, wanted)
     columns = [checks.floats(f"X[{name!r}]", table[name]) for name in found]
     return np.column_stack(columns) if columns else None
 
 
-def with_constraints(results: Evaluations, given: Any, count: int | None) -> Evaluations:
-    """Earlier points came with `count` constraints each."""
+def with_constraints(
+    results: Evaluations, given: Any, count: int | None, own: Array | None = None
+) -> Evaluations:
+    """Earlier points came with `count` constraints each. The optimizer's `own` come first."""
+    if own is not None:
+        results = with_constraints(results, given, count and max(0, count - own.shape[1]))
+        told = [] if results.constraints is None else [results.constraints]
+        return replace(results, constraints=np.hstack([own, *told]))
     if given is None:
         if count and any(value < math.inf for value in results.values):
             raise ValueError(f"constraints is None, but earlier points came with {count} each")

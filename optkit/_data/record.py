@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,7 +68,15 @@ class Record:
         violations. Then nothing shows a search where to go.
     """
 
-    def __init__(self, dim: int, tolerance: float, n_objectives: int = 1) -> None:
+    def __init__(
+        self,
+        dim: int,
+        tolerance: float,
+        n_objectives: int = 1,
+        known: Callable[[Array], Array | None] | None = None,
+    ) -> None:
+        """`known` gives the violations of known constraints, which only told rows can have."""
+        self._known = known
         self.incumbent = Incumbent(dim, tolerance, keeps_history=True)
         self.front = Front(dim, n_objectives, tolerance) if n_objectives > 1 else None
         self.n_evals = 0
@@ -101,7 +110,7 @@ class Record:
     def add(self, X: Array, results: Evaluations, part: str) -> None:
         """Take a batch. The caller must not change the results afterwards."""
         values = results.values
-        violations = results.violations(self.n_constraints) if self.n_constraints else None
+        violations = self.violations(X, results)
         self.incumbent.offer(X, values, violations, part, self.n_evals)
         if self.front:
             objectives = results.objective_table(self._objectives.array.shape[1])
@@ -125,6 +134,13 @@ class Record:
         self.spent[part] = self.spent.get(part, 0) + count
         if len(block.values) > self._block_rows:
             self._store_block()
+
+    def violations(self, X: Array, results: Evaluations) -> list[float] | None:
+        """The most by which each point misses a constraint; None if there are none."""
+        measured = results.violations(self.n_constraints) if self.n_constraints else None
+        if self._known is None or (known := self._known(X)) is None:
+            return measured
+        return np.maximum(known, measured or 0.0).tolist()
 
     def latest(self) -> Table:
         """The evaluations that are kept."""

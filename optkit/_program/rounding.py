@@ -12,7 +12,6 @@ from optkit._numerics.arrays import Array
 from optkit._program.formats import TINY, Format
 from optkit._program.placeholders import Template
 from optkit._space.encodings import Choice, Encoding, Interval, Levels
-from optkit._space.named import NamedSpace
 from optkit._space.space import Space
 
 #: A number with many digits for each exponent of two digits. With the bounds, those inside them
@@ -59,14 +58,7 @@ class Rounding:
 
 def encodings_of(space: Space) -> dict[str, Encoding]:
     """Each variable, by the name that its placeholders have."""
-    if isinstance(space, NamedSpace):
-        return dict(zip(space.names, space.encodings, strict=True))
-    box = space.box
-    sides = zip(box.lower.tolist(), box.upper.tolist(), box.integer, strict=True)
-    return {
-        f"x{index}": Interval(low, high, step=1, kind=int) if is_integer else Interval(low, high)
-        for index, (low, high, is_integer) in enumerate(sides)
-    }
+    return {space.name_of(column): space.encoding_of(column) for column in range(space.dim)}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
 from optkit._searches.outputs import OutputLog
 from optkit._searches.starts import StartBox
@@ -37,6 +37,9 @@ class Context:
     noisy: bool = False
     n_objectives: int = 1
     constrained: bool = False  #: If so, values are merits, whose scale changes at each restart.
+    #: Which constraint columns are the h of an equality, whose -h is the next; None if nobody has
+    #: declared that, as for told arrays and the constraints of a program.
+    equalities: Mask | None = None
     outputs: OutputLog | None = None  #: What the merits were made of, in the run's whole domain.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.

@@ -40,8 +40,9 @@ class StartBox:
         return self.is_flat and self._has_room
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
-        """`n` uniform points."""
-        return self.centre + (rng.random((n, len(self.widths))) - 0.5) * self.widths
+        """`n` uniform points, within the known constraints."""
+        points = self.centre + (rng.random((n, len(self.widths))) - 0.5) * self.widths
+        return gather(points, rng) if (gather := self._domain.gather) else points
 
     def advance(self) -> None:
         """Change to the box of the next restart."""
@@ -80,4 +81,4 @@ def latin_hypercube(
     for axis in np.flatnonzero(domain.categorical):
         indices = np.resize(rng.permutation(int(domain.n_values[axis])), n)
         points[:, axis] = domain.lowest[axis] + rng.permutation(indices) * domain.grid[axis]
-    return domain.snap(points)
+    return domain.snap(domain.gather(points, rng) if domain.gather else points)

@@ -44,7 +44,8 @@ class Box:
         self.x0 = None if start is None else self._start(start, lower, upper)
 
         steps = None if sigma0 is None else self._steps(sigma0)
-        (low, high), wide = self._boxes(*_sides(box, self.dim), steps)
+        self._init_sides, self._sigma0 = _sides(box, self.dim), steps
+        (low, high), wide = self._boxes(*self._init_sides, steps)
         half, centre = self.integer / 2, (low / 2 + high / 2)[self.free]
         self.scale = (high - low + self.integer)[self.free]
         self._origin = np.where(np.abs(centre) / REMOTE > self.scale, low[self.free], 0.0)
@@ -65,6 +66,15 @@ class Box:
 
         self._any_pinned = not self.free.all()
         self._tiles = Tiles(self.scale, self.lower[self.free], self.upper[self.free])
+
+    def narrowed(self, bounds: Array, inside: Array, x0: Array | None) -> "Box":
+        """The box with these bounds. Where they leave starts no room, those move to `inside`."""
+        (lower, upper), (low, high) = bounds.T, self._init_sides
+        has_room = np.maximum(low, lower) < np.minimum(high, upper)
+        inside, reach = np.clip(inside, lower, upper), self.widen(np.ones(self.domain.dim))
+        starts = np.where(has_room, [low, high], [inside - reach, inside + reach]).T
+        start = None if x0 is None else np.clip(x0, lower, upper)
+        return Box(bounds, starts, start, self._sigma0, self.integer)
 
     def decode(self, points: Array) -> Array:
         """The user's points for a strategy's: inside the bounds, with whole integers."""

@@ -1,5 +1,6 @@
 """The geometry that a strategy searches in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -56,6 +57,8 @@ class Domain:
     #: its logarithm has no grid.
     sizes: Array | None = None
     conditions: tuple[Condition, ...] = ()  #: Those on a parent come before those on its children.
+    #: Moves random points into the region that known constraints allow, if that is not all.
+    gather: Callable[[Array, np.random.Generator], Array] | None = None
 
     @cached_property
     def dim(self) -> int:

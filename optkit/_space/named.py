@@ -1,22 +1,23 @@
 """The search space of a run whose function takes a dict."""
 
 import contextlib
+import copy
 import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from optkit._input import checks
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._space.box import MAX_WIDTH, Box
 from optkit._space.conditions import Branch, ConditionGraph
-from optkit._space.encodings import Choice, Encoding
+from optkit._space.encodings import Choice, Encoding, Interval
 from optkit._space.parsing import conditions_of, encoding_of
-from optkit._space.space import Space, is_table
+from optkit._space.space import Sides, Space, is_table
 
 #: The first step of a variable that a dict `sigma0` leaves out, in ranges.
 DEFAULT_STEP = 0.2
@@ -39,18 +40,23 @@ class NamedSpace(Space):
         self.names, self.dim = tuple(space), len(space)
         self.encodings = [encoding_of(f"space[{name!r}]", space[name]) for name in space]
         when = [self._conditions(name, space[name]) for name in space]
-        self._graph = ConditionGraph(self.names, when)
+        self._graph, self._sigma0 = ConditionGraph(self.names, when), copy.copy(sigma0)
+        self.conditional = [column for column, parents in enumerate(when) if parents]
+        self.parents = set().union(*when)
         bounds = np.array([encoding.bounds for encoding in self.encodings], dtype=float)
         lowest = np.where(np.isinf(bounds[:, 0]), np.minimum(bounds[:, 1], 0), bounds[:, 0])
         self._placeholders = self._decode_columns(lowest[None])[0]
+        self._lay_out(None if x0 is None else self._row("x0", x0))
 
-        row = None if x0 is None else self._row("x0", x0)
+    def _lay_out(self, row: Array | None) -> None:
+        """Make the box and the domain for the encodings, and for the row of `x0`."""
+        bounds = np.array([encoding.bounds for encoding in self.encodings], dtype=float)
         start = None if row is None else self._start(row, bounds)
         self._refuse_open_sides(bounds, has_x0=row is not None)
         integrality = [encoding.is_integral for encoding in self.encodings]
         box = Box(bounds, None, start, None, integrality)
-        if sigma0 is not None:
-            box = Box(bounds, None, start, self._steps(sigma0, box), integrality)
+        if self._sigma0 is not None:
+            box = Box(bounds, None, start, self._steps(self._sigma0, box), integrality)
         super().__init__(box)
         self.x0 = row
         self.domain = dataclasses.replace(
@@ -60,15 +66,40 @@ class NamedSpace(Space):
             conditions=tuple(self._graph.in_domain(self.encodings, box)),
         )
 
+    def numbers_at(self, points: Array) -> Array:
+        return self._decode_columns(self.box.decode(points))
+
+    def tidy(self, X: Array) -> Array:
+        return super().tidy(np.where(self._graph.active(X), X, self._placeholders))
+
     def encode(self, X: Array) -> Array:
         points = self.box.encode(self._encode_columns(np.atleast_2d(X)))
         return points if X.ndim == 2 else points[0]
 
     def locate(self, points: Array) -> Array:
-        return self._decode(points)
+        return self.decode(points)
 
     def widen(self, lengths: Array) -> Array:
         return self.box.widen(lengths) * [encoding.unit for encoding in self.encodings]
+
+    def active(self, X: Array) -> Mask:
+        return self._graph.active(X)
+
+    def encoding_of(self, column: int) -> Encoding:
+        return self.encodings[column]
+
+    def narrowed(self, sides: Sides, inside: Array, x0: Array | None) -> Self:
+        space = copy.copy(self)
+        space.encodings, x0 = self.encodings.copy(), copy.copy(x0)
+        for column, (low, high) in sides.items():
+            encoding = self.encodings[column]
+            assert isinstance(encoding, Interval)
+            space.encodings[column] = dataclasses.replace(encoding, low=low, high=high)
+            if x0 is not None:
+                x0[column] = min(max(x0[column], low), high)
+        vars(space).pop("size", None)
+        space._lay_out(x0)
+        return space
 
     @cached_property
     def size(self) -> float:
@@ -83,7 +114,7 @@ class NamedSpace(Space):
             for index in varied:
                 axes[index] = self.encodings[index].all_numbers().tolist()
             rows += itertools.product(*axes)
-        return np.array(rows)
+        return self.tidy(np.array(rows))
 
     def to_user(self, X: Array) -> list[dict[str, Any]]:
         return [
@@ -141,10 +172,6 @@ class NamedSpace(Space):
 
     def _branches(self) -> list[Branch] | None:
         return self._graph.branches(self.encodings, self._placeholders.tolist())
-
-    def _decode(self, points: Array) -> Array:
-        X = self._decode_columns(self.box.decode(points))
-        return np.where(self._graph.active(X), X, self._placeholders)
 
     def _decode_columns(self, coordinates: Array) -> Array:
         pairs = zip(self.encodings, coordinates.T, strict=True)

@@ -1,15 +1,20 @@
 """The search space of a run whose function takes an array."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._space.box import Box
+from optkit._space.encodings import Encoding, Interval
+
+#: New bounds for some variables, by their columns.
+Sides = Mapping[int, tuple[float, float]]
 
 
 class Space:
@@ -21,10 +26,15 @@ class Space:
 
     #: The variables' names, if they have any.
     names: tuple[str, ...] | None = None
+    #: The columns of the variables that have conditions, and of those that the conditions name.
+    conditional: Collection[int] = ()
+    parents: Collection[int] = ()
+    #: The number of columns of `excess`, and which of them are an h that is followed by its -h.
+    n_known, known_equalities = 0, np.zeros(0, dtype=bool)
 
     def __init__(self, box: Box) -> None:
         self.box, self.dim, self.domain = box, box.dim, box.domain
-        self.x0 = box.x0
+        self.x0, self.start = box.x0, box.start  #: A row, and the point where searches begin.
         self.rounding: Callable[[Array], Array] | None = None
 
     def round_with(self, rounding: Callable[[Array], Array] | None) -> None:
@@ -35,7 +45,14 @@ class Space:
 
     def decode(self, points: Array) -> Array:
         """The rows for a strategy's points."""
-        X = self._decode(points)
+        return self.tidy(self.numbers_at(points))
+
+    def numbers_at(self, points: Array) -> Array:
+        """The first half of `decode`, which gives each variable its number on its own."""
+        return self.box.decode(points)
+
+    def tidy(self, X: Array) -> Array:
+        """The second half, after which rows are equal if the function cannot tell them apart."""
         return self.rounding(X) if self.rounding else X
 
     def encode(self, X: Array) -> Array:
@@ -50,6 +67,45 @@ class Space:
         """A strategy's lengths in the user's units. Pinned variables have none."""
         return self.box.widen(lengths)
 
+    def excess(self, points: Array) -> Array:
+        """The known constraints that a strategy's points can break, which hold at ≤ 0."""
+        return np.empty((len(points), 0))
+
+    def violations(self, X: Array) -> Array | None:
+        """The most by which each row misses a known constraint; None if there are none."""
+        return None
+
+    def active(self, X: Array) -> Mask:
+        """Which variables exist in each row."""
+        return np.ones(X.shape, dtype=bool)
+
+    def name_of(self, column: int) -> str:
+        return self.names[column] if self.names else f"x{column}"
+
+    def encoding_of(self, column: int) -> Encoding:
+        low, high = self.box.lower[column].item(), self.box.upper[column].item()
+        is_integer = self.box.integer[column]
+        return Interval(low, high, step=1, kind=int) if is_integer else Interval(low, high)
+
+    def narrowed(self, sides: Sides, inside: Array, x0: Array | None) -> Self:
+        """A copy with these bounds, between which lies the row `inside`."""
+        bounds = np.column_stack([self.box.lower, self.box.upper])
+        for column, side in sides.items():
+            bounds[column] = side
+        space = copy.copy(self)
+        Space.__init__(space, self.box.narrowed(bounds, inside, x0))
+        return space
+
+    @property
+    def skips_points(self) -> bool:
+        """Whether `decode` may give fewer different rows than `size`."""
+        return self.rounding is not None
+
+    @property
+    def repeats_rows(self) -> bool:
+        """Whether different points often give the same row, as on a grid or at a vertex."""
+        return self.domain.has_finite_parts or self.n_known > 0
+
     @property
     def size(self) -> float:
         """How many points it has; inf if a variable is continuous."""
@@ -59,7 +115,7 @@ class Space:
         """The rows of a finite space."""
         ends = zip(self.box.lower, self.box.upper, strict=True)
         axes = [low + np.arange(high - low + 1) for low, high in ends]
-        return np.array(list(itertools.product(*axes)))
+        return self.tidy(np.array(list(itertools.product(*axes))))
 
     def to_user(self, X: Array) -> Any:
         """Rows as `ask` returns them."""
@@ -92,9 +148,6 @@ class Space:
             "bounds": np.where(np.isinf(sides), np.array(None), sides).tolist(),
             "integrality": self.box.integer.tolist(),
         }
-
-    def _decode(self, points: Array) -> Array:
-        return self.box.decode(points)
 
 
 def is_table(points: Any, names: Collection[str]) -> bool:

@@ -133,7 +133,7 @@ class Caching(Stage):
     def _untried(self) -> Array | None:
         """A new point, close to the best one for as long as such points are easy to find.
 
-        If rounding leaves none that can be found, the space is taken to have no more.
+        If `decode` gives none that can be found, the space is taken to have no more.
         """
         n_taken = len(self._cache.kept) + len(self._out)
         is_crowded = 2 * n_taken >= self._size - 1
@@ -143,7 +143,7 @@ class Caching(Stage):
             (key,) = keys_of(x[None])
             is_new = not self._cache.get(key) and key not in self._out
             gives_up = n_draws > MAX_DRAWS and not (is_new or is_crowded)
-            if gives_up and self._space.rounding:
+            if gives_up and self._space.skips_points:
                 self._size = n_taken
             elif is_new or gives_up:
                 self._out.setdefault(key, [])
@@ -167,8 +167,8 @@ class Caching(Stage):
     def _next_of_all(self) -> Array:
         if not self._shuffled:
             points = self._space.all_points()
-            if rounding := self._space.rounding:
-                points = np.unique(rounding(points), axis=0)
+            if self._space.skips_points:
+                points = np.unique(points, axis=0)
                 self._size = len(points)
             self._shuffled = list(self._rng.permutation(points))
         return self._shuffled.pop()

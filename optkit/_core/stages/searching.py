@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optkit._core.stages.base import Origin, Request, Stage
+from optkit._core.stages.known import KnownColumns
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
@@ -45,6 +46,8 @@ class Searching(Stage):
         self._n_asked = 0
         self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
         self.is_outdated = False  #: Whether the searches are to be rebuilt before they are used.
+        self._known = KnownColumns(space, context) if space.n_known else None
+        self.constrain(forget=False)
 
     @property
     def searches(self) -> Searches | None:
@@ -76,6 +79,9 @@ class Searching(Stage):
         if (searches := self._searches) is None or self.is_outdated:
             return
         if (origin := request.origin) and origin.searches is searches:
+            if self._known:
+                points = origin.batch.points[request.rows]
+                results = self._known.of_asked(points, request.X, results)
             searches.tell(origin.search, origin.batch, request.rows, results)
             return
         if not request.was_asked:
@@ -84,7 +90,7 @@ class Searching(Stage):
         elif request.part == X0:
             self.is_outdated = self._record.incumbent.best.part == X0
         if not self.is_outdated:
-            searches.adopt(self._space.encode(request.X), results)
+            searches.adopt(*self._encoded(request.X, results))
 
     def abandon(self, request: Request) -> None:
         """A search that cannot go on without the points takes them as failed."""
@@ -96,7 +102,7 @@ class Searching(Stage):
             self.tell(request, Evaluations([math.inf] * len(request.X)))
 
     def constrain(self, *, forget: bool) -> None:
-        if self._searches and (count := self._record.n_constraints):
+        if self._searches and (count := self._space.n_known + (self._record.n_constraints or 0)):
             self._searches.constrain(count, self._record.incumbent.tolerance)
 
     def rebuild(self, X: Array, results: Evaluations) -> None:
@@ -132,15 +138,19 @@ class Searching(Stage):
         """The same seed and evaluations give the same search, whatever came before."""
         context, self.is_outdated = self._context, False
         context.reset(seed=[self._seed, len(X)])
-        points, context.start = self._space.encode(X), None
+        (points, results), context.start = self._encoded(X, results), None
         if self._x0 is not None or self._is_x0_due:
             self._x0, self._is_x0_due = None, not self._is_x0(points).any()
         self._searches = self._build(context)
         self.constrain(forget=False)
         self._searches.restore(points, results)
 
+    def _encoded(self, X: Array, results: Evaluations) -> tuple[Array, Evaluations]:
+        points = self._space.encode(X)
+        return points, self._known.of_told(points, X, results) if self._known else results
+
     def _is_x0(self, points: Array) -> np.ndarray | np.bool_:
-        start = self._space.box.start
+        start = self._space.start
         assert start is not None
         is_active = self._space.domain.active(start[None])[0]
         return (np.abs(points - start)[..., is_active] <= SAME_POINT).all(axis=-1)

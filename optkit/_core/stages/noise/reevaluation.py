@@ -138,8 +138,7 @@ class Reevaluation(Stage):
         return Incumbent(self._space.dim, self._record.incumbent.tolerance)
 
     def _observe(self, X: Array, results: Evaluations, part: str) -> None:
-        count = self._record.n_constraints
-        violations = results.violations(count) if count else None
+        violations = self._record.violations(X, results)
         self._candidates.add(X, results.values, part, violations)
         self._best_draw.offer(X, results.values, violations, part)
 

@@ -1,0 +1,1 @@
+"""Known constraints: those on the variables alone, which every proposed point meets."""
