@@ -15,7 +15,7 @@ DIAGONAL = {"covariance": "diagonal"}
 LIMITS = [
     ("auto", {}, 1_000_000),
     ("auto", {"noisy": True}, 1_000_000),
-    ("bayesian", {}, 100),
+    ("bayesian", {}, 2_000),
     ("cma-es", {}, 2_000),
     ("cma-es", DIAGONAL, 1_000_000),
     ("nelder-mead", {}, 5_000),

@@ -35,10 +35,9 @@ from optkit._data.direction import signs_of
 from optkit._data.results import Signs, stack_rows
 from optkit._input import checks
 from optkit._input.sizes import batch_size
-from optkit._portfolio.front.scalarized import scalarized_parts
-from optkit._portfolio.front.search import FrontSearch
+from optkit._portfolio.front.scalarized import ScalarizedRuns
 from optkit._portfolio.parallel import ParallelSearches
-from optkit._portfolio.searches import Searches
+from optkit._portfolio.scheduler import Scheduler
 from optkit._program.program import Program
 from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
@@ -135,9 +134,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
         """Check the optimizer's own parameters, and make a search that never ends."""
         raise NotImplementedError("Optimizer is a base class: use one such as optkit.Auto")
 
-    def _build_for_front(self, context: Context) -> Searches:
+    def _build_for_front(self, context: Context) -> Strategy:
         """The same for several objectives. By default, that search runs on scalarizations."""
-        return FrontSearch(context, functools.partial(scalarized_parts, self._build))
+        return Scheduler(context, [ScalarizedRuns], self._build)
 
     def fit(
         self,
@@ -393,7 +392,8 @@ class Optimizer(FittedAttributes, BaseEstimator):
                 f"noisy=True is not supported when direction is a list of {len(signs)}: "
                 "let the function return each objective's mean over several repeats"
             )
-        return Setup(space, blueprint._build_for_front, seed, signs, noisy, tolerance)
+        build = functools.partial(ParallelSearches, blueprint._build_for_front)
+        return Setup(space, build, seed, signs, noisy, tolerance)
 
     def _new_run(self, space: Space, workers: int = 1) -> Run:
         limits = self._limits(space)

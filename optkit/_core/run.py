@@ -17,17 +17,17 @@ from optkit._core.limits import Ending, Limits, Termination
 from optkit._core.outage import OUTAGE_CHECK, OUTAGE_PROBE, OutageWatch
 from optkit._core.probes import likely_to_work
 from optkit._core.stages.backlog import Backlog
-from optkit._core.stages.base import TOLD, Request, Stage
+from optkit._core.stages.base import Request, Stage
 from optkit._core.stages.cache import Caching
 from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
 from optkit._core.stages.searching import Searching
 from optkit._data.direction import direction_of
+from optkit._data.history import TOLD
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluation, Evaluations, Signs, violation
 from optkit._numerics.arrays import Array
 from optkit._portfolio.parallel import ParallelSearches
-from optkit._portfolio.searches import Searches
 from optkit._searches.base import Context, Strategy
 from optkit._space.space import Space
 
@@ -38,7 +38,7 @@ class Setup(NamedTuple):
     """What is fixed for the whole of a run."""
 
     space: Space
-    build: Callable[[Context], Searches]
+    build: Callable[[Context], ParallelSearches]
     seed: int
     signs: Signs  #: Inside a run, values are minimized.
     noisy: bool
@@ -383,7 +383,7 @@ class Run:
         tol = termination.limits.tol
         if (tol is None and not restarts) or self.searching.is_outdated:
             return
-        if tol is not None and isinstance(searches := self.searching.searches, ParallelSearches):
+        if tol is not None and (searches := self.searching.searches):
             if not termination.has_converged:
                 termination.has_converged = self._convergence.is_reached(searches, tol, results)
             if termination.has_converged or searches.poll:

@@ -97,6 +97,10 @@ class Lagrangian:
             merits = np.where(np.isnan(merits), ranks, merits)
         return merits
 
+    def as_told(self, table: Array) -> Array:
+        """The merits of these rows, with the offset."""
+        return self(table) + self.offset
+
     def observe(self, points: Array, table: Array) -> Array:
         """The merits of rows that the search is about to be told, without the offset."""
         self._points.append(points)

@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import check_linear
-from optkit._portfolio.front.parts import auto_parts
-from optkit._portfolio.front.search import FrontSearch
-from optkit._portfolio.parts import PARTS
-from optkit._portfolio.portfolio import Portfolio
-from optkit._portfolio.searches import Searches
+from optkit._portfolio import parts
+from optkit._portfolio.scheduler import Scheduler
 from optkit._searches.base import Context, Strategy
 
 
@@ -31,8 +28,7 @@ class Auto(Optimizer):
 
     def _build(self, context: Context) -> Strategy:
         check_linear("Auto", context.domain.dim)
-        return Portfolio(context, PARTS)
+        return Scheduler(context, parts.PARTS)
 
-    def _build_for_front(self, context: Context) -> Searches:
-        check_linear("Auto", context.domain.dim)
-        return FrontSearch(context, auto_parts)
+    def _build_for_front(self, context: Context) -> Strategy:
+        return self._build(context)

@@ -1,17 +1,16 @@
 """Bayesian optimization."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from optkit._core.optimizer import Optimizer
 from optkit._optimizers.cmaes import CMAES
-from optkit._optimizers.dimensions import MAX_PROCESS_DIM, check_dimension
-from optkit._portfolio.front.parts import bayesian_parts
-from optkit._portfolio.front.search import FrontSearch
-from optkit._portfolio.handover import Handover
+from optkit._optimizers.dimensions import check_dimension
 from optkit._portfolio.parallel import open_search
-from optkit._portfolio.searches import Searches
+from optkit._portfolio.parts import BAYESIAN_PARTS
+from optkit._portfolio.scheduler import Scheduler
 from optkit._searches.base import Context, Strategy
+from optkit._searches.bayesian.search import MAX_DIM
+from optkit._searches.cma.auto import MAX_MATRIX_DIM
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -31,17 +30,13 @@ class Bayesian(Optimizer):
     """
 
     def _build(self, context: Context) -> Strategy:
-        _check(context)
-        return Handover(context, _evolution_strategy)
+        check_dimension("a Gaussian process", context.domain.dim, MAX_DIM, "use Auto")
+        return Scheduler(context, BAYESIAN_PARTS, _evolution_strategy)
 
-    def _build_for_front(self, context: Context) -> Searches:
-        _check(context)
-        return FrontSearch(context, partial(bayesian_parts, _evolution_strategy))
-
-
-def _check(context: Context) -> None:
-    check_dimension("a Gaussian process", context.domain.dim, MAX_PROCESS_DIM, "use Auto")
+    def _build_for_front(self, context: Context) -> Strategy:
+        return self._build(context)
 
 
 def _evolution_strategy(context: Context) -> Strategy:
-    return open_search(CMAES()._build, context)
+    covariance = "full" if context.domain.dim <= MAX_MATRIX_DIM else "diagonal"
+    return open_search(CMAES(covariance=covariance)._build, context)

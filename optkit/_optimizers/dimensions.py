@@ -1,7 +1,5 @@
 """The most free variables that each kind of search takes."""
 
-#: A Gaussian process: its few hundred evaluations say little about more length scales.
-MAX_PROCESS_DIM = 100
 #: A full covariance matrix: decomposing it takes time D³.
 MAX_FULL_DIM = 2_000
 #: A simplex: its D + 1 vertices take 200 MB here, and a dozen copies exist at the start.

@@ -6,7 +6,6 @@ from optkit._numerics.arrays import Array
 from optkit._portfolio.local_runs import LocalRuns
 from optkit._searches.base import Batch, Context, Population, Rows, Strategy
 from optkit._searches.constrained.tabular import Tabular
-from optkit._searches.outputs import OutputLog
 
 #: The multipliers are estimated at the stored point of least merit, which depends on them in turn.
 RESTORE_ROUNDS = 2
@@ -19,12 +18,13 @@ class ConstraintHandler:
     optimum that a local run reaches in dozens where all is smooth. So one of those goes first.
     """
 
-    def __init__(self, context: Context, first: Strategy, count: int, tolerance: float) -> None:
-        self.context, self.domain, self.count = context, context.domain, count
+    def __init__(self, context: Context, first: Strategy) -> None:
+        self.context, self.domain = context, context.domain
+        self.count = count = context.history.n_constraints
         self._first = first
-        self._outputs = context.outputs = OutputLog(tolerance)
         self._lagrangians = {first: Lagrangian(self.domain.dim, count)}
-        self._runs = LocalRuns(context, self._outputs, self._lagrangians[first])
+        context.goal = self._lagrangians[first].as_told
+        self._runs = LocalRuns(context, self._lagrangians[first])
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
         """Points of a local run, or None if it is the searches' turn."""
@@ -32,7 +32,6 @@ class ConstraintHandler:
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
         points, n_restarts = batch.points[rows], len(self.context.restarts)
-        self._outputs.add(points, table)
         if not isinstance(search, Tabular):
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
@@ -44,12 +43,10 @@ class ConstraintHandler:
                 self._lagrangians[self._first].change(search.multipliers)
 
     def adopt(self, points: Array, table: Array) -> None:
-        self._outputs.add(points, table)
         self._pass_on(points, table)
 
     def restore(self, points: Array, table: Array) -> None:
         """See `Strategy.restore`. The runs and the search go on from the point of least merit."""
-        self._outputs.add(points, table)
         lagrangian = self._lagrangians[self._first]
         merits = lagrangian.restore(points, table)
         for _ in range(RESTORE_ROUNDS):

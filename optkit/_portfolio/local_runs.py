@@ -22,7 +22,6 @@ from optkit._searches.constrained.sqp import SQP
 from optkit._searches.constrained.tabular import Tabular
 from optkit._searches.constrained.trust_region import ConstrainedTrustRegion
 from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
-from optkit._searches.outputs import OutputLog
 from optkit._searches.stops import Stop
 
 #: The most continuous variables for SQP, whose steps take time D³.
@@ -73,12 +72,12 @@ class _Start:
 class LocalRuns:
     """Begins and ends the runs, one at a time, and counts the pauses between them."""
 
-    def __init__(self, context: Context, outputs: OutputLog, lagrangian: Lagrangian) -> None:
+    def __init__(self, context: Context, lagrangian: Lagrangian) -> None:
         """`lagrangian` is that of the first search."""
         self._context, self._domain = context, context.domain
-        self._outputs, self._lagrangian = outputs, lagrangian
+        self._history, self._lagrangian = context.history, lagrangian
         self._neighbours = Neighbours(self._domain, context.rng)
-        self._incumbent = Incumbent(self._domain.dim, outputs.tolerance)
+        self._incumbent = Incumbent(self._domain.dim, self._history.tolerance)
         self.current: Tabular | None = None
         #: The searches' point of least merit, among those since a run last started from one.
         self._start: _Start | None = None
@@ -142,6 +141,10 @@ class LocalRuns:
         has_result = best.fun < math.inf and best.maxcv < math.inf
         return _Standing(best.maxcv, best.fun) if has_result else _Standing()
 
+    def _best(self) -> tuple[Array, Array]:
+        best = self._history.best(1)
+        return best.points[0], best.outputs[0]
+
     def _offer(self, points: Array, table: Array) -> None:
         self._incumbent.offer(points, table[:, 0].tolist(), violation(table[:, 1:]).tolist())
 
@@ -186,7 +189,7 @@ class LocalRuns:
         is_small = 0 < len(self._domain.continuous_variables(point)) <= MAX_TRUST_REGION_DIM
         if is_exact and is_small and not self._n_evals:
             run = ConstrainedTrustRegion(context, point, outputs)
-            run.begin_from(*self._outputs.since(0))
+            run.begin_from(*self._history.rows()[:2])
             if not run.stop:
                 return run
         to_beat = math.inf if standing.violation else standing.value
@@ -209,7 +212,7 @@ class LocalRuns:
         if planes := self._cutting_planes_after(run):
             self.current, self._n_idle = planes, 0
         elif isinstance(run, ConstrainedTrustRegion) and not run.has_converged:
-            end = (run.point, run.outputs) if run.is_nearly_feasible else self._outputs.best()
+            end = (run.point, run.outputs) if run.is_nearly_feasible else self._best()
             self._start, self._pause = _Start(*end, -math.inf), 0.0  # SQP goes on at once.
             self._standing_before = _Standing()
         else:
@@ -219,7 +222,7 @@ class LocalRuns:
     def _cutting_planes_after(self, run: Tabular) -> CuttingPlanes | None:
         """They follow SQP that has met a kink, if the best point has a real variable to move."""
         if isinstance(run, SQP) and run.stop is Stop.NOT_SMOOTH:
-            point, outputs = self._outputs.best()
+            point, outputs = self._best()
             if len(self._domain.continuous_variables(point)):
                 return CuttingPlanes(self._context, point, outputs, run.spacing)
         return None

@@ -8,10 +8,10 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from optkit._data.history import TOLD, as_outputs
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._portfolio.constraint_handler import ConstraintHandler
-from optkit._portfolio.searches import Searches
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.categories.search import CategorySearch
 from optkit._searches.local.poll import Poll
@@ -21,10 +21,11 @@ from optkit._searches.wrappers.noise import NoiseStop
 LARGEST = 1e60
 
 
-class ParallelSearches(Searches):
+class ParallelSearches:
     """The oldest search that is not waiting for values is asked first.
 
-    Here results become what strategies take: one number for each point, with +inf for a failure.
+    Here results enter the history, and become what searches take: one number for each point, with
+    +inf for a failure. A search for a front takes whole outputs.
     """
 
     def __init__(self, build: Callable[[Context], Strategy], context: Context) -> None:
@@ -47,8 +48,14 @@ class ParallelSearches(Searches):
         return self.first.leaf
 
     def constrain(self, count: int, tolerance: float) -> None:
-        self._context.constrained = True
-        self._handler = ConstraintHandler(self._context, self.first, count, tolerance)
+        """Expect `count` constraints with each result from now on."""
+        context = self._context
+        context.constrained = True
+        context.history.constrain(count, tolerance)
+        if context.n_objectives > 1:  # Its front says nothing about them.
+            self.first = self._open()
+        else:
+            self._handler = ConstraintHandler(context, self.first)
 
     def begin_poll(self, poll: Poll, maxcv: float) -> None:
         """For the poll, a point that violates the constraints by more than `maxcv` has failed."""
@@ -76,24 +83,34 @@ class ParallelSearches(Searches):
         if type(search) is Poll:
             self._tell_poll(search, batch, rows, results)
         elif self._handler:
-            self._handler.tell(search, batch, rows, _table(results, self._handler.count))
-        else:
-            values = results.values
-            search.tell(
-                batch, rows, np.array(values) if math.isfinite(sum(values)) else _clean(values)
+            self._handler.tell(
+                search, batch, rows, self._take(batch.points[rows], results, batch.part)
             )
+        elif not search.reads_history:
+            search.tell(batch, rows, _clean(results.values))
+        elif search is self.first:
+            search.tell(batch, rows, self._take(batch.points[rows], results, batch.part))
+        else:  # It is from before a new constraint.
+            self.adopt(batch.points[rows], results)
 
     def adopt(self, points: Array, results: Evaluations) -> None:
-        if self._handler:
-            self._handler.adopt(points, _table(results, self._handler.count))
-        else:
-            self.first.adopt(points, _clean(results.values))
+        """See `Strategy.adopt`."""
+        (self._handler or self.first).adopt(points, self._take(points, results, TOLD))
 
     def restore(self, points: Array, results: Evaluations) -> None:
-        if self._handler:
-            self._handler.restore(points, _table(results, self._handler.count))
-        else:
-            self.first.restore(points, _clean(results.values))
+        """See `Strategy.restore`."""
+        (self._handler or self.first).restore(points, self._take(points, results, TOLD))
+
+    def _take(self, points: Array, results: Evaluations, proposer: str) -> Array:
+        """Add results to the history. Returns their outputs, or the values if that is all."""
+        history = self._context.history
+        if history.n_objectives + history.n_constraints > 1:
+            outputs = _outputs(results, history.n_objectives, history.n_constraints)
+            history.add(points, outputs, proposer)
+            return outputs
+        values = _clean(results.values)
+        history.add(points, as_outputs(values), proposer)
+        return values
 
     def _tell_poll(self, poll: Poll, batch: Batch, rows: Rows, results: Evaluations) -> None:
         """The first search gets the best of the points, if it improves on the poll's own."""
@@ -123,13 +140,19 @@ def _build_for_noise(build: Callable[[Context], Strategy], context: Context) -> 
     return NoiseStop(context, search) if context.noisy and not search.noise_proof else search
 
 
-def _table(results: Evaluations, count: int) -> Array:
-    """The rows as the constraint handler takes them, with NaN for a failure."""
-    table = results.table(count)
-    table[table[:, 0] == math.inf, 0] = math.nan
-    return np.minimum(np.maximum(table, -LARGEST), LARGEST)
+def _outputs(results: Evaluations, n_objectives: int, n_constraints: int) -> Array:
+    """The rows as the history has them, with NaN for the objectives of a failure."""
+    outputs = results.table(n_constraints)
+    if n_objectives > 1:
+        outputs = np.hstack([results.objective_table(n_objectives), outputs[:, 1:]])
+    objectives = outputs[:, :n_objectives]
+    if not objectives.max() < math.inf:
+        objectives[~(objectives < math.inf).all(axis=1)] = math.nan
+    return np.minimum(np.maximum(outputs, -LARGEST), LARGEST)
 
 
 def _clean(values: list[float]) -> Array:
     """The values as strategies take them: never NaN or -inf."""
+    if math.isfinite(sum(values)):
+        return np.array(values)
     return np.nan_to_num(values, nan=math.inf, posinf=math.inf, neginf=-sys.float_info.max)

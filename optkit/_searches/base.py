@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optkit._data.history import History
+from optkit._goals.value import Goal, first_objective
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
-from optkit._searches.outputs import OutputLog
 from optkit._searches.starts import StartBox
 from optkit._searches.stops import Stop
 from optkit._space.domain import Domain
@@ -40,13 +41,17 @@ class Context:
     #: Which constraint columns are the h of an equality, whose -h is the next; None if nobody has
     #: declared that, as for told arrays and the constraints of a program.
     equalities: Mask | None = None
-    outputs: OutputLog | None = None  #: What the merits were made of, in the run's whole domain.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 
     def __post_init__(self) -> None:
         self.start_box = StartBox(self.domain)
         self.x0 = self.start  #: The user's start, for good.
+        self._forget_evaluations()
+
+    def _forget_evaluations(self) -> None:
+        self.history = History(self.domain, self.n_objectives, self.workers)
+        self.goal: Goal = first_objective  #: It gives the values that the searches are told.
 
     def reset(self, seed: list[int]) -> None:
         """Forget what earlier searches have changed, apart from the count of iterations."""
@@ -54,6 +59,7 @@ class Context:
         is_flat, self.start_box = self.start_box.is_flat, StartBox(self.domain)
         self.start_box.is_flat = is_flat
         self.restarts.clear()
+        self._forget_evaluations()
 
     def restart(self, ended: "Strategy", reason: str | None = None) -> None:
         """Report a restart, before drawing its start."""
@@ -104,6 +110,7 @@ class Strategy(ABC):
     repeats_points: ClassVar[bool] = False
     takes_categories: ClassVar[bool] = False  #: If not, a `CategorySearch` runs copies of it.
     assumes_smoothness: ClassVar[bool] = False  #: If so, it may stall at a kink.
+    reads_history: ClassVar[bool] = False  #: If not, the time to keep one is saved.
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -133,7 +140,7 @@ class Strategy(ABC):
 
     @property
     def models_constraints(self) -> bool:
-        """Whether it now steers by `Context.outputs`, so that the handler's own steps can wait."""
+        """Whether it now models the constraints, so that the handler's own steps can wait."""
         return False
 
     @property

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
+from optkit._models.gaussian_process import GaussianProcess
 from optkit._numerics.arrays import Array
-from optkit._numerics.gaussian_process import GaussianProcess
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.variables import active

@@ -168,6 +168,8 @@ def test_only_the_latest_evaluations_are_kept(make, record, monkeypatch):
 
 def test_memory_stays_flat(make, monkeypatch):
     monkeypatch.setattr("optkit._data.record.MAX_ROWS", 300)
+    monkeypatch.setattr("optkit._data.history.N_LATEST", 100)
+    monkeypatch.setattr("optkit._data.history.N_BEST", 50)
     monkeypatch.setattr("optkit._numerics.arrays.Tiles.MAX_KEPT", 1)
     monkeypatch.setattr("optkit._searches.cma.restarts.MAX_DOUBLINGS", 5)
     opt = make(max_evals=1500, warm_start=True).fit(sphere)

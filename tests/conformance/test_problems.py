@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import Bounds
 
-from optkit._portfolio import handover
+from optkit._portfolio.settings import Settings
 from optkit._searches.bayesian import observations
 
 
@@ -20,7 +20,14 @@ def solves(opt, fun, target=1e-6):
 @pytest.fixture
 def early_handover(monkeypatch):
     """In many variables, the Gaussian process ends soon after its model is full."""
-    monkeypatch.setattr(handover, "MAX_EVALS", observations.CAPACITY + 10)
+    usual = Settings.__init__
+
+    def shortened(settings, context):
+        usual(settings, context)
+        for name in "handover", "bayesian_limit", "bayesian_end":
+            setattr(settings, name, min(getattr(settings, name), observations.CAPACITY + 10))
+
+    monkeypatch.setattr(Settings, "__init__", shortened)
 
 
 def test_one_variable(make):

@@ -18,6 +18,12 @@ def make_context():
 
 
 @pytest.fixture
+def record():
+    """Adds points and their values to a context's history."""
+    return lambda context, points, values: context.history.add(points, np.c_[values])
+
+
+@pytest.fixture
 def answer():
     """Tells a strategy's next batch the given values, or a function's. Returns its points."""
 

@@ -10,12 +10,11 @@ from scipy.stats import norm
 
 import optkit
 from optkit import Integer, Real
-from optkit._portfolio.parts import MAX_BAYESIAN_EVALS
+from optkit._searches.base import Context
 from optkit._searches.bayesian.box import SearchBox
-from optkit._searches.bayesian.observations import CAPACITY, Observations
+from optkit._searches.bayesian.observations import CAPACITY, observations
 from optkit._searches.bayesian.search import BayesianSearch
 from optkit._searches.bayesian.surrogate import log_expected_improvement
-from optkit._searches.outputs import MAX_BATCHES, OutputLog
 
 SPACE = {"c": ["a", "b", "c"], "x": (0, 10), "n": Integer(0, 20), "r": Real(1e-4, 1, log=True)}
 
@@ -52,7 +51,7 @@ def test_an_unknown_budget_opens_as_a_small_one_does():
 def test_it_gives_way_by_a_count():
     parts = optkit.minimize(smooth, space=SPACE, max_evals=600, rng=0).evaluations["part"]
     assert set(parts[:20]) == {"bayesian"}
-    assert "bayesian" not in parts[MAX_BAYESIAN_EVALS:]
+    assert "bayesian" not in parts[300:]
 
 
 @pytest.mark.parametrize(("budget", "is_used"), [(299, True), (None, True), (300, False)])
@@ -90,25 +89,24 @@ def test_no_category_is_favoured_at_the_start():
 
 
 @pytest.mark.parametrize(("workers", "age"), [(1, 32), (50, 100)])
-def test_abandoned_points_are_forgotten(make_context, workers, age):
-    context = make_context(2, reach=0.5)
-    context.workers = workers
+def test_abandoned_points_are_forgotten(make_context, record, workers, age):
+    context = Context(make_context(2, reach=0.5).domain, np.random.default_rng(0), workers=workers)
     search = BayesianSearch(context, None)
     while search.ask(1):
         pass
     points = context.draw_starts(age)
     values = (points**2).sum(axis=1)
-    search.adopt(points[1:], values[1:])
+    record(context, points[1:], values[1:])
     assert search.ask(1) is None
-    search.adopt(points[:1], values[:1])
+    record(context, points[:1], values[:1])
     assert search.ask(1) is not None
 
 
-def test_the_skill_tells_a_smooth_function_from_a_random_one(make_context):
+def test_the_skill_tells_a_smooth_function_from_a_random_one(make_context, record):
     def skill(fun, seed):
         context = make_context(3, reach=0.5, seed=seed)
         search, points = BayesianSearch(context, None), context.draw_starts(60)
-        search.adopt(points, fun(points, context.rng))
+        record(context, points, fun(points, context.rng))
         assert search.skill == 0
         search.ask(1)
         return search.skill
@@ -119,21 +117,19 @@ def test_the_skill_tells_a_smooth_function_from_a_random_one(make_context):
     assert np.mean(random_ones) < 0.2
 
 
-def test_a_full_model_keeps_the_best_points_and_the_latest(make_context):
-    context = make_context(3, reach=0.5)
-    seen = Observations(SearchBox(context.domain, None, None), 0.0, noisy=False)
-    values = np.arange(3.0 * CAPACITY)
-    for point, value in zip(context.draw_starts(len(values)), values, strict=True):
-        seen.add(point[None], np.array([[value]]))
-    assert seen.table[:, 0].tolist() == [*values[: CAPACITY // 2], *values[-CAPACITY // 2 :]]
+def test_a_full_model_keeps_the_best_points_and_the_latest(make_context, record):
+    context, values = make_context(3, reach=0.5), np.arange(3.0 * CAPACITY)
+    record(context, context.draw_starts(len(values)), values)
+    seen = observations(context.history, SearchBox(context.domain, None, None), noisy=False)
+    assert seen.outputs[:, 0].tolist() == [*values[: CAPACITY // 2], *values[-CAPACITY // 2 :]]
 
 
-@pytest.mark.parametrize(("noisy", "kept"), [(False, [1]), (True, [2, 1, 3])])
-def test_repeats_count_as_one_point_unless_noisy(make_context, noisy, kept):
-    seen = Observations(SearchBox(make_context(2, reach=0.5).domain, None, None), 0.0, noisy=noisy)
-    for value in 2.0, 1.0, 3.0:
-        seen.add(np.full((1, 2), value * 1e-8), np.array([[value]]))
-    assert seen.table[:, 0].tolist() == kept
+@pytest.mark.parametrize(("noisy", "kept"), [(False, [1]), (True, [1, 2, 3])])
+def test_repeats_count_as_one_point_unless_noisy(make_context, record, noisy, kept):
+    context, values = make_context(2, reach=0.5), np.array([2.0, 1.0, 3.0])
+    record(context, np.c_[values, values] * 1e-8, values)
+    seen = observations(context.history, SearchBox(context.domain, None, None), noisy=noisy)
+    assert seen.outputs[:, 0].tolist() == kept
 
 
 @pytest.mark.parametrize("z", [-1e9, -300, -20, -1, 0, 0.5, 50])
@@ -144,12 +140,3 @@ def test_the_expected_improvement_is_right_far_into_the_tail(z):
         expected = math.log(norm.pdf(z) + z * norm.cdf(z))
     found = log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))
     assert found == pytest.approx(math.log(2) + expected, rel=1e-7)
-
-
-def test_the_log_of_outputs_gives_what_is_new_and_stays_small():
-    log = OutputLog(0.0)
-    for count in range(1000):
-        log.add(np.full((1, 2), count), np.full((1, 3), -count))
-    points, table = log.since(997)
-    assert points[:, 0].tolist() == (-table[:, 0]).tolist() == [997, 998, 999]
-    assert len(log.since(0)[0]) == MAX_BATCHES

@@ -7,15 +7,17 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import optkit
-from optkit._portfolio.local_parts import AxesPart
-from optkit._portfolio.parts import CMAPart
-from optkit._portfolio.portfolio import Portfolio
-from optkit._searches.archive import Archive
+from optkit._data.history import as_outputs
+from optkit._models.ranking import Hyperparameters, KernelModel
+from optkit._portfolio.scheduler import Scheduler
+from optkit._portfolio.single.last import CMAPart
+from optkit._portfolio.single.local import AxesPart
 from optkit._searches.base import ALL, Context
 from optkit._searches.cma import surrogate
 from optkit._searches.cma.auto import PortfolioIPOP
-from optkit._searches.cma.kernel import Hyperparameters, KernelModel
+from optkit._searches.cma.lq import LqCMA
 from optkit._searches.cma.model import kendall
+from optkit._searches.progress import Progress
 from optkit._space.domain import Domain
 
 DIM = 4
@@ -27,7 +29,7 @@ CUBE = Domain(np.full(DIM, -0.5), np.full(DIM, 0.5), np.zeros(DIM), np.zeros(DIM
 @dataclass(kw_only=True, eq=False, repr=False)
 class AxesThenCMA(optkit.Optimizer):
     def _build(self, context):
-        return Portfolio(context, [AxesPart, CMAPart])
+        return Scheduler(context, [AxesPart, CMAPart])
 
 
 def ellipsoid(x):
@@ -42,12 +44,14 @@ def fitted(fun):
 
 
 def search_after(fun, n_evals, seed=0):
-    archive = Archive(CUBE, None)
-    search = PortfolioIPOP(Context(CUBE, np.random.default_rng(seed)), archive, surrogate=True)
-    while archive.n_evals < n_evals:
+    context = Context(CUBE, np.random.default_rng(seed))
+    progress = Progress(context)
+    search = PortfolioIPOP(context, progress, surrogate=True)
+    while progress.n_evals < n_evals:
         batch = search.ask(None)
         values = fun(batch.points)
-        archive.note(batch.points, values)
+        context.history.add(batch.points, as_outputs(values), batch.part)
+        progress.note(batch.points, values)
         search.tell(batch, ALL, values)
     return search
 
@@ -84,11 +88,11 @@ def test_the_model_is_surer_at_its_points_than_between_them():
     assert np.median(model.predict(points)[1]) < np.median(model.predict(-points)[1]) / 2
 
 
-def test_a_cluster_of_foreign_points_counts_as_its_best():
-    rng, data = np.random.default_rng(0), surrogate.KernelSurrogate(CUBE)
+def test_a_cluster_of_foreign_points_counts_as_its_best(record):
+    context = Context(CUBE, rng := np.random.default_rng(0))
     points = np.vstack([rng.uniform(-0.5, 0.5, (30, DIM)), rng.normal(0, 1e-6, (200, DIM))])
-    data.add(points, ellipsoid(points), foreign=True)
-    model = data.fit(np.zeros(DIM), 5 * np.eye(DIM), 0, 0)
+    record(context, points, ellipsoid(points))
+    model = surrogate.KernelSurrogate(context).fit(np.zeros(DIM), 5 * np.eye(DIM), 0, 0)
     assert model.radius > 2
     assert model.best_value == ellipsoid(points).min()
 
@@ -103,9 +107,9 @@ def test_the_quality_tells_a_smooth_function_from_random_values():
 def test_the_run_goes_on_with_the_quadratic_once_the_work_is_spent(monkeypatch):
     monkeypatch.setattr(surrogate, "MAX_WORK", 5 * surrogate.WORK_OVERHEAD)
     search = search_after(ellipsoid, 70)
-    assert not search.is_screened
+    assert isinstance(search.current, LqCMA)
     assert not search.context.restarts
-    assert search.archive.value < 1e-8
+    assert search.progress.value < 1e-8
 
 
 def test_it_beats_the_quadratic_model_on_a_cusp():
@@ -123,7 +127,7 @@ def test_failures_and_huge_values_do_not_stop_it(outside):
     def walled(x):
         return np.where(x[:, 0] > 0.35, outside, ellipsoid(x))
 
-    assert all(search_after(walled, 400, seed).archive.value < 1e-6 for seed in range(3))
+    assert all(search_after(walled, 400, seed).progress.value < 1e-6 for seed in range(3))
 
 
 def test_a_large_batch_takes_few_rounds_on_a_smooth_function():

@@ -66,7 +66,9 @@ def test_restored_merits_are_least_at_the_constrained_minimum(make_context, seed
     rng, context = np.random.default_rng(seed), make_context(2, reach=0.5)
     points = np.vstack([rng.uniform(-0.5, 0.5, (100, 2)), rng.normal(-0.2, 0.003, (50, 2))])
     listener = Listener(context)
-    restored = constraint_handler.ConstraintHandler(context, listener, 2, 0.0)
+    context.history.constrain(2, 0.0)
+    context.history.add(points, linear_in_a_disc(points) * units)
+    restored = constraint_handler.ConstraintHandler(context, listener)
     restored.restore(points, linear_in_a_disc(points) * units)
     assert points[listener.values.argsort()[:10]] == pytest.approx(-0.2, abs=0.02)
     _, batch = restored.ask(None)  # The finite differences of SQP.

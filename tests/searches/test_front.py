@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import optkit
-from optkit._goals.aims import Aim
-from optkit._portfolio.front import parts
+from optkit._goals.scalarization import Scalarization
+from optkit._portfolio import parts
 
 TWO = ["minimize"] * 2
 SEEDS = range(3)
@@ -80,7 +80,7 @@ def test_crossover_alone_finds_a_front_of_integers(seed, monkeypatch):
         distance = np.sum((x[1:] - 11) ** 2)
         return x[0] + distance, 15 - x[0] + distance
 
-    monkeypatch.setattr(parts, "FRONT_PARTS", [parts.Genetic])
+    monkeypatch.setattr(parts, "PARTS", [parts.Genetic])
     result = optkit.minimize(
         fun, bounds=[(0, 15)] * 6, integrality=True, direction=TWO, max_evals=2500, rng=seed
     )
@@ -114,7 +114,7 @@ def test_widths_whose_squares_underflow_raise_no_warning():
 @pytest.mark.parametrize("sharpness", [0.0, 2.0])
 def test_the_derivatives_of_an_aim_are_its_finite_differences(sharpness):
     rng = np.random.default_rng(0)
-    aim = Aim(np.zeros(3), np.ones(3), np.array([0.2, 0.3, 0.5]), sharpness)
+    aim = Scalarization(np.zeros(3), np.ones(3), np.array([0.2, 0.3, 0.5]), sharpness)
     outputs, gradients, roots = rng.random(3), rng.random((3, 2)), rng.random((3, 2, 2))
     hessians = roots + roots.transpose(0, 2, 1)
     gradient, hessian = aim.derivatives(outputs, gradients, hessians)

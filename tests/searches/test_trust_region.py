@@ -8,9 +8,9 @@ from scipy.optimize import NonlinearConstraint, rosen
 from scipy.stats import ortho_group
 
 import optkit
-from optkit._searches.local.model import fit
+from optkit._models.local import fit
+from optkit._numerics.region import Region
 from optkit._searches.local.noise_probe import PLACES, NoiseProbe
-from optkit._searches.local.region import Region
 
 
 def rotated(dim, condition, seed):

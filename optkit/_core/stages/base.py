@@ -4,20 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optkit._data.history import TOLD
 from optkit._data.incumbent import Answer
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
-from optkit._portfolio.searches import Searches
-from optkit._searches.base import ALL, Batch, Rows
-
-#: The part that points which were not asked for are counted under.
-TOLD = "told"
+from optkit._portfolio.parallel import ParallelSearches
+from optkit._searches.base import ALL, Batch, Rows, Strategy
 
 
 @dataclass(slots=True, eq=False)
 class Origin:
-    searches: Searches
-    search: object
+    searches: ParallelSearches
+    search: Strategy
     batch: Batch
 
 

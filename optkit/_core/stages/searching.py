@@ -11,7 +11,7 @@ from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
-from optkit._portfolio.searches import Searches
+from optkit._portfolio.parallel import ParallelSearches
 from optkit._searches.base import Context
 from optkit._space.space import Space
 
@@ -35,7 +35,7 @@ class Searching(Stage):
         space: Space,
         record: Record,
         context: Context,
-        build: Callable[[Context], Searches],
+        build: Callable[[Context], ParallelSearches],
         seed: int,
     ) -> None:
         self._space, self._record, self._context = space, record, context
@@ -50,7 +50,7 @@ class Searching(Stage):
         self.constrain(forget=False)
 
     @property
-    def searches(self) -> Searches | None:
+    def searches(self) -> ParallelSearches | None:
         """None if every variable is pinned."""
         if self.is_outdated:
             self._rebuild_from_record()

@@ -1,16 +1,19 @@
 """A genetic algorithm that keeps many settings of the integers and categories in its population."""
 
 import math
+from typing import TYPE_CHECKING
 
 import moocore
 import numpy as np
 
-from optkit._data.front_archive import FrontArchive
 from optkit._numerics.arrays import Array
 from optkit._portfolio.front.part import FrontPart
 from optkit._portfolio.front.variation import LEAST_SINGLE_STEP, batch_size, draw_steps
 from optkit._searches.base import Batch, Context, Rows
 from optkit._searches.bayesian.acquisition import mutate_each
+
+if TYPE_CHECKING:
+    from optkit._portfolio.scheduler import Scheduler
 
 #: The population's size is NSGA-II's usual one. Smaller batches replace it more smoothly.
 POPULATION, MAX_BATCH = 100, 30
@@ -27,11 +30,15 @@ class Genetic(FrontPart):
     takes no points from the others, which would fill its population with their own region.
     """
 
+    name = "crossover"
     least_share = 0.7  #: It needs many generations before it gains anything.
 
-    def __init__(self, context: Context, archive: FrontArchive) -> None:
-        super().__init__(context, archive)
-        self._points, self._values = archive.points[:0], archive.values[:0]  #: The best first.
+    def __init__(self, scheduler: "Scheduler") -> None:
+        super().__init__(scheduler)
+        self._points, self._values = (
+            self.front.points[:0],
+            self.front.values[:0],
+        )  #: The best first.
         self._n_asked = 0
 
     @classmethod
@@ -41,19 +48,19 @@ class Genetic(FrontPart):
         return math.prod(domain.n_values[domain.integer].tolist()) > POPULATION
 
     def ask(self, n: int | None) -> Batch:
-        n = n or min(batch_size(self.archive), MAX_BATCH)
+        n = n or min(batch_size(self.front), MAX_BATCH)
         self._n_asked += n
         is_filled = self._n_asked >= POPULATION and len(self._points) > 1
         points = self._children(n) if is_filled else self.context.draw_starts(n)
-        return Batch(self.domain.snap(points), None, "crossover", False)
+        return Batch(self.domain.snap(points), None, self.name, False)
 
     def tell(self, batch: Batch, rows: Rows, table: Array) -> None:
         """Among members of equal Pareto rank, the newer ones stay."""
-        is_feasible = self.archive.is_feasible(table)
+        is_feasible = self.context.history.is_feasible(table)
         if not is_feasible.any():
             return
         points = np.vstack([batch.points[rows][is_feasible], self._points])
-        values = np.vstack([table[is_feasible, : self.archive.n_objectives], self._values])
+        values = np.vstack([table[is_feasible, : self.front.n_objectives], self._values])
         order = moocore.pareto_rank(values).argsort(kind="stable")
         _, firsts = np.unique(points[order][:, self.domain.integer], axis=0, return_index=True)
         kept = order[np.sort(firsts)[:POPULATION]]

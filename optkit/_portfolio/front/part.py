@@ -1,37 +1,47 @@
-"""What the scheduler of a search for a front asks of a part."""
+"""A part of a search for a front, and the evidence that decides its share."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections import deque
+from typing import TYPE_CHECKING, ClassVar
 
-from optkit._data.front_archive import FrontArchive
-from optkit._numerics.arrays import Array
-from optkit._searches.base import Batch, Context, Rows
+from optkit._portfolio.front.progress import FrontProgress
+from optkit._portfolio.part import Part
+
+if TYPE_CHECKING:
+    from optkit._portfolio.scheduler import Scheduler
+
+#: A part is judged by what it has gained in this last share of the run, and at least by its last
+#: `LEAST_BATCHES`. Gains fall quickly, so older ones say little.
+WINDOW, LEAST_BATCHES = 0.2, 3
+#: A rate is small if it would add less hypervolume than this in as many evaluations again as the
+#: run has had. The front is then full, and it pays more to look for a better one.
+SMALL_GAIN = 1e-3
 
 
-class FrontPart(ABC):
-    """A source of points for the front."""
+class FrontPart(Part):
+    """Its share grows with the hypervolume that it has lately added for each evaluation."""
 
+    seeks_front = fills_in = True
     #: Its share of the evaluations while it gains nothing. The part that gains most has 1 more.
     least_share: ClassVar[float] = 0.1
 
-    def __init__(self, context: Context, archive: FrontArchive) -> None:
-        self.context, self.archive = context, archive
-        self.domain, self.rng = context.domain, context.rng
+    def __init__(self, scheduler: "Scheduler") -> None:
+        super().__init__(scheduler)
+        assert isinstance(scheduler.progress, FrontProgress)
+        self.front = scheduler.progress
+        self.rate = 0.0  #: Of its latest batches.
+        self._batches: deque[tuple[int, int, float]] = deque()  #: When, how many, and their gain.
+        self._n_evals, self._gain = 0, 0.0
 
-    @classmethod
-    def applies(cls, context: Context) -> bool:
-        return True
+    def review(self, n_evals: int, gain: float) -> None:
+        now = self.front.n_evals
+        self.context.iterations += 1
+        self._batches.append((now, n_evals, gain))
+        self._n_evals, self._gain = self._n_evals + n_evals, self._gain + gain
+        while len(self._batches) > LEAST_BATCHES and self._batches[0][0] < (1 - WINDOW) * now:
+            _, n_evals, gain = self._batches.popleft()
+            self._n_evals, self._gain = self._n_evals - n_evals, max(self._gain - gain, 0.0)
+        self.rate = self._gain / self._n_evals
 
-    @abstractmethod
-    def ask(self, n: int | None) -> Batch | None:
-        """Up to `n` points, or the natural batch; None if it has none at present."""
-
-    def tell(self, batch: Batch, rows: Rows, table: Array) -> None:
-        """Take the outputs of some rows of a batch. The archive has them already."""
-
-    def observe(self, points: Array, table: Array) -> None:
-        """Learn from evaluations that it did not ask for."""
-
-    def leads(self) -> bool:
-        """Whether it is to have every evaluation, whatever it gains."""
-        return False
+    def share(self) -> float:
+        best = max(part.rate for part in self.scheduler.parts if isinstance(part, FrontPart))
+        return self.least_share + self.rate / max(best, SMALL_GAIN / (self.front.n_evals + 1))

@@ -1,16 +1,19 @@
 """New points made from the points of the front, with no model."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from optkit._data.front_archive import FrontArchive
 from optkit._numerics.arrays import Array
 from optkit._numerics.pareto import Indices
 from optkit._portfolio.front.part import FrontPart
-from optkit._searches.base import Batch, Context, Rows
+from optkit._portfolio.front.progress import FrontProgress
+from optkit._searches.base import Batch, Rows
 from optkit._searches.bayesian.acquisition import mutate_each
+
+if TYPE_CHECKING:
+    from optkit._portfolio.scheduler import Scheduler
 
 #: A batch has one more point for every so many evaluations of the run, up to the second number.
 #: The front changes ever more slowly, and the time to update it is shared by a batch.
@@ -33,8 +36,8 @@ LEAST_STEP, LARGEST_STEP = 1e-3, 0.5
 SINGLE_CHANCE, LEAST_SINGLE_STEP = 0.5, 0.03
 
 
-def batch_size(archive: FrontArchive) -> int:
-    return min(1 + archive.n_evals // EVALS_PER_POINT, MAX_BATCH)
+def batch_size(front: FrontProgress) -> int:
+    return min(1 + front.n_evals // EVALS_PER_POINT, MAX_BATCH)
 
 
 def draw_steps(least: Array | float, n: int, rng: np.random.Generator) -> Array:
@@ -43,7 +46,6 @@ def draw_steps(least: Array | float, n: int, rng: np.random.Generator) -> Array:
 
 
 class Variation(FrontPart):
-    name: ClassVar[str]
     least_parents: ClassVar[int]  #: The points that the front must have.
 
     @abstractmethod
@@ -51,26 +53,26 @@ class Variation(FrontPart):
         """Up to `n` points."""
 
     def ask(self, n: int | None) -> Batch | None:
-        if len(self.archive.points) < self.least_parents:
+        if len(self.front.points) < self.least_parents:
             return None
-        points = self.vary(n or batch_size(self.archive))
+        points = self.vary(n or batch_size(self.front))
         return Batch(self.domain.snap(points), None, self.name, False)
 
     def parents(self, n: int) -> Indices:
         """Rows of the front, drawn in proportion to the length of the gaps beside them."""
-        archive = self.archive
-        if (size := len(archive.points)) == 1:
+        front = self.front
+        if (size := len(front.points)) == 1:
             return np.zeros(n, dtype=np.intp)
-        gaps = archive.gaps(self.rng)
+        gaps = front.gaps(self.rng)
         lengths = np.sqrt(gaps.sizes)
         weights = np.bincount(gaps.first, lengths, size) + np.bincount(gaps.second, lengths, size)
-        weights[archive.values.argmin(axis=0)] += END_CHANCE * weights.sum() or 1.0
+        weights[front.values.argmin(axis=0)] += END_CHANCE * weights.sum() or 1.0
         totals = weights.cumsum()
         return totals.searchsorted(self.rng.random(n) * totals[-1])
 
     def moved(self, rows: Indices, steps: Array) -> Array:
         """Categories have no direction, and stay as they are."""
-        return self.archive.points[rows] + steps * ~self.domain.categorical
+        return self.front.points[rows] + steps * ~self.domain.categorical
 
 
 class Interpolation(Variation):
@@ -78,8 +80,8 @@ class Interpolation(Variation):
 
     name, least_parents, least_share = "interpolation", 2, 0.02
 
-    def __init__(self, context: Context, archive: FrontArchive) -> None:
-        super().__init__(context, archive)
+    def __init__(self, scheduler: "Scheduler") -> None:
+        super().__init__(scheduler)
         self._origins = np.empty(0, int)  #: The numbers of the first parents of the last batch.
 
     def ask(self, n: int | None) -> Batch | None:
@@ -89,21 +91,21 @@ class Interpolation(Variation):
 
     def vary(self, n: int) -> Array:
         """In the middle of the largest gaps, or anywhere in one where that has failed."""
-        archive = self.archive
-        gaps = archive.gaps(self.rng)
-        misses = archive.misses[gaps.first]
+        front = self.front
+        gaps = front.gaps(self.rng)
+        misses = front.misses[gaps.first]
         count = min(n, 1 + int(FILLED_SHARE * len(misses)))
         rows = (-gaps.sizes / (1 + misses) ** MISS_POWER).argsort()[:count]
         first, second = gaps.first[rows], gaps.second[rows]
-        archive.misses[first] += 1
-        self._origins = archive.numbers[first]
+        front.misses[first] += 1
+        self._origins = front.numbers[first]
         shares = np.where(misses[rows] > 0, self.rng.random(count), 0.5)[:, None]
-        return self.moved(first, shares * (archive.points[second] - archive.points[first]))
+        return self.moved(first, shares * (front.points[second] - front.points[first]))
 
     def tell(self, batch: Batch, rows: Rows, table: Array) -> None:
-        archive = self.archive
-        origins = batch.ticket[rows][archive.took(len(table))]
-        archive.misses[np.isin(archive.numbers, origins)] = 0
+        front = self.front
+        origins = batch.ticket[rows][front.took(len(table))]
+        front.misses[np.isin(front.numbers, origins)] = 0
 
 
 class Differences(Variation):
@@ -113,14 +115,14 @@ class Differences(Variation):
 
     def vary(self, n: int) -> Array:
         """The two come from a stretch of the front whose length is uniform in its logarithm."""
-        archive, rng = self.archive, self.rng
-        rows, last = self.parents(n), len(archive.points) - 1
-        reaches = 2 * (len(archive.points) / 2) ** rng.random(n)
+        front, rng = self.front, self.rng
+        rows, last = self.parents(n), len(front.points) - 1
+        reaches = 2 * (len(front.points) / 2) ** rng.random(n)
         ranks = np.rint(reaches * rng.uniform(-1, 1, (2, n))).astype(np.intp)
-        first, second = (archive.neighbours(rows, each) for each in ranks)
+        first, second = (front.neighbours(rows, each) for each in ranks)
         second = np.where(first == second, np.where(second < last, second + 1, last - 1), second)
         shares = np.where(rng.random(n) < WHOLE_CHANCE, 1, rng.random(n))[:, None]
-        steps = shares * (archive.points[first] - archive.points[second])
+        steps = shares * (front.points[first] - front.points[second])
         rates = np.where(rng.random(n) < SPARSE_CHANCE, SPARSE_RATE, 1)[:, None]
         draws = rng.random(steps.shape)
         is_changed = (draws <= rates) | (draws == draws.min(axis=1, keepdims=True))
@@ -134,7 +136,7 @@ class Mutation(Variation):
     least_share = 0.15
 
     def vary(self, n: int) -> Array:
-        rng, parents = self.rng, self.archive.points[self.parents(n)]
+        rng, parents = self.rng, self.front.points[self.parents(n)]
         is_single = rng.random((n, 1)) < SINGLE_CHANCE
         least = np.where(is_single, LEAST_SINGLE_STEP, LEAST_STEP)
         mutants = mutate_each(parents, draw_steps(least, n, rng), 1.0, self.domain, rng)

@@ -10,9 +10,11 @@ import math
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
+from optkit._data.history import Rows, typical_sizes
+from optkit._models.gaussian_process import GaussianProcess
 from optkit._numerics.arrays import Array, Mask
-from optkit._numerics.gaussian_process import GaussianProcess
-from optkit._searches.bayesian.observations import typical_sizes
+from optkit._searches.base import Context
+from optkit._searches.bayesian.acquisition import N_PARENTS
 from optkit._searches.cma.model import kendall
 
 #: The bound lies so many standard deviations below the mean. At 1.5 it explores too little.
@@ -44,7 +46,9 @@ class ValueModel:
     def __init__(self, categorical: Mask, *, noisy: bool) -> None:
         self.process = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
         self._offset = OFFSET_PRIOR[0]
-        self.skill = 0.0  #: See `BayesianSearch.skill`.
+        #: Kendall's τ between the better half of the values and their leave-one-out predictions:
+        #: 1 at best, and about 0 if the model knows nothing.
+        self.skill = 0.0
 
     def fit(self, inputs: Array, values: Array, n_steps: int) -> bool:
         """Take these observations, and say whether any two values differ."""
@@ -133,14 +137,23 @@ class FeasibilityModel:
 class PointScorer:
     """Scores points for one objective, the lower the better."""
 
-    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
-        self.objective = ValueModel(categorical, noisy=noisy)
+    def __init__(self, context: Context) -> None:
+        self._history, categorical = context.history, context.domain.categorical
+        self.objective = ValueModel(categorical, noisy=context.noisy)
         self._feasibility = FeasibilityModel(categorical)
         self._best: float | None = None  #: The least mean of a feasible point, if there is one.
 
-    def fit(self, inputs: Array, table: Array, tolerance: float, n_steps: int) -> bool:
+    @property
+    def skill(self) -> float:
+        return self.objective.skill
+
+    def parents(self, seen: Rows) -> Array:
+        """The points that the search for the lowest score starts from."""
+        return seen.points[:N_PARENTS]
+
+    def fit(self, inputs: Array, table: Array, n_steps: int) -> bool:
         """Take these observations, and say whether they tell any two points apart."""
-        is_feasible = self._feasibility.fit(inputs, table, tolerance, n_steps)
+        is_feasible = self._feasibility.fit(inputs, table, self._history.tolerance, n_steps)
         self._best, rows = None, ~np.isnan(table[:, 0])
         if not is_feasible.any():
             return bool(self._feasibility)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optkit._data.history import TOLD, as_outputs
 from optkit._data.incumbent import Incumbent
 from optkit._numerics.arrays import Array, Mask
 from optkit._searches.base import Batch, Context, Restart, Rows, Strategy
@@ -105,13 +106,19 @@ class SubspaceSearch(Strategy):
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         inner, offset = batch.ticket
         self._context.start_box.is_flat = self.context.start_box.is_flat
+        self._record(inner.points[rows], values - offset, inner.part)
         self._inner.tell(inner, rows, values - offset)
 
     def adopt(self, points: Array, values: Array) -> None:
-        self._inner.adopt(points[:, self.subspace.free], values - self.offset)
+        self._inner.adopt(*self._record(points[:, self.subspace.free], values - self.offset))
 
     def restore(self, points: Array, values: Array) -> None:
-        self._inner.restore(points[:, self.subspace.free], values - self.offset)
+        self._inner.restore(*self._record(points[:, self.subspace.free], values - self.offset))
+
+    def _record(self, points: Array, values: Array, part: str = TOLD) -> tuple[Array, Array]:
+        if self._inner.reads_history:
+            self._context.history.add(points, as_outputs(values), part)
+        return points, values
 
     def report(self, *, restarts: bool) -> None:
         """Pass on to the run the iterations since the last report, and the restarts if wanted."""

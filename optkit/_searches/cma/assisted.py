@@ -17,10 +17,6 @@ class AssistedCMA(Strategy):
         self.cma = cma
 
     @abstractmethod
-    def remember(self, points: Array, values: Array) -> None:
-        """Give points to the model alone."""
-
-    @abstractmethod
     def inject(self, point: Array) -> None:
         """Ask for this point first, whatever the model predicts."""
 
@@ -29,7 +25,6 @@ class AssistedCMA(Strategy):
         """Follow the run, which may have ended or gone on to another generation."""
 
     def adopt(self, points: Array, values: Array) -> None:
-        self.remember(points, values)
         self.cma.adopt(points, values)
         self._catch_up()
 

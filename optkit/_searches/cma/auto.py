@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from optkit._data.history import N_LATEST
 from optkit._numerics.arrays import Array
-from optkit._searches.archive import Archive
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.cma.assisted import AssistedCMA
 from optkit._searches.cma.constants import default_size
@@ -18,6 +18,7 @@ from optkit._searches.cma.screening import ScreenedCMA
 from optkit._searches.cma.search import CMA, Variant
 from optkit._searches.cma.stopping import Stopping, is_dominated
 from optkit._searches.cma.surrogate import KernelSurrogate
+from optkit._searches.progress import Progress
 from optkit._searches.stops import Stop
 from optkit._space.domain import Domain
 
@@ -60,13 +61,13 @@ def plan_runs(
 class DominanceStop(Stopping):
     """Also ends a run whose best values have converged far above the incumbent."""
 
-    def __init__(self, archive: Archive, domain: Domain, size: int, stds: Array) -> None:
+    def __init__(self, progress: Progress, domain: Domain, size: int, stds: Array) -> None:
         super().__init__(domain, size, stds)
-        self.archive = archive
+        self.progress = progress
 
     def _progress(self, generation: int) -> Stop | None:
         recent = list(islice(self.bests, DOMINANCE_WINDOW))
-        if len(recent) == DOMINANCE_WINDOW and is_dominated(recent, self.archive.value):
+        if len(recent) == DOMINANCE_WINDOW and is_dominated(recent, self.progress.value):
             return Stop.DOMINATED
         return super()._progress(generation)
 
@@ -74,9 +75,9 @@ class DominanceStop(Stopping):
 class ScreenedRuns:
     """Makes runs with a Gaussian process until its work is spent, and then with a quadratic."""
 
-    def __init__(self, context: Context, archive: Archive, plain: Plan) -> None:
-        self.context, self.archive, self._plain = context, archive, plain
-        self.surrogate = KernelSurrogate(context.domain)
+    def __init__(self, context: Context, progress: Progress, plain: Plan) -> None:
+        self.context, self.progress, self._plain = context, progress, plain
+        self.surrogate = KernelSurrogate(context)
 
     def __call__(self, start: Array, step: Array, size: int) -> AssistedCMA:
         cma = self._plain.launch(start, step, size)
@@ -86,7 +87,7 @@ class ScreenedRuns:
         return ScreenedCMA(cma, self.surrogate, self.n_left)
 
     def n_left(self) -> float:
-        return (self.context.budget or math.inf) - self.archive.n_evals
+        return (self.context.budget or math.inf) - self.progress.n_evals
 
 
 class PortfolioIPOP(IPOP):
@@ -96,19 +97,22 @@ class PortfolioIPOP(IPOP):
     too large. Then, until a run matches the incumbent, the next starts there with smaller steps.
     """
 
-    def __init__(self, context: Context, archive: Archive, surrogate: bool) -> None:
+    def __init__(self, context: Context, progress: Progress, surrogate: bool) -> None:
         is_screened = surrogate and context.domain.dim <= MAX_KERNEL_DIM
-        plan = plan_runs(context, surrogate and not is_screened, partial(DominanceStop, archive))
+        plan = plan_runs(context, surrogate and not is_screened, partial(DominanceStop, progress))
         if is_screened:
-            plan = replace(plan, launch=ScreenedRuns(context, archive, plan))
-        is_first = not (archive.is_started or archive.start_is_known)
-        start = archive.take_start()
+            plan = replace(plan, launch=ScreenedRuns(context, progress, plan))
+        is_first = not (progress.is_started or progress.start_is_known)
+        start = progress.take_start()
         first = plan.launch(start, context.first_step(FIRST_STEP), int(plan.size))
         if is_first:
             first.inject(start)
+        if isinstance(first, LqCMA):
+            points, values = progress.samples()
+            first.remember(points[::-1], values[::-1])  # The best stay longest.
         super().__init__(context, first, plan)
-        self.archive, self._best = archive, math.inf
-        self._shrinks = [SHRINKAGE**-k for k in range(N_SHRINKS, 0, -1)] if archive.has_x0 else []
+        self.progress, self._best = progress, math.inf
+        self._shrinks = [SHRINKAGE**-k for k in range(N_SHRINKS, 0, -1)] if progress.has_x0 else []
         self._goes_back = False
         self._demand = 1  #: The points that were last asked for at once.
 
@@ -129,11 +133,12 @@ class PortfolioIPOP(IPOP):
         if run.stop or not isinstance(run, ScreenedCMA):
             return super().successor()
         cheaper = LqCMA(run.cma)  # The same run goes on.
-        cheaper.remember(run.surrogate.points, run.surrogate.values)
+        latest = self.context.history.latest(N_LATEST)
+        cheaper.remember(latest.points, self.context.goal(latest.outputs))
         return cheaper
 
     def next_run(self) -> tuple[float, Array]:
-        if matches_best(self._best, self.archive.value):
+        if matches_best(self._best, self.progress.value):
             self._shrinks = []
         self._goes_back = bool(self._shrinks)
         if self._goes_back:
@@ -144,16 +149,7 @@ class PortfolioIPOP(IPOP):
         return size, step
 
     def next_start(self) -> Array:
-        return self.archive.point if self._goes_back else super().next_start()
-
-    def remember(self, points: Array, values: Array) -> None:
-        if isinstance(self.current, AssistedCMA):
-            self.current.remember(points, values)
-
-    @property
-    def is_screened(self) -> bool:
-        """Whether the current run has the Gaussian process."""
-        return isinstance(self.current, ScreenedCMA)
+        return self.progress.point if self._goes_back else super().next_start()
 
     @property
     def model_quality(self) -> float:

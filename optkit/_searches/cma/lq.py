@@ -57,7 +57,12 @@ class LqCMA(AssistedCMA):
         self._consulted: Model | None = None  #: The last one whose minimum was asked for.
         self._n_new = self._failures = self._paused_until = 0
 
+    def adopt(self, points: Array, values: Array) -> None:
+        self.remember(points, values)
+        super().adopt(points, values)
+
     def remember(self, points: Array, values: Array) -> None:
+        """Give points to the model alone."""
         self.data.add(self.domain.snap(points), values)
         self._n_new += len(values)
 

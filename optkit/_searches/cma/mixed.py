@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from optkit._numerics.arrays import Array, Mask
-from optkit._searches.archive import Archive
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.cma.assisted import cma_of
 from optkit._searches.cma.auto import FIRST_STEP, PortfolioIPOP
@@ -21,6 +20,7 @@ from optkit._searches.cma.integers import Centering
 from optkit._searches.cma.lq import launch
 from optkit._searches.cma.search import CMA, Variant
 from optkit._searches.cma.stopping import Stopping
+from optkit._searches.progress import Progress
 from optkit._searches.stops import Stop
 from optkit._space.domain import Domain
 
@@ -105,11 +105,11 @@ class MixedIPOP(PortfolioIPOP):
     When all the neighbours have lost, a narrow run refines what the trials have found.
     """
 
-    def __init__(self, context: Context, archive: Archive, surrogate: bool) -> None:
-        super().__init__(context, archive, surrogate)
+    def __init__(self, context: Context, progress: Progress, surrogate: bool) -> None:
+        super().__init__(context, progress, surrogate)
         self._run = self.current  #: The latest that is not a trial.
         self._was_interrupted = self._has_won = False  #: Since that run began.
-        self._origin = archive.point  #: The incumbent when the last trial began.
+        self._origin = progress.point  #: The incumbent when the last trial began.
         self._moves: list[IntegerMove] | None = None  #: Those left to try. The last comes first.
         self._move = IntegerMove(0, 0)
         self._allowance = 0.0  #: The evaluations that trials may still lose.
@@ -136,7 +136,7 @@ class MixedIPOP(PortfolioIPOP):
         if self._has_won:
             self._has_won, self._was_interrupted = False, True
             step = np.full(self.domain.dim, SETTLED_SPREAD)
-            self._run = self.plan.launch(self.archive.point, step, int(self.plan.size))
+            self._run = self.plan.launch(self.progress.point, step, int(self.plan.size))
         elif self._run.stop:
             self.current, self._was_interrupted = self._run, False
             self._run = super().successor()
@@ -152,9 +152,9 @@ class MixedIPOP(PortfolioIPOP):
             self._allowance -= trial.n_evals
             return
         axis, steps, frees, _ = self._move
-        drift = self.archive.point - self._origin
+        drift = self.progress.point - self._origin
         drift[axis] = 0
-        self._has_won, self._origin = True, self.archive.point
+        self._has_won, self._origin = True, self.progress.point
         self._moves = [
             move for move in self._neighbours() if move.axis != axis or move.frees_integers
         ]
@@ -173,8 +173,8 @@ class MixedIPOP(PortfolioIPOP):
         ]
 
     def _next_trial(self) -> NeighbourTrial | None:
-        domain, best = self.domain, self.archive.point
-        if self.context.constrained or self.archive.value == math.inf:  # Nothing to compare with.
+        domain, best = self.domain, self.progress.point
+        if self.context.constrained or self.progress.value == math.inf:  # Nothing to compare with.
             return None
         if self._moves is None or (best != self._origin)[domain.integer].any():
             self._moves = self._neighbours()
@@ -187,6 +187,6 @@ class MixedIPOP(PortfolioIPOP):
                 step = min(STEP_SHARE * abs(steps) * domain.grid[axis], FIRST_STEP)
                 free = np.arange(domain.dim) != axis if frees else ~domain.integer
                 return NeighbourTrial(
-                    self.context, domain.snap(start), step, self.archive.value, free
+                    self.context, domain.snap(start), step, self.progress.value, free
                 )
         return None

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from optkit._models.ranking import KernelModel
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import run_quietly
 from optkit._searches.base import ALL, Batch, Rows
 from optkit._searches.cma.assisted import AssistedCMA
 from optkit._searches.cma.constants import default_size
-from optkit._searches.cma.kernel import KernelModel
 from optkit._searches.cma.search import CMA
 from optkit._searches.cma.surrogate import KernelSurrogate
 from optkit._searches.stops import Stop
@@ -87,7 +87,6 @@ class ScreenedCMA(AssistedCMA):
         self.error = FIRST_ERROR  #: A geometric average over the last few generations.
         self._errors: list[float] = []  #: Since the last generation was ranked.
         self._open: _Samples | None = None
-        self._model: KernelModel | None = None  #: None after points of others have come.
         self._has_injection = False
         self._demand = 1  #: The most points that were out at once in the last generation.
 
@@ -100,10 +99,6 @@ class ScreenedCMA(AssistedCMA):
     def is_spent(self) -> bool:
         """Whether the model is given up, and `cma` is free to go on without it."""
         return self.surrogate.is_spent and self._open is None
-
-    def remember(self, points: Array, values: Array) -> None:
-        self.surrogate.add(self.domain.snap(points), values, foreign=True)
-        self._model = None
 
     def inject(self, point: Array) -> None:
         self.cma.inject(point)
@@ -132,7 +127,6 @@ class ScreenedCMA(AssistedCMA):
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         samples, handed = batch.ticket
-        self.surrogate.add(self.domain.snap(batch.points[rows]), values, foreign=False)
         samples.out -= len(values)
         if len(handed):
             samples.values[handed[rows]] = values
@@ -146,8 +140,6 @@ class ScreenedCMA(AssistedCMA):
                 run_quietly(self._close)
 
     def restore(self, points: Array, values: Array) -> None:
-        worst_first = values.argsort(kind="stable")[::-1]  # The best stay longest.
-        self.remember(points[worst_first], values[worst_first])
         self.cma.restore(points, values)
         self._catch_up()
 
@@ -166,7 +158,7 @@ class ScreenedCMA(AssistedCMA):
         """Draw a generation, and choose how many of its samples to evaluate, and in which order."""
         cma, caution, model = self.cma, self._caution(), None
         if not self._has_injection:
-            model = self._model or self.surrogate.fit(*cma.frame(), n_new=0, n_predictions=0)
+            model = self.surrogate.fit(*cma.frame(), n_new=0, n_predictions=0)
         demand, self._demand, self._has_injection = self._demand, 1, False
         wanted, count = cma.size, max(cma.size, demand)
         if model:
@@ -200,7 +192,7 @@ class ScreenedCMA(AssistedCMA):
         assert samples is not None
         self._update_error()
         cma, values = self.cma, samples.values
-        self._model = model = self.surrogate.fit(*cma.frame(), samples.arrived, len(values))
+        model = self.surrogate.fit(*cma.frame(), samples.arrived, len(values))
         is_unknown = np.isnan(values)
         if model and is_unknown.any():
             predicted = model(samples.points)

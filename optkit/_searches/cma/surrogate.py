@@ -1,14 +1,15 @@
-"""The evaluations behind the Gaussian process of CMA-ES, its fits, and its minimum."""
+"""Chooses the evaluations for the Gaussian process of CMA-ES, fits it, and finds its minimum."""
 
 import numpy as np
 
+from optkit._data.history import Rows
+from optkit._models.ranking import Hyperparameters, KernelModel
 from optkit._numerics.arrays import Array
 from optkit._numerics.quadratic import term_counts
-from optkit._searches.cma.kernel import Hyperparameters, KernelModel
+from optkit._searches.base import Context
 from optkit._searches.cma.model import bounded_minimum, convex_derivatives
-from optkit._space.domain import Domain
+from optkit._searches.cma.search import CMA
 
-MAX_STORED = 800  #: The newest evaluations, of which the nearest are fitted.
 #: The points of a fit: so many, and so many more for each term of a quadratic. Their number grows
 #: with the population, so that a restart smooths over more local minima. The limit bounds the time.
 LEAST_FITTED, FITTED_PER_TERM, MAX_FITTED = 26, 2.0, 180
@@ -26,13 +27,12 @@ NEWTON_STEPS, REACH, STEP_LENGTHS = 2, 4.0, np.array([[1.0], [0.5], [0.2], [0.05
 
 
 class KernelSurrogate:
-    """What the runs of one search share: their evaluations, and an allowance of work."""
+    """What the runs of one search share: the model of the history, and an allowance of work."""
 
-    def __init__(self, domain: Domain) -> None:
-        self.domain = domain
-        self.points, self.values = np.empty((0, domain.dim)), np.empty(0)
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.domain = domain = context.domain
         self.work = 0.0
-        self._is_foreign = np.empty(0, dtype=bool)  #: Not from the current run.
         self._cell_keys = np.sqrt(np.arange(domain.dim) + np.pi)  #: No two cells get one sum.
         self.begin_run(1.0)
 
@@ -45,29 +45,31 @@ class KernelSurrogate:
         wanted = LEAST_FITTED + FITTED_PER_TERM * term_counts(self.domain.dim).full
         self._n_fitted = int(growth * wanted)
         self._hyper: Hyperparameters | None = None
-        self._is_foreign[:] = True
-
-    def add(self, points: Array, values: Array, *, foreign: bool) -> None:
-        self.points = np.concatenate([self.points, points])[-MAX_STORED:]
-        self.values = np.concatenate([self.values, values])[-MAX_STORED:]
-        flags = np.full(len(values), foreign)
-        self._is_foreign = np.concatenate([self._is_foreign, flags])[-MAX_STORED:]
+        self._n_before = self._context.history.n_evals
+        self._model: KernelModel | None = None
+        self._n_modelled = 0  #: The evaluations at its fit.
 
     def fit(
         self, centre: Array, whitening: Array, n_new: int, n_predictions: int
     ) -> KernelModel | None:
         """A model of the points nearest to the centre. A failure counts as the worst of them."""
+        history = self._context.history
+        if self._model and history.n_evals == self._n_modelled and not n_new:
+            return self._model
         count = min(max(self._n_fitted, FITTED_PER_NEW * n_new), MAX_FITTED)
-        rows = self._nearest(centre, whitening, count)
-        values = self.values[rows]
+        known, self._model, self._n_modelled = history.rows(), None, history.n_evals
+        values = self._context.goal(known.outputs)
+        rows = self._nearest(known, values, (known.points - centre).dot(whitening), count)
+        values = values[rows]
         finite = values[values < np.inf]
         if len(finite) < self.domain.dim + 2:
             return None
-        model = KernelModel(self.points[rows], np.minimum(values, finite.max()), centre, whitening)
+        model = KernelModel(known.points[rows], np.minimum(values, finite.max()), centre, whitening)
         hyper, n_fits = (self._hyper, 1) if self._hyper else (Hyperparameters(), FIRST_FITS)
         self.work += WORK_OVERHEAD + len(rows) * (len(rows) + PREDICTION_SHARE * n_predictions)
         self._hyper = hyper if all(model.fit(hyper) for _ in range(n_fits)) else None
-        return model if self._hyper else None
+        self._model = model if self._hyper else None
+        return self._model
 
     def minimum(self, model: KernelModel) -> Array | None:
         """A new point that the model takes for better than the best, if there is one."""
@@ -83,14 +85,15 @@ class KernelSurrogate:
             if not (best := model(tries).argmin()):
                 break
             point = tries[best]
-        is_known = (self.points == point).all(axis=1).any()
+        is_known = (self._context.history.rows().points == point).all(axis=1).any()
         return point if np.isfinite(point).all() and not is_known else None
 
-    def _nearest(self, centre: Array, whitening: Array, count: int) -> np.ndarray:
-        z = (self.points - centre).dot(whitening)
-        rows, foreign = np.flatnonzero(~self._is_foreign), np.flatnonzero(self._is_foreign)
+    def _nearest(self, known: Rows, values: Array, z: Array, count: int) -> np.ndarray:
+        """`z` has the points in standard deviations from the centre."""
+        is_own = (known.numbers >= self._n_before) & (known.proposers == CMA.name)
+        rows, foreign = np.flatnonzero(is_own), np.flatnonzero(~is_own)
         if len(foreign):
-            foreign = foreign[self.values[foreign].argsort(kind="stable")]
+            foreign = foreign[values[foreign].argsort(kind="stable")]
             cells = np.rint(z[foreign] / CELL).dot(self._cell_keys)
             rows = np.concatenate([foreign[np.unique(cells, return_index=True)[1]], rows])
         if len(rows) <= count:

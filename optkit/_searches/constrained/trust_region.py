@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from optkit._models.local import LocalModel
 from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array
 from optkit._searches.base import Context
 from optkit._searches.constrained.linearization import infeasibility, least_penalty
 from optkit._searches.constrained.tabular import Tabular
-from optkit._searches.local.model import LocalModel
 from optkit._searches.local.trust_region import TrialStep, TrustRegion
 from optkit._searches.stops import Stop
 from optkit._space.domain import TINY

@@ -16,10 +16,10 @@ from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._numerics.line_search import LineSearch
 from optkit._numerics.threads import single_threaded_if_small
-from optkit._searches.archive import Archive
 from optkit._searches.base import Batch, Context, Sequential
 from optkit._searches.local.noise_probe import NOISE_MULTIPLE, NoiseProbe
 from optkit._searches.local.stencils import Stencil
+from optkit._searches.progress import Progress
 from optkit._searches.stops import Stop
 from optkit._space.domain import FAR
 
@@ -76,10 +76,15 @@ class BFGS(Sequential):
     assumes_smoothness = True
 
     def __init__(
-        self, context: Context, archive: Archive, start: Array, value: float | None, max_step: float
+        self,
+        context: Context,
+        progress: Progress,
+        start: Array,
+        value: float | None,
+        max_step: float,
     ) -> None:
         super().__init__(context)
-        self.archive = archive
+        self.progress = progress
         self.real = np.flatnonzero(~self.domain.integer)
         self.lower, self.upper = self.domain.lower[self.real], self.domain.upper[self.real]
         self.point = start
@@ -190,7 +195,7 @@ class BFGS(Sequential):
             self.stop = Stop.NO_GAIN
             return
         expected = max(predicted, *self.gains[-2:] or [math.inf])
-        if self.value - OPTIMISM * expected > self.archive.value:
+        if self.value - OPTIMISM * expected > self.progress.value:
             self.stop = Stop.DOMINATED
             return
         # The full step, unless it is long or is predicted to gain far more than the last.
@@ -229,10 +234,15 @@ class FirstBFGS(BFGS):
     """A descent that first measures the noise, with four evaluations as a rule."""
 
     def __init__(
-        self, context: Context, archive: Archive, start: Array, value: float | None, max_step: float
+        self,
+        context: Context,
+        progress: Progress,
+        start: Array,
+        value: float | None,
+        max_step: float,
     ) -> None:
-        super().__init__(context, archive, start, value, max_step)
-        self.scale = archive.scale
+        super().__init__(context, progress, start, value, max_step)
+        self.scale = progress.scale
         differences = super().difference_moves(start[self.real])
         self._probe: NoiseProbe | None = NoiseProbe(differences, self.rng)
 

@@ -16,10 +16,6 @@ CHUNK = 128
 TOLERANCE = 0.01
 #: The first probes differ from the step by up to this share, so that none hits a period exactly.
 JITTER = 0.25
-#: Of a budget that is too small for one sweep, the first probes take this share.
-PROBE_SHARE = 2 / 3
-#: They are at least so many, so that with the start they reach a second axis.
-LEAST_PROBES = 4
 #: Three points that are close together would give a poor parabola. The first ones lie this share
 #: of the step apart, where the step counts as at most half a range so that there is room for them.
 LEAST_GAP, MAX_COUNTED_STEP = 0.25, 0.5
@@ -88,11 +84,7 @@ class CoordinateSearch(Sequential):
                 if len(chosen) < 2 and all(abs(place - old) > apart for old in (base, *chosen)):
                     chosen.append(place)
             probes += [(axis, place) for place in chosen]
-        # A small budget is better spent on some of the axes, and then on their joint move.
-        budget = self.context.budget or math.inf
-        if len(probes) + 2 <= budget:
-            return probes
-        return probes[: max(LEAST_PROBES, int(budget * PROBE_SHARE))]
+        return probes
 
     def propose(self) -> Array:
         joint = [place for _, place in self._moves]

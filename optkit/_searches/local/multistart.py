@@ -21,6 +21,6 @@ class Multistart(Chain):
     def successor(self) -> Strategy:
         start = self.domain.snap(self.context.draw_starts(1)[0])
         max_step = FIRST_STEP * float(self.context.start_box.widths.max())
-        descent = BFGS(self.context, self.first.archive, start, None, max_step)
+        descent = BFGS(self.context, self.first.progress, start, None, max_step)
         descent.noise = self.first.noise
         return descent

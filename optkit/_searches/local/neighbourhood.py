@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from optkit._models.local import FIRST_LENGTH, LocalModel, fit, n_fitted
 from optkit._numerics.arrays import Array, Mask
-from optkit._searches.local.model import FIRST_LENGTH, LocalModel, fit, n_fitted
-from optkit._searches.local.region import Region
+from optkit._numerics.region import Region
 
 #: Points to keep, for each one that is fitted. The others may be near again later.
 KEPT_PER_FITTED = 3

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optkit._data.history import TOLD, Rows
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.line_search import MAX_TRIES
 from optkit._space.domain import Domain
@@ -18,6 +19,8 @@ from optkit._space.domain import Domain
 MAX_LENGTH = 1.01e-4
 #: The latest evaluations per variable that are looked through: more than a descent takes.
 WINDOW = 500
+#: The proposers whose points may be finite differences.
+TAKE_DIFFERENCES = "quasi-newton", "constraint steps", TOLD
 
 
 class Stencil(NamedTuple):
@@ -47,6 +50,16 @@ def find_stencils(domain: Domain, points: Array, values: Array) -> list[Stencil]
                 stencils.append(Stencil(points[base], value, moves[:, real], ends - value, row))
         line[:] = *line[-n:], row
     return stencils
+
+
+def are_differences(rows: Rows) -> Mask:
+    """Which evaluations are finite differences, or for told ones, look like them."""
+    is_close = np.zeros(len(rows.points), dtype=bool)
+    after = np.flatnonzero(np.isin(rows.proposers[1:], TAKE_DIFFERENCES)) + 1
+    is_close[after] = (
+        np.abs(rows.points[after] - rows.points[after - 1]).max(axis=1) < 2 * MAX_LENGTH
+    )
+    return is_close
 
 
 def best_descent(stencils: list[Stencil]) -> list[Stencil]:

@@ -13,14 +13,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from optkit._models.local import MAX_POINTS, LocalModel, n_fitted
 from optkit._numerics import trust_region
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.quadratic import term_counts
+from optkit._numerics.region import Region
 from optkit._numerics.threads import run_quietly
 from optkit._searches.base import Batch, Context, Sequential
-from optkit._searches.local.model import MAX_POINTS, LocalModel, n_fitted
 from optkit._searches.local.neighbourhood import Neighbourhood, is_valid
-from optkit._searches.local.region import Region
 from optkit._searches.stops import Stop
 from optkit._space.domain import FAR, TINY
 

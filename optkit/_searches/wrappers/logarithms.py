@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optkit._data.history import as_outputs
 from optkit._numerics.arrays import Array, Mask
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._space.domain import Domain
@@ -61,7 +62,7 @@ class LogarithmicSearch(Strategy):
         start = start.copy()
         start[chosen] = np.log((start[chosen] + self._offsets) / self._lowest) / self._spans
         self._context = dataclasses.replace(
-            context, domain=inner, start=inner.clip(start), step=None, restarts=[], outputs=None
+            context, domain=inner, start=inner.clip(start), step=None, restarts=[]
         )
         self._inner = build(self._context)
 
@@ -74,8 +75,9 @@ class LogarithmicSearch(Strategy):
         return Batch(self.domain.clip(points), inner, self.name, inner.awaited)
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
-        before = self._context.iterations
-        self._inner.tell(batch.ticket, rows, values)
+        before, inner = self._context.iterations, batch.ticket
+        self._context.history.add(inner.points[rows], as_outputs(values), inner.part)
+        self._inner.tell(inner, rows, values)
         self.context.iterations += self._context.iterations - before
         self._context.restarts.clear()
 

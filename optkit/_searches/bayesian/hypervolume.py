@@ -8,7 +8,10 @@ So its time is linear in the number of objectives.
 
 import numpy as np
 
-from optkit._numerics.arrays import Array, Mask
+from optkit._data.history import Rows
+from optkit._numerics import pareto
+from optkit._numerics.arrays import Array
+from optkit._searches.base import Context
 from optkit._searches.bayesian.surrogate import LEAST_STD, FeasibilityModel, ValueModel
 
 #: Enough to find the gaps in a front of a hundred points.
@@ -30,21 +33,30 @@ MAX_EXPONENT = 80.0
 FEASIBILITY_POWER = 8
 
 
-class ImprovementScorer:
+class HypervolumeScorer:
     """A score is the negated logarithm of that gain times a power of the chance of feasibility."""
 
-    def __init__(self, categorical: Mask, n_objectives: int, rng: np.random.Generator) -> None:
-        self._models = [ValueModel(categorical, noisy=False) for _ in range(n_objectives)]
-        self._feasibility, self._rng = FeasibilityModel(categorical), rng
+    skill = 0.0  #: It is not measured.
+
+    def __init__(self, context: Context) -> None:
+        self._history, categorical = context.history, context.domain.categorical
+        self._models = [ValueModel(categorical, noisy=False) for _ in range(context.n_objectives)]
+        self._feasibility, self._rng = FeasibilityModel(categorical), context.rng
         self._nodes: Array | None = None  #: Warped, in a row for each objective.
 
-    def fit(
-        self, inputs: Array, table: Array, tolerance: float, n_steps: int, front: Array
-    ) -> bool:
+    def parents(self, seen: Rows) -> Array:
+        """The points that the search for the lowest score starts from."""
+        return self._front_points if len(self._front_points) else seen.points
+
+    def fit(self, inputs: Array, table: Array, n_steps: int) -> bool:
         """Take these observations, and say whether they tell any two points apart."""
         count, rows = len(self._models), ~np.isnan(table[:, 0])
-        self._feasibility.fit(inputs, table[:, count - 1 :], tolerance, n_steps)
-        self._front, self._nodes = front, None
+        self._feasibility.fit(inputs, table[:, count - 1 :], self._history.tolerance, n_steps)
+        known = self._history.rows()
+        known = known.take(self._history.is_feasible(known.outputs))
+        known = known.take(pareto.front_rows(known.outputs[:, :count]))
+        self._front = front = known.outputs[:, :count]
+        self._front_points, self._nodes = known.points, None
         if not len(front):
             return bool(self._feasibility)
         values = table[rows, :count]

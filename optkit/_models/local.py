@@ -26,7 +26,7 @@ from scipy.linalg import lapack
 
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.quadratic import term_counts
-from optkit._searches.local.region import Region
+from optkit._numerics.region import Region
 
 #: L is the distance in radii at which the remainder is as large as the change of the quadratic
 #: term. It begins at the first number, and stays within the others. Below them the model would

@@ -1,4 +1,4 @@
-"""What the parts of a search for a front share: that front, and the latest evaluations."""
+"""How far a search for several objectives has come: its front, and the hypervolume of that."""
 
 from typing import NamedTuple
 
@@ -6,20 +6,18 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from optkit._data.results import violation
-from optkit._data.ring import Ring
 from optkit._numerics import pareto
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.pareto import Indices
-from optkit._space.domain import Domain
+from optkit._searches.base import Context
 
 #: The most points on the front, by the number of objectives, and for any more objectives. They
 #: bound the time of a batch, in which the hypervolume is computed.
 MAX_FRONT, MAX_FRONT_OF_MANY = {2: 2500, 3: 800}, 200
 #: A front that outgrows that is thinned to this share of it.
 THINNED_SHARE = 0.8
-#: The most evaluations to keep for models, and the most coordinates for those or for the front.
-MAX_LATEST, MAX_COORDINATES = 600, 1_000_000
+#: The most coordinates of the points on the front.
+MAX_COORDINATES = 1_000_000
 #: The reference point of the hypervolume, in unit values. Above 1 the ends of the front count too.
 REFERENCE = 1.1
 
@@ -32,52 +30,39 @@ class Gaps(NamedTuple):
     sizes: Array
 
 
-class FrontArchive:
+class FrontProgress:
     """The front is sorted by the first objective, and is empty until a point is feasible."""
 
-    def __init__(
-        self, domain: Domain, n_objectives: int, n_constraints: int, tolerance: float
-    ) -> None:
-        self.n_objectives, self.n_constraints = n_objectives, n_constraints
-        self.tolerance = tolerance
+    def __init__(self, context: Context) -> None:
+        self._history = history = context.history
+        self._domain = domain = context.domain
+        self.n_objectives = n_objectives = context.n_objectives
         self.n_evals = 0
+        self.is_opening = True  #: Until the parts first take turns.
         self.lowest, self.widths = np.zeros(n_objectives), np.ones(n_objectives)
         most = max(4 * n_objectives, MAX_COORDINATES // domain.dim)
         self._capacity = min(MAX_FRONT.get(n_objectives, MAX_FRONT_OF_MANY), most)
         self.points = np.empty((0, domain.dim))
-        self.table = np.empty((0, self.n_objectives + n_constraints))
+        self.table = np.empty((0, n_objectives + history.n_constraints))
         self.numbers = np.empty(0, int)  #: Which evaluation each point of the front was.
         self.misses = np.empty(0)  #: For each, the tries in vain to fill the gap beside it.
-        n_latest = min(MAX_LATEST, most)
-        self._latest = Ring(self.points, n_latest), Ring(self.table, n_latest)
         self._volume = 0.0
 
     @property
     def values(self) -> Array:
         return self.table[:, : self.n_objectives]
 
-    def latest(self) -> tuple[Array, Array]:
-        """The points and the table of the latest evaluations."""
-        return self._latest[0].rows(), self._latest[1].rows()
-
     def unit(self, table: Array) -> Array:
         with np.errstate(over="ignore"):
             unit = (table[..., : self.n_objectives] - self.lowest) / self.widths
         return unit.clip(-pareto.LARGEST, pareto.LARGEST)
 
-    def is_feasible(self, table: Array) -> Mask:
-        is_feasible = ~np.isnan(table[:, 0])
-        if self.n_constraints:
-            is_feasible &= violation(table[:, self.n_objectives :]) <= self.tolerance
-        return is_feasible
-
-    def add(self, points: Array, table: Array) -> float:
+    def note(self, points: Array, table: Array) -> float:
         """Take evaluations, and return the hypervolume that they add, in unit values."""
-        self._latest[0].extend(points)
-        self._latest[1].extend(table)
         values, first = table[:, : self.n_objectives], self.n_evals
         self.n_evals += len(table)
-        rows = np.flatnonzero(self.is_feasible(table) & ~pareto.is_covered(values, self.values))
+        is_feasible = self._history.is_feasible(table)
+        rows = np.flatnonzero(is_feasible & ~pareto.is_covered(values, self.values))
         if len(rows) > 1:
             rows = rows[pareto.front_rows(values[rows])]
         if not len(rows):
@@ -86,7 +71,7 @@ class FrontArchive:
             return 0.0
         old = self.values
         stays = np.flatnonzero(~pareto.is_covered(old, values[rows]))
-        self.points = np.concatenate([self.points, points[rows]])
+        self.points = np.concatenate([self.points, self._domain.snap(points[rows])])
         self.table = np.concatenate([self.table, table[rows]])
         self.numbers = np.concatenate([self.numbers, first + rows])
         self.misses = np.concatenate([self.misses, np.zeros(len(rows))])
@@ -144,7 +129,7 @@ class FrontArchive:
         lowest = columns.min(axis=1) if len(self.points) else self.lowest
         widths = columns.max(axis=1, initial=-np.inf) - lowest
         if not (widths > 0).all():
-            values = self._latest[1].rows()[:, : self.n_objectives]
+            values = self._history.rows().outputs[:, : self.n_objectives]
             if len(values := values[~np.isnan(values[:, 0])]):
                 lowest = lowest if len(self.points) else values.min(axis=0)
                 spreads = np.abs(values - lowest)

@@ -1,0 +1,1 @@
+"""Regression models of evaluations, which searches and reports share."""

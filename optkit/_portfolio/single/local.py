@@ -1,0 +1,245 @@
+"""The parts of `Auto` that search around one point."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optkit._numerics.arrays import Array
+from optkit._numerics.line_search import MAX_TRIES
+from optkit._portfolio.single.part import MAX_IDLENESS, SearchPart, is_numeric
+from optkit._searches.base import Context
+from optkit._searches.cma.auto import FIRST_STEP, MAX_MATRIX_DIM, matches_best
+from optkit._searches.local.bfgs import FirstBFGS
+from optkit._searches.local.coordinate_search import CoordinateSearch, along_axes
+from optkit._searches.local.multistart import Multistart
+from optkit._searches.local.stencils import (
+    MAX_LENGTH,
+    Stencil,
+    are_differences,
+    best_descent,
+    find_stencils,
+)
+from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
+from optkit._searches.local.trust_region import TrustRegion
+
+if TYPE_CHECKING:
+    from optkit._portfolio.scheduler import Scheduler
+
+#: The first step along each axis, in ranges. The three points then span half of the range.
+AXIS_STEP = 0.25
+#: Between two sweeps of the axes come fewer points than this.
+SWEEP_GAP = 4
+#: A step whose gain is within this share of the predicted one earns `CREDIT` evaluations. On a
+#: rugged function one step in ten does, and on a smooth one about one in four.
+ACCURACY, CREDIT = 0.3, 3.0
+#: A user's first step below this, in ranges, leaves the region no room to shrink.
+LEAST_FIRST_STEP = 1e-9
+
+
+class AxesPart(SearchPart[CoordinateSearch]):
+    """Coordinate search, which leads for as long as the variables act independently."""
+
+    name = CoordinateSearch.name
+    has_ended = False  #: Whether it had ended in the run that is restored.
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return is_numeric(context)
+
+    def build(self) -> CoordinateSearch:
+        step = self.progress.step(self.context.first_step(AXIS_STEP))
+        return CoordinateSearch(self.context, self.progress.take_start(), step)
+
+    def has_work(self) -> bool:
+        if self.search:
+            return not self.search.stop
+        settings, n_evals = self.settings, self.progress.n_evals
+        has_rival = settings.has_bayesian and n_evals < settings.bayesian_limit
+        fits = n_evals + settings.sweep - 1 <= (self.context.budget or math.inf)
+        return not self.has_ended and (self.can_pay_for(settings.sweep) if has_rival else fits)
+
+    def patience(self) -> float:
+        return self.settings.axes_patience
+
+    def restore(self, points: Array, values: Array) -> None:
+        """It has ended if there has been a sweep, and since then a gradient or other points."""
+        swept = np.flatnonzero(along_axes(points, longer_than=MAX_LENGTH))
+        if len(swept) >= self.domain.dim:
+            stencils = find_stencils(self.domain, points, values)
+            has_gradient = bool(stencils) and stencils[-1].row > swept[-1]
+            self.has_ended = has_gradient or not along_axes(points)[-SWEEP_GAP:].any()
+
+
+class TrustRegionPart(SearchPart[TrustRegion]):
+    """Descends from the start, and later refines the best points that other parts find.
+
+    Under constraints, the handler runs a trust region of its own on the outputs behind the merits.
+    """
+
+    name = TrustRegion.name
+    unit_gain = 1e-2  #: On a rugged function it finds smaller gains for a long time.
+
+    def __init__(self, scheduler: "Scheduler") -> None:
+        super().__init__(scheduler)
+        self._has_start = self.progress.has_x0  #: Or else earlier evaluations, which count as one.
+        self._has_begun = False
+        self._n_fits = 0  #: Of its earlier searches.
+        self._gain = 0.0  #: Of the batch that is out.
+        is_first = self.progress.has_x0 and self._can_begin
+        self._delay = 0 if is_first else self.settings.trust_region_delay
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        dim = len(context.domain.continuous_variables())
+        can_shrink = bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
+        return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and can_shrink
+
+    def goes_first(self) -> bool:
+        return self.progress.has_x0 and bool(self.domain.continuous.all())
+
+    def build(self) -> TrustRegion:
+        progress, known = self.progress, self.context.history.rows()
+        value = progress.value if progress.start_is_known else math.nan
+        search = TrustRegion(self.context, progress.take_start(), np.array([value]))
+        known = known.take(~are_differences(known))
+        search.begin_from(known.points, known.outputs)
+        self.best, self.idleness, self._has_begun = progress.value, 0.0, True
+        return search
+
+    def opened(self) -> TrustRegion:
+        if self.search and self._is_behind:
+            self._n_fits, self.search = self._n_fits + self.search.known.n_fits, None
+        return super().opened()
+
+    def has_work(self) -> bool:
+        progress, search, settings = self.progress, self.search, self.settings
+        n_fits = self._n_fits + (search.known.n_fits if search else 0)
+        is_spent = n_fits >= settings.trust_region_fits and not self._is_final
+        if self.context.constrained or is_spent:
+            return False
+        if search and not self._is_behind:
+            return not search.stop
+        if self._has_begun and not (self._is_final or progress.n_stalled >= settings.refine_after):
+            return False
+        has_start = progress.x0_is_due or progress.value < math.inf
+        has_reals = len(self.domain.continuous_variables(progress.point)) > 0
+        return has_start and has_reals and self._can_begin
+
+    def patience(self) -> float:
+        """It is longer for batches on an ample budget, since no other part uses them as well."""
+        settings = self.settings
+        is_parallel = self.search and self.search.width > 1 and settings.is_ample
+        is_long = self._has_start or is_parallel
+        return settings.local_patience if is_long else settings.trust_region_patience
+
+    def credit(self) -> float:
+        return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0
+
+    def leads(self) -> bool:
+        if not self._has_begun and self.progress.n_evals < self._delay:
+            return False
+        return super().leads() or self._is_final or self._is_behind
+
+    def review(self, n_evals: int, gain: float) -> None:
+        """A whole batch counts as one evaluation: its other points only fill idle workers."""
+        self._gain += gain
+        if self.search and not self.search.is_waiting:
+            super().review(1, self._gain)
+            self._gain = 0.0
+
+    def restore(self, points: Array, values: Array) -> None:
+        """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
+        self._has_start = True
+        if len(values) >= self.settings.stencil - 1:
+            self._delay = 0
+        self._has_begun = bool(self.domain.n_integer) and len(values) > self.settings.sweep
+
+    @property
+    def _can_begin(self) -> bool:
+        """After its stencil a step costs one evaluation, so that may take twice the usual share."""
+        stencil = self.settings.stencil
+        return self.progress.n_evals >= stencil or self.can_pay_for(stencil / 2)
+
+    @property
+    def _is_behind(self) -> bool:
+        """Whether another part has found a better point since its search began."""
+        is_busy = self.search and self.search.is_waiting and not self.search.stop
+        return not (is_busy or matches_best(self.best, self.progress.value))
+
+    @property
+    def _is_final(self) -> bool:
+        return self.settings.is_final(self.progress.n_evals)
+
+
+class QuasiNewtonPart(SearchPart[Multistart]):
+    """BFGS from the best point, and then from random ones.
+
+    Its first descent is for high precision, and for more variables than the trust region takes.
+    It gets one evaluation for every eight of CMA-ES, or up to an equal share while it holds the
+    best point.
+    """
+
+    name = FirstBFGS.name
+
+    def __init__(self, scheduler: "Scheduler") -> None:
+        super().__init__(scheduler)
+        self._stencils: list[Stencil] = []  #: Of the run that is restored.
+        self._has_led = False  #: Whether it led in that run, and then gave way.
+        self._n_evals = 0
+        self._follows_trust_region = TrustRegionPart.applies(self.context)
+        longer = self.settings.bfgs_long_grace if self._follows_trust_region else 0
+        self._grace = max(self.settings.bfgs_grace, longer)
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        domain = context.domain
+        return is_numeric(context) and domain.n_integer < domain.dim <= MAX_MATRIX_DIM
+
+    def build(self) -> Multistart:
+        progress, max_step = self.progress, float(self.context.first_step(FIRST_STEP).max())
+        value = progress.value if progress.start_is_known else None
+        first = FirstBFGS(self.context, progress, progress.take_start(), value, max_step)
+        first.retrace(self._stencils)
+        self.best, self._stencils = progress.value, []
+        return Multistart(self.context, first)
+
+    def has_work(self) -> bool:
+        return self.search is not None or self.can_pay_for(self.settings.bfgs_start)
+
+    def leads(self) -> bool:
+        if self._follows_trust_region and not self._wants_precision():
+            return False
+        first = self.opened().first
+        has_grace = self._n_evals < self._grace
+        makes_progress = first.makes_progress and not self._has_led
+        return not first.stop and (makes_progress or (has_grace and self._wants_precision()))
+
+    def share(self) -> float:
+        holds_best = matches_best(self.best, self.progress.value)
+        return super().share() if holds_best and self._wants_precision() else 0.5**MAX_IDLENESS
+
+    def review(self, n_evals: int, gain: float) -> None:
+        super().review(n_evals, gain)
+        self._n_evals += n_evals
+
+    def patience(self) -> float:
+        return self.settings.bfgs_patience
+
+    def restore(self, points: Array, values: Array) -> None:
+        self._stencils = best_descent(find_stencils(self.domain, points, values))
+        if self._stencils:
+            last = self._stencils[-1]
+            self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES
+
+    def _wants_precision(self) -> bool:
+        """Not on a small budget, and not before the integers are right, which CMA-ES sees to.
+
+        An unknown budget counts as large once the run is no longer short. It may well be waiting
+        for a target or for convergence.
+        """
+        settings, n_evals = self.settings, self.progress.n_evals
+        is_short = settings.trust_region_delay and n_evals <= settings.short_run
+        horizon = max(n_evals, self.context.budget or (0 if is_short else math.inf))
+        least = settings.large_budget if self._follows_trust_region else settings.ample_budget
+        return horizon >= least and not self.domain.n_integer
