@@ -140,7 +140,7 @@ class Runner:
         return cell | found
 
     def keep(
-        self, name: str, table: pd.DataFrame, digits: int = 3, show: bool = True
+        self, name: str, table: pd.DataFrame, digits: int = 3, show: bool = True, merge: bool = True
     ) -> pd.DataFrame:
         """Print a table, and put its rows in place of those with the same index in `RESULTS`.
 
@@ -153,7 +153,7 @@ class Runner:
         narrowed = {*self.only, *["solver"] * bool(self._missing)}
         if self.quick or self.tune or self.trees or table.empty or not narrowed <= set(keys):
             return table
-        if path.exists():
+        if merge and path.exists():
             rows = pd.read_csv(path, dtype=dict.fromkeys(keys, str))
             new = table.reset_index().astype(dict.fromkeys(keys, str))
             if list(rows) == list(new):

@@ -185,6 +185,6 @@ def study(runner: Runner) -> None:
         print(on, tables[on].round(3).to_string(), sep="\n", end="\n\n", flush=True)
     table = pd.concat({on: one.stack().dropna() for on, one in tables.items()})
     table = table.rename_axis(["on", "without", "measure"]).to_frame("value")
-    runner.keep("ablation", table, show=False)
+    runner.keep("ablation", table, show=False, merge=bool(runner.only))  # Parts come and go.
     if unused := [name for name in names if all(name not in t.index for t in tables.values())]:
         raise SystemExit(f"These parts made no evaluation in any full run: {', '.join(unused)}")

@@ -125,8 +125,8 @@ def one_point(paper: Paper) -> Rows:
     """Do eight starts from one point do nearly as well as fresh ones with the same mean δ?"""
     fresh = paper.run("fresh", NelderMead(sigma0=2), budget=1000)
     repeated = paper.run("one-point", EightFromOnePoint(), budget=1000)
-    yield "fresh_score", "one_point_score", "ert_ratio"
-    yield fresh.score(5), repeated.score(5), ert_ratio(repeated, fresh, 5)
+    yield "dimension", "fresh_score", "one_point_score", "ert_ratio"
+    yield 5, fresh.score(5), repeated.score(5), ert_ratio(repeated, fresh, 5)
 
 
 def ert_ratio(results: benchmark.Results, base: benchmark.Results, dimension: int) -> float:
