@@ -146,29 +146,36 @@ def ablated(solver: str, on: str, without: str, **cell: Any) -> Cell:
     return found | {"spent": spent, "error": ""}
 
 
-def check_absent(runs: pd.DataFrame) -> None:
-    for run in runs.itertuples():
-        if not run.error and (run.spent[run.without] or not run.spent.total()):
-            raise RuntimeError(f"{run.on} without {run.without} has the record {dict(run.spent)}")
-
-
-def _family_scores(runner: Runner, on: str, cells: list[Cell], names: list[str]) -> pd.DataFrame:
-    """A part that made no evaluation in the full runs is not taken out, and has no row."""
+def _family_runs(runner: Runner, on: str, names: list[str]) -> pd.DataFrame:
+    """A part that made no evaluation in the full runs is not taken out."""
+    cells = [cell | {"solver": "auto", "on": on} for cell in runner.few(FAMILIES[on].cells(runner))]
     full = runner.execute(ablated, [cell | {"without": FULL} for cell in cells])
     spent = sum(full.spent, Counter())
     others = [cell | {"without": name} for name in names if spent[name] for cell in cells]
-    runs = pd.concat([full, runner.execute(ablated, others)], ignore_index=True)
-    check_absent(runs)
+    return pd.concat([full, runner.execute(ablated, others)], ignore_index=True)
+
+
+def unproven(runs: pd.DataFrame) -> dict[str, str]:
+    """The parts whose absence a record does not show, each with such a record."""
+    return {
+        run.without: f"On {run.on} without {run.without}, the record is {dict(run.spent)}"
+        for run in runs.itertuples()
+        if not run.error and (run.spent[run.without] or not run.spent.total())
+    }
+
+
+def _family_scores(runner: Runner, on: str, runs: pd.DataFrame) -> pd.DataFrame:
+    names, spent = runs.without.unique(), sum(runs.spent[runs.without == FULL], Counter())
     failed = runs[runs.error != ""].groupby("without").error.first()
     for name, error in failed.items():
         print(f"On {on}, Auto cannot run without {name}: {error}")
-    runs = runs[~runs.without.isin(failed.index)].assign(solver=lambda runs: runs.without)
+    runs = runs.assign(solver=runs.without)[~runs.without.isin([*failed.index, *unproven(runs)])]
     if on == "cutest":  # Its targets come from the best values of the peers too.
         peers = [cell for cell in cutest.cells(runner, "exact") if cell["solver"] != "auto"]
         runs = pd.concat([runs, runner.execute(cutest.course, peers)], ignore_index=True)
     scores = FAMILIES[on].scores(runs).rename(columns=str)
     scores["share of evaluations"] = pd.Series(spent) / spent.total()
-    return scores.reindex([FULL, *(name for name in names if spent[name])])
+    return scores.reindex(names)
 
 
 def study(runner: Runner) -> None:
@@ -178,13 +185,16 @@ def study(runner: Runner) -> None:
         chosen = runner.choose(
             grid(solver=["auto"], on=runner.half(FAMILIES, FOR_TUNING), without=every_name)
         )
-    names, tables = list(dict.fromkeys(cell["without"] for cell in chosen)), {}
+    names, tables, faults = list(dict.fromkeys(cell["without"] for cell in chosen)), {}, []
     for on in dict.fromkeys(cell["on"] for cell in chosen):
-        cells = [c | {"solver": "auto", "on": on} for c in runner.few(FAMILIES[on].cells(runner))]
-        tables[on] = _family_scores(runner, on, cells, names)
+        runs = _family_runs(runner, on, names)
+        faults += unproven(runs).values()
+        tables[on] = _family_scores(runner, on, runs)
         print(on, tables[on].round(3).to_string(), sep="\n", end="\n\n", flush=True)
     table = pd.concat({on: one.stack().dropna() for on, one in tables.items()})
     table = table.rename_axis(["on", "without", "measure"]).to_frame("value")
     runner.keep("ablation", table, show=False, merge=bool(runner.only))  # Parts come and go.
     if unused := [name for name in names if all(name not in t.index for t in tables.values())]:
-        raise SystemExit(f"These parts made no evaluation in any full run: {', '.join(unused)}")
+        print(f"These parts made no evaluation in any full run: {', '.join(unused)}")
+    if faults or (unused and not (runner.quick or runner.only or runner.tune)):
+        raise SystemExit("\n".join(["The ablation has failed its check.", *faults]))

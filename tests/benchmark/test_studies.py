@@ -13,7 +13,8 @@ from benchmarks.budget import Run
 from benchmarks.problems.problem import Problem
 from benchmarks.runner import Runner, UsageError, grid
 from benchmarks.solvers import SOLVERS
-from benchmarks.studies import ablation, tuning
+from benchmarks.solvers.optuna_samplers import create_study
+from benchmarks.studies import ablation
 from benchmarks.studies.catalogue import STUDIES
 from benchmarks.trees import CHECKOUT, digest
 
@@ -86,13 +87,13 @@ def test_an_option_that_does_not_suit_the_study_is_refused(options, message, tmp
 
 def test_the_ablation_reads_the_record_inside_optuna_and_refuses_a_part_that_still_ran():
     with ablation.recorded() as spent:
-        study = tuning.create_study("auto", 0)
+        study = create_study("auto", 0)
         study.optimize(lambda trial: trial.suggest_float("x", -1, 2) ** 4, 10)
     runs = pd.DataFrame({"on": "a test", "spent": [spent], "error": ""})
-    ablation.check_absent(runs.assign(without="another part"))
-    for wrong in {"without": spent.most_common()[0][0]}, {"without": "any", "spent": [Counter()]}:
-        with pytest.raises(RuntimeError, match="has the record"):
-            ablation.check_absent(runs.assign(**wrong))
+    part = spent.most_common()[0][0]
+    assert not ablation.unproven(runs.assign(without="another part"))
+    assert part in ablation.unproven(runs.assign(without=part))
+    assert part in ablation.unproven(runs.assign(without=part, spent=[Counter()]))
 
 
 def test_the_manual_names_every_study_and_no_other():
