@@ -6,12 +6,16 @@ With multipliers λ and penalty weights ρ, the merit of a value f with constrai
 
 A *slope* is the typical change of f or of a constraint over one range. The weights are measured
 in slopes, so that no unit matters. An *epoch* is the evaluations between two adaptations.
+
+A point that breaks a yes-or-no rule counts as failed. Its penalty would be a cliff, which leads
+nowhere and spoils every model of the merit.
 """
 
 import math
 
 import numpy as np
 
+from optkit._goals.yes_no import YesNoRules
 from optkit._numerics.arrays import Array, Mask
 
 #: The first weights would hold a search this many ranges outside an active constraint.
@@ -67,18 +71,21 @@ class Lagrangian:
     offset that leaves the best point's merit as it was.
     """
 
-    def __init__(self, dim: int, count: int) -> None:
+    def __init__(self, dim: int, count: int, tolerance: float = 0.0) -> None:
         self.multipliers = np.zeros(count)  # λ
         self.weights = np.ones(count)  # ρ
         self._epoch = EPOCH + EPOCH_PER_VARIABLE * dim
         self.slopes = np.zeros(1 + count)  #: For each output; 0 until it has changed.
         self._factors = np.ones(count)  #: The weights, relative to the first ones.
         self._is_calibrated = False  #: Whether the slopes that are known are final.
+        self._rules = YesNoRules(count, tolerance)
         self._begin()
 
     def _begin(self) -> None:
         """Forget all that belongs to one search."""
         self.offset = 0.0
+        #: Whether the best point has turned out to break a rule, which no offset can make up for.
+        self.has_misled = False
         self._best_outputs: Array | None = None
         self._best_merit = math.inf
         self._points: list[Array] = []  #: Of this epoch.
@@ -92,9 +99,11 @@ class Lagrangian:
         penalties = residuals * (self.multipliers + self.weights / 2 * residuals)
         merits = table[:, 0] + penalties.sum(axis=1)
         if math.isnan(merits.sum()):
-            outside = np.fmax(table[:, 1:], 0) @ (1 / self._units)
+            outside = np.fmax(table[:, 1:], 0) @ (1 / self._units) * self._rules.has_varied
             ranks = np.where(outside > 0, FORBIDDEN * (1 + FORBIDDEN_SLOPE * outside), math.inf)
             merits = np.where(np.isnan(merits), ranks, merits)
+        if (is_forbidden := self._rules.forbid(table[:, 1:])) is not None:
+            merits[is_forbidden] = math.inf
         return merits
 
     def as_told(self, table: Array) -> Array:
@@ -106,6 +115,9 @@ class Lagrangian:
         self._points.append(points)
         self._tables.append(table)
         self._count += len(table)
+        self._rules.observe(table[:, 1:])
+        if self._best_outputs is not None and self._best_merit < FORBIDDEN:
+            self.has_misled |= bool(self._rules.forbid(self._best_outputs[None, 1:]))
         if not self._is_calibrated or self._violates_flat_constraint(table):
             self._calibrate()
         merits = self(table)
@@ -121,6 +133,7 @@ class Lagrangian:
         self._begin()
         self._factors = np.ones(len(self.multipliers))
         self._is_calibrated = False
+        self._rules.observe(table[:, 1:])
         self._measure_slopes(points[: self._epoch], table[: self._epoch])
         if len(table) >= self._epoch:
             self._is_calibrated = True

@@ -5,6 +5,7 @@ from optkit._goals.multipliers import estimate_multipliers
 from optkit._numerics.arrays import Array
 from optkit._portfolio.local_runs import LocalRuns
 from optkit._searches.base import Batch, Context, Population, Rows, Strategy
+from optkit._searches.constrained.refused import RefusedCategories
 from optkit._searches.constrained.tabular import Tabular
 
 #: The multipliers are estimated at the stored point of least merit, which depends on them in turn.
@@ -22,12 +23,20 @@ class ConstraintHandler:
         self.context, self.domain = context, context.domain
         self.count = count = context.history.n_constraints
         self._first = first
-        self._lagrangians = {first: Lagrangian(self.domain.dim, count)}
+        self._lagrangians = {first: Lagrangian(self.domain.dim, count, context.history.tolerance)}
         context.goal = self._lagrangians[first].as_told
         self._runs = LocalRuns(context, self._lagrangians[first])
+        self._refused = RefusedCategories(context)
+
+    @property
+    def has_misled(self) -> bool:
+        """See `Lagrangian.has_misled`."""
+        return self._lagrangians[self._first].has_misled
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch] | None:
         """Points of a local run, or None if it is the searches' turn."""
+        if batch := self._refused.ask(n):
+            return self._refused, batch
         return None if self._first.models_constraints else self._runs.ask(n)
 
     def tell(self, search: Strategy, batch: Batch, rows: Rows, table: Array) -> None:
@@ -36,6 +45,8 @@ class ConstraintHandler:
             search.tell(batch, rows, self._merits(search, points, table))
             self._update_lagrangian(search, n_restarts)
         elif search is not self._runs.current:
+            if search is self._refused:
+                search.report(batch, rows, table)
             self._pass_on(points, table)
         elif self._runs.tell(search, batch, rows, table):
             self._pass_on(search.point[None], search.outputs[None], is_new=False)
@@ -66,7 +77,8 @@ class ConstraintHandler:
     ) -> Array:
         """The end of one local run is not new, and no start for the next."""
         if search not in self._lagrangians:
-            self._lagrangians[search] = Lagrangian(self.domain.dim, self.count)
+            tolerance = self.context.history.tolerance
+            self._lagrangians[search] = Lagrangian(self.domain.dim, self.count, tolerance)
         lagrangian = self._lagrangians[search]
         points = self.domain.snap(points)
         merits = lagrangian.observe(points, table)

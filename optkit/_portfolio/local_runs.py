@@ -26,6 +26,9 @@ from optkit._searches.stops import Stop
 
 #: The most continuous variables for SQP, whose steps take time D³.
 MAX_SQP_DIM = 300
+#: The most entries in the Hessians of the trust region's models. A step then takes a tenth of a
+#: second. With more constraints SQP goes first, whose models are linear.
+MAX_MODEL_ENTRIES = 1_000_000
 #: Of the finite differences. Unsuccessful runs go on to the wider ones, for rough functions.
 SPACINGS = (1e-8, 1e-5, 1e-3)
 #: A run succeeds if it brings the least violation below this share of what it was, or lowers
@@ -186,7 +189,8 @@ class LocalRuns:
     def _launch(self, point: Array, outputs: Array, spacing: float) -> Tabular:
         context, standing = self._context, self._standing
         is_exact = not (context.noisy or np.isnan(outputs).any())
-        is_small = 0 < len(self._domain.continuous_variables(point)) <= MAX_TRUST_REGION_DIM
+        dim = len(self._domain.continuous_variables(point))
+        is_small = 0 < dim <= MAX_TRUST_REGION_DIM and len(outputs) * dim**2 <= MAX_MODEL_ENTRIES
         if is_exact and is_small and not self._n_evals:
             run = ConstrainedTrustRegion(context, point, outputs)
             run.begin_from(*self._history.rows()[:2])

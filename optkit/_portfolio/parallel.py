@@ -47,6 +47,11 @@ class ParallelSearches:
     def leaf(self) -> Strategy:
         return self.first.leaf
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether they were told values that have proved wrong, and are best built anew."""
+        return self._handler is not None and self._handler.has_misled
+
     def constrain(self, count: int, tolerance: float) -> None:
         """Expect `count` constraints with each result from now on."""
         context = self._context

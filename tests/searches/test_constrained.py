@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import optkit
 from optkit._goals.lagrangian import Lagrangian
 from optkit._goals.multipliers import estimate_multipliers
+from optkit._input.sizes import MAX_CONSTRAINTS
 from optkit._portfolio import constraint_handler, local_runs
 from optkit._searches.base import Strategy
 from optkit._searches.constrained.neighbours import Neighbours
@@ -144,6 +145,63 @@ def test_a_kink_does_no_harm_if_the_best_point_has_no_real_variable():
     assert result.params == {"kind": "free"}
 
 
+@pytest.mark.parametrize("outside", [np.nan, 0.0])
+def test_a_yes_or_no_rule_is_a_barrier_even_if_the_start_breaks_it(outside):
+    def is_allowed(x):
+        return float(x.sum() >= 2)
+
+    gaps = [
+        optkit.minimize(
+            lambda x: x @ x + (0 if is_allowed(x) else outside), [0] * 4, bounds=[(-3, 3)] * 4,
+            constraints=NonlinearConstraint(is_allowed, 1, 1), max_evals=500, target=1.02, rng=seed,
+        ).fun - 1
+        for seed in range(5)
+    ]  # fmt: skip
+    assert np.median(gaps) < 0.02
+
+
+@pytest.mark.parametrize("method", ["auto", "bayesian", "cma-es"])
+def test_a_category_is_tried_that_is_allowed_only_with_other_changes(method):
+    space = {"joint": ["bolt", "weld", "glue"], "metal": ["tin", "zinc", "iron"]}
+    space |= {"coated": [True, False], "width": optkit.Real(0, 4)}
+
+    def is_forbidden(p):
+        return float(p["joint"] == "weld" and (p["metal"] != "iron" or p["coated"]))
+
+    def cost(p):
+        level = 0.1 * space["metal"].index(p["metal"]) - 0.1 * p["coated"]
+        return (p["width"] - 1) ** 2 + level - (p["joint"] == "weld")
+
+    rule = NonlinearConstraint(is_forbidden, -np.inf, 0, keep_feasible=True)
+    options = {"space": space, "constraints": rule, "method": method, "max_evals": 100}
+    results = [optkit.minimize(cost, **options, target=-0.2, rng=seed) for seed in range(10)]
+    assert sum(result.params["joint"] == "weld" for result in results) >= 8
+
+
+@pytest.mark.parametrize("direction", ["minimize", ["minimize"] * 2])
+def test_no_model_is_fitted_for_long_to_points_that_are_all_refused(monkeypatch, direction):
+    n_told, tell = [], constraint_handler.ConstraintHandler.tell
+    monkeypatch.setattr(
+        constraint_handler.ConstraintHandler, "tell",
+        lambda *args: (n_told.append(len(args[-1])), tell(*args)),
+    )  # fmt: skip
+    never = NonlinearConstraint(lambda x: x @ x, -np.inf, -1, keep_feasible=True)
+    result = optkit.minimize(
+        pytest.fail, bounds=[(-4, 5)] * 2, direction=direction, constraints=never, rng=0
+    )
+    assert "keep_feasible" in result.message
+    assert 0 < sum(n_told) < 300
+
+
+def test_a_run_goes_on_from_an_allowed_point_that_took_long_to_find():
+    island = NonlinearConstraint(lambda x: abs(x - 0.3).max() < 0.025, 1, 2, keep_feasible=True)
+    for seed in range(4):
+        result = optkit.minimize(
+            np.sum, method="cma-es", bounds=[(0, 1)] * 2, constraints=island, max_evals=40, rng=seed
+        )
+        assert (result.nfev, result.fun) == (40, pytest.approx(0.55, abs=0.02))
+
+
 @pytest.mark.parametrize(("value", "unit"), [(1, 1e-200), (1e-300, 1e20)])
 def test_slopes_whose_squares_underflow_do_no_harm(value, unit):
     result = optkit.minimize(
@@ -174,3 +232,14 @@ def test_thousands_of_constraints_take_less_memory_than_one_square_matrix(
         tracemalloc.stop()
     assert result.nfev == 25
     assert peak < 8 * count**2 / 2
+
+
+def test_the_most_constraints_get_no_hessian_each_in_many_variables():
+    planes = LinearConstraint(np.random.default_rng(0).normal(size=(MAX_CONSTRAINTS, 30)), ub=1)
+    tracemalloc.start()
+    try:
+        optkit.minimize(np.sum, bounds=[(-4, 5)] * 30, constraints=planes, max_evals=70, rng=0)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 2 * 8 * MAX_CONSTRAINTS * 30**2

@@ -13,12 +13,16 @@ from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._portfolio.parallel import ParallelSearches
 from optkit._searches.base import Context
+from optkit._searches.constrained.feasibility import FeasibilitySearch
 from optkit._space.space import Space
 
 #: A point this close to `x0`, in ranges, differs from it only by rounding.
 SAME_POINT = 1e-13
 #: The part that `x0` is counted under, when no search begins there.
 X0 = "x0"
+#: Points per variable that `keep_feasible` may refuse before the first evaluation, until a
+#: `FeasibilitySearch` takes over. That is some ten runs of SQP.
+REFUSALS_PER_VARIABLE = 100
 
 
 class Searching(Stage):
@@ -45,6 +49,8 @@ class Searching(Stage):
         self._searches = build(context) if space.domain.dim else None
         self._n_asked = 0
         self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
+        self._n_refused = 0  #: Before the first evaluation.
+        self._feasibility: ParallelSearches | None = None  #: In place of the searches, until then.
         self.is_outdated = False  #: Whether the searches are to be rebuilt before they are used.
         self._known = KnownColumns(space, context) if space.n_known else None
         self.constrain(forget=False)
@@ -59,7 +65,7 @@ class Searching(Stage):
     def ask(self, n: int | None, room: float) -> Request | None:
         if self.is_outdated:
             self._rebuild_from_record()
-        if (searches := self._searches) is None:
+        if (searches := self._feasibility or self._searches) is None:
             return None
         if self._is_x0_due:
             self._is_x0_due = False
@@ -78,11 +84,17 @@ class Searching(Stage):
     def tell(self, request: Request, results: Evaluations) -> None:
         if (searches := self._searches) is None or self.is_outdated:
             return
+        if self._feasibility:
+            self._tell_feasibility(self._feasibility, request, results)
+            return
+        if results.constraints is not None and not self._record.n_evals:
+            self._count_refused(len(results))
         if (origin := request.origin) and origin.searches is searches:
             if self._known:
                 points = origin.batch.points[request.rows]
                 results = self._known.of_asked(points, request.X, results)
             searches.tell(origin.search, origin.batch, request.rows, results)
+            self.is_outdated = results.constraints is not None and searches.is_outdated
             return
         if not request.was_asked:
             self._n_foreign += len(results)
@@ -126,6 +138,21 @@ class Searching(Stage):
     def proven_value(self) -> float:
         return self._record.incumbent.value
 
+    def _count_refused(self, count: int) -> None:
+        self._n_refused += count
+        if self._n_refused > REFUSALS_PER_VARIABLE * self._space.domain.dim:
+            own = Context(self._space.domain, self._context.rng)
+            self._feasibility = ParallelSearches(FeasibilitySearch, own)
+
+    def _tell_feasibility(
+        self, searches: ParallelSearches, request: Request, results: Evaluations
+    ) -> None:
+        """The first evaluation ends that search, and the others begin anew from there."""
+        self.is_outdated = self._record.n_evals > 0
+        if (origin := request.origin) and origin.searches is searches:
+            violations = Evaluations(results.violations(results.n_constraints))
+            searches.tell(origin.search, origin.batch, request.rows, violations)
+
     def _rebuild_from_record(self) -> None:
         table, best = self._record.latest(), self._record.incumbent.best
         X, results = table.X, table.results
@@ -136,7 +163,7 @@ class Searching(Stage):
 
     def _restore(self, X: Array, results: Evaluations) -> None:
         """The same seed and evaluations give the same search, whatever came before."""
-        context, self.is_outdated = self._context, False
+        context, self.is_outdated, self._feasibility = self._context, False, None
         context.reset(seed=[self._seed, len(X)])
         (points, results), context.start = self._encoded(X, results), None
         if self._x0 is not None or self._is_x0_due:

@@ -53,6 +53,8 @@ OVERSHOOT = 0.3
 #: It leaves a constraint to `CuttingPlanes` if its gradient turns by 45° or more in so many steps
 #: in a row. That of a smooth one settles after a step or two.
 MAX_KINKS, KINK_COSINE = 4, 0.7
+#: Steps that may run into a constraint with no slope to follow. More would only creep to its edge.
+MAX_BLOCKED = 4
 MAX_REJECTIONS = 8  #: In a row. By then the radius has shrunk at least 256 times.
 MAX_STEPS, MAX_STEPS_PER_VARIABLE = 40, 6  #: BFGS needs a few steps per variable.
 MAX_RESTORATION_STEPS = 10  #: Newton's method needs few from a point that is almost feasible.
@@ -104,6 +106,7 @@ class SQP(Tabular):
         self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
         self._n_rejections = 0
         self._n_kinks = 0
+        self._n_blocked = 0
         self._probe: NoiseProbe | None = None
         self._slopes = np.ones(len(outputs))
         self.least_spacing = 0.0  #: For the noise, if that was measured.
@@ -249,12 +252,16 @@ class SQP(Tabular):
         ratio = (self._merit(self.outputs) - self._merit(outputs)) / trial.predicted_reduction
         if math.isnan(self.outputs[0]) and not math.isnan(outputs[0]):
             ratio = 1.0
+        self._n_blocked += self._planes.violates_flat_constraint(outputs)
         if ratio > ACCEPTABLE_RATIO:
             self._gains.append(max(ratio, 1.0) * trial.predicted_reduction)
             if ratio > GOOD_RATIO:
                 self._radius = max(self._radius, EXPANSION * trial.length)
                 self.has_descended |= bool(self._jacobian[0].any())
             self._accept(point, outputs)
+        elif self._n_blocked > MAX_BLOCKED:
+            self.has_descended = False
+            self._end(Stop.NO_GRADIENT)
         elif not self._try_second_order_correction(trial, outputs):
             self._n_rejections += 1
             shrink = min(max(0.5 / (1 - ratio), MIN_SHRINK), MAX_SHRINK)
