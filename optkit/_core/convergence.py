@@ -6,10 +6,13 @@ import numpy as np
 
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
+from optkit._goals.stationarity import is_stationary
 from optkit._numerics.arrays import Array
 from optkit._portfolio.parallel import ParallelSearches
 from optkit._searches.base import Context, Strategy
-from optkit._searches.local.poll import Poll
+from optkit._searches.local.poll import ConvergenceTest, Poll
+from optkit._searches.local.return_test import ReturnTest
+from optkit._searches.local.smoothness import BoundsTest, KinkTest, ValleyTest
 from optkit._space.space import Space
 
 #: The poll's step, as a multiple of `tol`. From within `tol` of a minimum it leads uphill.
@@ -27,6 +30,8 @@ POLL_PAUSE = 8
 #: A pattern move leads away from the last best point that lies at least so many of the poll's
 #: steps back, among so many. A short way follows a bend, and a long one a narrow valley.
 PATTERN_LENGTHS, PATTERN_HISTORY = (1, 4, 100), 200
+#: A `ValleyTest` may add this share to the evaluations of the run, so that it stays cheap.
+MODEL_SHARE = 0.1
 
 
 class Convergence:
@@ -34,14 +39,18 @@ class Convergence:
 
     1. A search has shrunk to `tol`, or can shrink no further, and has not broken down.
     2. It is at the best point, and not at a worse one.
-    3. A poll around the best point finds nothing better. A search can collapse on a slope, above
-       all when evaluations fail at random.
+    3. Tests find no way down from the best point. A search can collapse on a slope, above all at
+       a kink or among failures.
 
-    Under noise neither the best value nor a poll means much, and the first is enough.
+    The first test is a poll along the axes. It speaks for all directions if the function is smooth
+    there, which a few more evaluations show. Otherwise a `ReturnTest` decides.
+
+    Under noise neither the best value nor a test means much, and the first is enough.
     """
 
     def __init__(self, context: Context, space: Space, record: Record) -> None:
         self._context, self._space, self._record = context, space, record
+        self._poll: Poll | None = None  #: The last one, whose values the later tests build on.
         self._next_poll = 0  #: The count of evaluations from which a running search gets one.
         self._poll_tol = math.nan  #: What `tol` was when the last one began.
         self._polled: Strategy | None = None  #: The last search that got one after it had ended.
@@ -49,15 +58,8 @@ class Convergence:
     def is_reached(self, searches: ParallelSearches, tol: float, latest: Evaluations) -> bool:
         """Review the run, just after the searches were told the `latest` results."""
         record = self._record
-        if poll := searches.poll:
-            if not poll.stop:
-                return False
-            searches.poll, self._next_poll = None, record.n_evals + POLL_PAUSE * self._space.dim
-            return (
-                poll.has_passed
-                and tol == self._poll_tol
-                and self._is_best(poll.point, [poll.value], tol)
-            )
+        if test := searches.poll:
+            return self._go_on(searches, test, tol)
 
         if not (record.incumbent.improvements and record.has_two_values):
             return False
@@ -67,11 +69,60 @@ class Convergence:
             if self._context.noisy:
                 return True
             if self._is_due(search) and self._is_best(search.location, latest.values, tol):
-                poll = self._poll_for(search, tol)
-                if not poll.stop:  # It has ended already if every step would leave the bounds.
-                    searches.begin_poll(poll, record.incumbent.best.maxcv)
-                return poll.has_passed
+                return self._go_on(searches, self._poll_for(search, tol), tol)
         return False
+
+    def _go_on(self, searches: ParallelSearches, test: ConvergenceTest, tol: float) -> bool:
+        """Run this test, or if it has ended the next. True once the last one has passed."""
+        incumbent, is_current = self._record.incumbent, tol == self._poll_tol
+        while is_current and test.stop and (successor := self._after(test, tol)):
+            test = successor
+        if is_current and not test.stop:
+            if test is not searches.poll:
+                # A single step must not gain merely by using up more of `constraint_tol`.
+                is_search = isinstance(test, ReturnTest)
+                searches.begin_poll(
+                    test, incumbent.tolerance if is_search else incumbent.best.maxcv
+                )
+            return False
+        searches.poll, self._next_poll = None, self._record.n_evals + POLL_PAUSE * self._space.dim
+        return is_current and test.has_passed and self._is_best(test.point, [test.value], tol)
+
+    def _after(self, test: ConvergenceTest, tol: float) -> ConvergenceTest | None:
+        """The test to follow one that has ended; None if that one has the last word."""
+        poll = self._poll
+        assert poll is not None
+        match test, test.has_passed:
+            case Poll(), True if test is poll and not self._is_conclusive(poll):
+                return KinkTest(poll)
+            case KinkTest(), True:
+                return BoundsTest(poll)
+            case BoundsTest(), True:
+                return ValleyTest(poll, MODEL_SHARE * self._record.n_evals)
+            case KinkTest() | BoundsTest() | ValleyTest(), False:
+                way = np.array([each.x for each in self._record.incumbent.improvements])
+                interior = self._space.encode(way).mean(axis=0)
+                return ReturnTest(self._context, *self._best(), tol, interior)
+            case ReturnTest(), True:  # It may have moved to where other integers are better.
+                return Poll(self._context, test.point, test.value, 0, np.empty(0))
+        return None
+
+    def _is_conclusive(self, poll: Poll) -> bool:
+        """Whether the poll has tried every direction, or shows a smooth constrained minimum."""
+        domain = self._space.domain
+        if len(domain.continuous_variables(poll.point)) < 2:
+            return True
+        if not self._record.n_constraints:
+            return False
+        table = self._record.latest()
+        rows = (table.parts == poll.name) | (table.values == poll.value)
+        outputs = np.column_stack([table.values[rows], table.constraints[rows]])
+        points = self._space.encode(table.X[rows])
+        return is_stationary(domain, poll.point, poll.step, points, outputs)
+
+    def _best(self) -> tuple[Array, float]:
+        best = self._record.incumbent.best
+        return self._space.encode(best.x), best.fun
 
     def _is_due(self, search: Strategy) -> bool:
         return (
@@ -80,10 +131,9 @@ class Convergence:
 
     def _poll_for(self, search: Strategy, tol: float) -> Poll:
         self._polled, self._poll_tol = search if search.stop else None, tol
-        best, step = self._record.incumbent.best, max(POLL_STEP * tol, MIN_POLL_STEP)
-        point = self._space.encode(best.x)
-        patterns = self._pattern_moves(point, step)
-        return Poll(self._context, point, best.fun, step, patterns, search.assumes_smoothness)
+        (point, value), step = self._best(), max(POLL_STEP * tol, MIN_POLL_STEP)
+        self._poll = Poll(self._context, point, value, step, self._pattern_moves(point, step))
+        return self._poll
 
     def _pattern_moves(self, point: Array, step: float) -> Array:
         """Steps that go on the way that the best point came. In a valley, that is along it."""

@@ -14,7 +14,7 @@ from optkit._numerics.arrays import Array
 from optkit._portfolio.constraint_handler import ConstraintHandler
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.categories.search import CategorySearch
-from optkit._searches.local.poll import Poll
+from optkit._searches.local.poll import ConvergenceTest
 from optkit._searches.wrappers.noise import NoiseStop
 
 #: Values and constraints are cut off here, so that the constraint handler can square them.
@@ -36,7 +36,7 @@ class ParallelSearches:
         self._ready: list[tuple[int, Strategy]] = []
         self._waiting: dict[Strategy, int] = {}
         self._handler: ConstraintHandler | None = None
-        self.poll: Poll | None = None  #: A test of convergence, which goes before all searches.
+        self.poll: ConvergenceTest | None = None  #: It goes before all searches.
         self._poll_maxcv = 0.0
 
     @property
@@ -62,8 +62,8 @@ class ParallelSearches:
         else:
             self._handler = ConstraintHandler(context, self.first)
 
-    def begin_poll(self, poll: Poll, maxcv: float) -> None:
-        """For the poll, a point that violates the constraints by more than `maxcv` has failed."""
+    def begin_poll(self, poll: ConvergenceTest, maxcv: float) -> None:
+        """For the test, points that violate the constraints by more than `maxcv` rank last."""
         self.poll, self._poll_maxcv = poll, maxcv
 
     def ask(self, n: int | None) -> tuple[Strategy, Batch]:
@@ -85,7 +85,7 @@ class ParallelSearches:
     def tell(self, search: Strategy, batch: Batch, rows: Rows, results: Evaluations) -> None:
         if search in self._waiting:
             heappush(self._ready, (self._waiting.pop(search), search))
-        if type(search) is Poll:
+        if search.name == ConvergenceTest.name:
             self._tell_poll(search, batch, rows, results)
         elif self._handler:
             self._handler.tell(
@@ -117,14 +117,16 @@ class ParallelSearches:
         history.add(points, as_outputs(values), proposer)
         return values
 
-    def _tell_poll(self, poll: Poll, batch: Batch, rows: Rows, results: Evaluations) -> None:
-        """The first search gets the best of the points, if it improves on the poll's own."""
+    def _tell_poll(self, poll: Strategy, batch: Batch, rows: Rows, results: Evaluations) -> None:
+        """The first search gets the best of the points, if it improves on the test's own."""
+        assert isinstance(poll, ConvergenceTest)
         values = _clean(results.values)
         if self._handler:
-            values[np.array(results.violations(self._handler.count)) > self._poll_maxcv] = math.inf
-        poll.tell(batch, rows, values)
+            violations = np.minimum(results.violations(self._handler.count), LARGEST)
+            values = np.where(violations > self._poll_maxcv, LARGEST * (1 + violations), values)
         if values[best := int(values.argmin())] < poll.value:
             self.adopt(batch.points[rows][best : best + 1], results.take([best]))
+        poll.tell(batch, rows, values)
 
     def _open(self) -> Strategy:
         return open_search(self._build, self._context)

@@ -109,7 +109,6 @@ class Strategy(ABC):
     #: Whether it is apt to ask for a point again, which the core then answers from its cache.
     repeats_points: ClassVar[bool] = False
     takes_categories: ClassVar[bool] = False  #: If not, a `CategorySearch` runs copies of it.
-    assumes_smoothness: ClassVar[bool] = False  #: If so, it may stall at a kink.
     reads_history: ClassVar[bool] = False  #: If not, the time to keep one is saved.
 
     def __init__(self, context: Context) -> None:

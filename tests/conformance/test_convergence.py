@@ -28,11 +28,9 @@ def flaky(fun, failure, share, seed):
     [(rosenbrock, 0, 0), (sharp_valley, 0, 0), (rosenbrock, 1e12, 0.1), (rosenbrock, np.nan, 0.25)],
 )
 def test_a_run_converges_only_at_the_minimum(make, fun, failure, share):
-    call = {"bounds": None, "x0": [-1.2, 1], "tol": 1e-6, "max_evals": 7000}
+    call = {"bounds": None, "x0": [-1.2, 1], "tol": 1e-6, "max_evals": 10_000}
     values = []
-    for seed in range(20):
-        if seed >= 6 and len(values) >= 3:
-            break
+    for seed in range(6):
         # After three have converged, a run ends once it is too good for a false claim.
         target = 0.999e-3 if len(values) >= 3 else None
         opt = make(random_state=seed, target=target, **call)
@@ -41,6 +39,23 @@ def test_a_run_converges_only_at_the_minimum(make, fun, failure, share):
             values.append(result.fun)
     assert len(values) >= 3
     assert max(values) < 1e-3
+
+
+@pytest.mark.parametrize("problem", ["kinks", "failing edge"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_run_ends_at_the_minimum_of_a_slanted_kink_or_edge(make, problem, seed):
+    rng = np.random.default_rng(seed)
+    centre, rotation = rng.uniform(-3, 3, 2), np.linalg.qr(rng.normal(size=(2, 2)))[0]
+
+    def fun(x):
+        u, v = rotation @ (x - centre)
+        if problem == "kinks":
+            return abs(u) + 10 * abs(v)
+        return (u - 1) ** 2 + v**2 if u <= 0 else np.nan
+
+    result = make(tol=1e-4, max_evals=10_000, random_state=seed).minimize(fun)
+    assert result.message == CONVERGED
+    assert result.x == pytest.approx(centre, abs=0.01)
 
 
 def test_converging_to_a_worse_point_than_the_best_does_not_count(make):

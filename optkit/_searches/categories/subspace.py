@@ -153,10 +153,6 @@ class EmbeddedLeaf(Strategy):
         self._owner.adopt(points, values)
 
     @property
-    def assumes_smoothness(self) -> bool:  # type: ignore[override]
-        return self.inner.assumes_smoothness
-
-    @property
     def spread(self) -> float:
         return self.inner.spread
 

@@ -73,7 +73,6 @@ class BFGS(Sequential):
     """
 
     name = "quasi-newton"
-    assumes_smoothness = True
 
     def __init__(
         self,

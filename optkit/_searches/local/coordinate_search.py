@@ -49,7 +49,6 @@ class CoordinateSearch(Sequential):
     """
 
     name = "axes"
-    assumes_smoothness = True
 
     def __init__(self, context: Context, start: Array, step: Array) -> None:
         super().__init__(context)

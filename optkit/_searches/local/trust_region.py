@@ -83,7 +83,6 @@ class TrustRegion(Sequential):
     """
 
     name = "trust region"
-    assumes_smoothness = True
     #: A batch has a further step for each of these multiples of the radius that it has room for.
     other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4, 6.0, 0.15)
 
