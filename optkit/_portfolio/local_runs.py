@@ -174,7 +174,7 @@ class LocalRuns:
         tries_spacing = self._n_stalled % len(SPACINGS)
         outputs, spacing = np.full_like(start.outputs, np.nan), SPACINGS[0]
         if self._neighbours.untried:
-            point = self._neighbours.take()
+            point = self._neighbours.untried.pop()
         elif context.noisy or self._n_unsuccessful % 2 or has_gained or tries_spacing:
             point, outputs, self._start = start.point, start.outputs, None
             spacing = SPACINGS[(self._n_stalled or self._n_unsuccessful // 2) % len(SPACINGS)]
@@ -182,6 +182,7 @@ class LocalRuns:
                 return None
         else:
             point = self._domain.snap(context.draw_starts(1))[0]
+        self._neighbours.visit(point)
         run = self._launch(point, outputs, spacing)
         self._n_evals, self._n_idle, self._standing_before = 0, 0, self._standing
         return run
@@ -236,4 +237,6 @@ class LocalRuns:
         self._n_stalled = self._n_stalled + 1 if has_stalled else 0
         pause = FIRST_PAUSE * PAUSE_GROWTH ** min(self._n_unsuccessful, MAX_UNSUCCESSFUL)
         pause = min(pause * STALLED_PAUSE_GROWTH ** min(self._n_stalled, MAX_STALLED), MAX_PAUSE)
-        self._pause = self._n_evals * pause * (NEIGHBOUR_PAUSE if self._neighbours.untried else 1)
+        pause *= self._n_evals * (NEIGHBOUR_PAUSE if self._neighbours.untried else 1)
+        # A whole generation overruns a short pause, which the next ones make up for.
+        self._pause = pause + min(max(self._pause, -PATIENCE * (self._domain.dim + 1)), 0)

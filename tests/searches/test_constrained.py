@@ -98,6 +98,7 @@ def test_the_neighbours_of_a_category_are_all_the_others():
     lower, upper = np.array([-0.5, -0.5]), np.array([4.5, 4.5])
     domain = Domain(lower, upper, np.full(2, 2.0), np.ones(2), choices=np.array([True, False]))
     neighbours = Neighbours(domain, np.random.default_rng(0))
+    neighbours.visit(np.array([1.0, 2.0]))
     neighbours.move_to(np.array([1.0, 2.0]))
     found = sorted(point.tolist() for point in neighbours.untried)
     assert found == [[0, 2], [1, 1], [1, 3], [2, 2], [3, 2], [4, 2]]

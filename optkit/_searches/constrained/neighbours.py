@@ -15,7 +15,8 @@ LOCAL_STEP = 1e-6
 class Neighbours:
     """The untried settings next to the best: one integer moved by a step, or one other category.
 
-    After a move of the integers has gained, twice that move is tried first.
+    After a move of the integers has gained, twice that move is tried first. The best point's own
+    setting comes before all, if another search has found it and no local run has been there.
     """
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
@@ -53,13 +54,15 @@ class Neighbours:
             last = (best - centre) * self._ordered
             moves = np.vstack([moves[np.argsort(moves @ last, kind="stable")], 2 * last])
         self._centre = best
-        self._visited.add(self._key(best))
         distinct = {self._key(point): point for point in domain.snap(best + moves)}
+        distinct.pop(self._key(best), None)
+        distinct[self._key(best)] = best
         self.untried = [point for key, point in distinct.items() if key not in self._visited]
 
-    def take(self) -> Array:
-        self._visited.add(self._key(self.untried[-1]))
-        return self.untried.pop()
+    def visit(self, start: Array) -> None:
+        """Take note of a local run."""
+        if self._is_affordable:
+            self._visited.add(self._key(start))
 
     def _moves(self, point: Array) -> Array:
         domain = self._domain
