@@ -7,6 +7,7 @@ import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
 import distributed
@@ -21,7 +22,7 @@ from optkit._workers.processes import WorkerSet
 
 logger = logging.getLogger("optkit")
 
-#: Futures that are released together. A release is a message, and a client that has just sent
+#: Tasks that the client releases together. A release is a message, and a client that has just sent
 #: one holds back the next, with its points, for 10 ms.
 MOST_HELD = 500
 #: Seconds for which points may wait for others to be sent with. The client's own messages wait as
@@ -37,7 +38,7 @@ class DaskPool(FuturePool):
     """One evaluation for each thread that the cluster has at present.
 
     Each trip to the scheduler leaves workers idle. So points are sent together, and a worker
-    publishes its report as an event, which is here by the time that its future is done.
+    publishes its report as an event. Nothing waits for the task itself, unless that fails.
 
     An adaptive cluster grows only for tasks that wait, but a point is best chosen once a thread is
     free. So placeholders stand for the evaluations to come: tasks that no worker can run.
@@ -72,8 +73,8 @@ class DaskPool(FuturePool):
         self._resident = plugins.Resident(
             self._name, self._topic, package, bool(self._data), make_commands
         )
-        self._reports: dict[str, bytes] = {}  #: By the key of their task.
-        self._held: list[distributed.Future] = []
+        self._awaited: dict[str, Future] = {}  #: By the key of their task.
+        self._tasks: list[distributed.Future] = []
         self._placeholders: list[distributed.Future] = []
 
     @property
@@ -85,7 +86,8 @@ class DaskPool(FuturePool):
         self.cleanup.callback(self._leave)
         _open_pools[self._name] = self
         self._client.subscribe_topic(self._topic, self._hear)
-        self._client.register_plugin(plugins.Steward(self._name, self._client.id), name=self._name)
+        steward = plugins.Steward(self._name, self._topic, self._client.id)
+        self._client.register_plugin(steward, name=self._name)
         self._client.register_plugin(self._resident, name=self._name)
         if not self._n_threads:
             self._warn_of_waiting()
@@ -93,29 +95,35 @@ class DaskPool(FuturePool):
     def call_on_workers(self, function: Callable[..., None], *args: Any) -> None:
         self._client.run(function, *args)
 
-    def begin(self, points: list[Array]) -> Iterable[Any]:
+    def begin(self, points: list[Array]) -> Iterable[Future]:
         """Each task is ``getattr(get_worker(), name)(x, *data)``, which calls the `Resident`.
 
         A function of ours would travel by value, and Dask would pickle it anew for each point.
         """
         count, worker = len(points), Task(None, distributed.get_worker)
         data = [[future] * count for future in self._data]
-        futures = self._map(methodcaller(self._name), [worker] * count, points, *data)
-        if len(self._held) >= MOST_HELD:
-            self._held.clear()
-        self._held += futures
+        keys = _new_keys(count)
+        futures: list[Future] = [Future() for _ in keys]
+        self._awaited.update(zip(keys, futures, strict=True))
+        tasks = self._client.map(
+            methodcaller(self._name), [worker] * count, points, *data, key=keys, pure=False
+        )
+        if len(self._tasks) >= MOST_HELD:
+            self._tasks = [task for task in self._tasks if task.key in self._awaited]
+        self._tasks += tasks
+        for task in tasks:
+            task.add_done_callback(lambda task: self._finish(task.key, task))
         return futures
 
-    def conclude(self, future: Any, x: Array) -> Report:
+    def conclude(self, future: Future, x: Array) -> Report:
+        if isinstance(outcome := future.result(), bytes):
+            return receive(x, pickle.loads(outcome))
         self._check_open()
-        if future.key not in self._reports:
-            try:
-                future.result()
-            except distributed.KilledWorker:
-                return Report(x, error=Lost("its Dask worker died each time that it was tried"))
-        report = receive(x, pickle.loads(self._reports[future.key]))
-        del self._reports[future.key]
-        return report
+        try:
+            outcome.result()
+        except distributed.KilledWorker:
+            return Report(x, error=Lost("its Dask worker died each time that it was tried"))
+        raise RuntimeError(f"the Dask task {outcome.key} has ended with no report")
 
     def take(self) -> Report | None:
         """Also None if the run is over and has no workers, or is asynchronous and has more."""
@@ -160,12 +168,14 @@ class DaskPool(FuturePool):
         count = int(max(0, min(MOST_PLACEHOLDERS, self.n_to_come() - len(self.running))))
         del self._placeholders[count:]
         if missing := count - len(self._placeholders):
-            self._placeholders += self._map(int, [0] * missing, resources={self._name: 1})
+            self._placeholders += self._client.map(
+                int, [0] * missing, key=_new_keys(missing), pure=False, resources={self._name: 1}
+            )
 
-    def _map(self, function: Any, *columns: list[Any], **options: Any) -> list[distributed.Future]:
-        """All keys have one prefix, by which Dask estimates how long a task takes."""
-        keys = [f"optkit_evaluation-{uuid.uuid4().hex}-{self._name}" for _ in columns[0]]
-        return self._client.map(function, *columns, key=keys, pure=False, **options)
+    def _finish(self, key: str, outcome: bytes | distributed.Future) -> None:
+        """Take a task's report, or the task itself if it has failed. Only the first counts."""
+        if future := self._awaited.pop(key, None):
+            future.set_result(outcome)
 
     def _check_open(self) -> None:
         if self._client.status != "running":
@@ -178,12 +188,12 @@ class DaskPool(FuturePool):
     def _hear(event: tuple[float, dict[str, Any]]) -> None:
         """A client has one handler for a topic, which all its runs share."""
         if pool := _open_pools.get((message := event[1])["run"]):
-            pool._reports[message["key"]] = message["report"]
+            pool._finish(message["key"], message["report"])
 
     def _leave(self) -> None:
         del _open_pools[self._name]
-        for future in [*self.running, *self._placeholders, *self._held]:
-            future.release()
+        for task in [*self._tasks, *self._placeholders]:
+            task.release()
         # A cluster that is closed or broken must not hide the run's result or its own error.
         with contextlib.suppress(Exception):
             self._client.unregister_worker_plugin(self._name)
@@ -192,6 +202,11 @@ class DaskPool(FuturePool):
 
 
 _open_pools: dict[str, DaskPool] = {}  #: By name.
+
+
+def _new_keys(count: int) -> list[str]:
+    """All have one prefix, by which Dask estimates how long a task takes."""
+    return [f"optkit_evaluation-{uuid.uuid4().hex}" for _ in range(count)]
 
 
 def _futures_in(value: Any, seen: set[int]) -> Iterator[distributed.Future]:

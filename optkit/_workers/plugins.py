@@ -62,19 +62,18 @@ class Steward(distributed.SchedulerPlugin):
     """Does on the scheduler what the run's own process would do too late, or if killed not at all.
 
     Dask computes a result again if it is lost with its worker while a client still wants it. So
-    each task is released as it finishes. The keys of a run's tasks end with its name.
+    each task is released as its report passes.
     """
 
-    def __init__(self, name: str, client: str) -> None:
-        self.name, self._client = name, client
+    def __init__(self, name: str, topic: str, client: str) -> None:
+        self.name, self._topic, self._client = name, topic, client
 
     async def start(self, scheduler: distributed.Scheduler) -> None:
         self._scheduler = scheduler
 
-    def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
-        if finish == "memory" and isinstance(key, str) and key.endswith(self.name):
-            scheduler = self._scheduler  # No transition may begin inside another.
-            scheduler.loop.add_callback(scheduler.client_releases_keys, [key], self._client)
+    def log_event(self, topic: str, msg: Any) -> None:
+        if topic == self._topic and msg["run"] == self.name:
+            self._scheduler.client_releases_keys([msg["key"]], self._client)
 
     def remove_client(self, scheduler: distributed.Scheduler, client: str) -> None:
         if client == self._client:
