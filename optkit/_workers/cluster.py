@@ -26,7 +26,7 @@ logger = logging.getLogger("optkit")
 #: one holds back the next, with its points, for 10 ms.
 MOST_HELD = 500
 #: Seconds for which points may wait for others to be sent with. The client's own messages wait as
-#: long, and the scheduler takes a third of the time for a point that comes with seven others.
+#: long, and Dask takes a third of the time for a point that comes with seven others.
 GATHERING_TIME = 0.01
 #: Seconds between counts of the cluster's threads, each of which is a trip to the scheduler.
 RECOUNT_INTERVAL = 0.5
@@ -109,7 +109,7 @@ class DaskPool(FuturePool):
             methodcaller(self._name), [worker] * count, points, *data, key=keys, pure=False
         )
         if len(self._tasks) >= MOST_HELD:
-            self._tasks = [task for task in self._tasks if task.key in self._awaited]
+            self._release_finished()
         self._tasks += tasks
         for task in tasks:
             task.add_done_callback(lambda task: self._finish(task.key, task))
@@ -171,6 +171,14 @@ class DaskPool(FuturePool):
             self._placeholders += self._client.map(
                 int, [0] * missing, key=_new_keys(missing), pure=False, resources={self._name: 1}
             )
+
+    def _release_finished(self) -> None:
+        tasks, self._tasks = self._tasks, []
+        for task in tasks:
+            if task.key in self._awaited:
+                self._tasks.append(task)
+            else:
+                task.release()
 
     def _finish(self, key: str, outcome: bytes | distributed.Future) -> None:
         """Take a task's report, or the task itself if it has failed. Only the first counts."""

@@ -47,9 +47,11 @@ class Resident(distributed.WorkerPlugin):
     def __call__(self, x: Any, *data: Any) -> None:
         self._load(data)
         outcome, key = report(self._function, x), self._worker.get_current_task()
-        if self.name in self._worker.plugins:  # Or the teardown may have cut it short.
-            message = {"run": self.name, "key": key, "report": pickle.dumps(outcome)}
-            self._worker.log_event(self._topic, message)
+        # What ends the worker may have ended a program too, which is no failure of the point.
+        if self._worker.status in (distributed.Status.closing, distributed.Status.closed):
+            raise distributed.Reschedule
+        message = {"run": self.name, "key": key, "report": pickle.dumps(outcome)}
+        self._worker.log_event(self._topic, message)
 
     def _load(self, data: tuple[Any, ...]) -> None:
         with self._lock:

@@ -140,6 +140,15 @@ def test_nothing_that_has_finished_is_run_again(cluster, client, remote):
     assert len(calls) == opt.n_evals_ == 24
 
 
+def test_the_client_does_not_hold_every_task(client, monkeypatch):
+    monkeypatch.setattr("optkit._workers.cluster.MOST_HELD", 3)
+    monkeypatch.setattr("optkit._workers.cluster.MOST_PLACEHOLDERS", 0)
+    scale(client, 1)
+    opt = CMAES(bounds=BOUNDS, popsize=6, max_evals=12, random_state=0)
+    opt.fit(np.sum, workers=client, callback=lambda x: until(lambda: len(client.futures) <= 3))
+    until(lambda: not client.futures)
+
+
 @pytest.mark.parametrize("error", [None, KeyboardInterrupt])
 def test_a_run_can_end_after_its_last_worker(cluster, client, monkeypatch, tmp_path, error):
     """The end is due to `max_time` or Ctrl-C, once a point waits for a worker."""
