@@ -9,6 +9,10 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import optkit
+from optkit._searches.base import ALL, Context
+from optkit._searches.local.poll import Poll
+from optkit._searches.local.smoothness import BoundsTest
+from optkit._space.domain import Domain
 
 CONVERGED = "The search has converged."
 
@@ -66,16 +70,18 @@ def test_a_narrow_smooth_valley(seed):
     assert solve(lambda z: 1 + weights(z, 1e6) @ z**2, 5, seed, tol=1e-4)[1] < 100
 
 
-def test_a_kink_that_leads_out_of_a_corner_of_the_box():
-    result = optkit.minimize(
-        lambda x: 30 * abs(x[0] - x[1]) + (x - 0.5) @ (x - 0.5),
-        [0, 0],
-        bounds=[(0, 1)] * 2,
-        tol=1e-4,
-        rng=0,
-    )
-    assert result.message == CONVERGED
-    assert result.x == pytest.approx([0.5, 0.5], abs=1e-3)
+@pytest.mark.parametrize(("kink", "slope"), [(30, -1), (0, 1)])
+def test_a_kink_that_leads_out_of_a_corner_of_the_box(kink, slope):
+    def passes(test):
+        while batch := test.ask(None):
+            x, y = batch.points.T
+            test.tell(batch, ALL, kink * abs(x - y) + slope * (x + y))
+        return test.has_passed
+
+    square = Domain(np.zeros(2), np.ones(2), np.full(2, 0.5), np.zeros(2))
+    poll = Poll(Context(square, np.random.default_rng(0)), np.zeros(2), 0.0, 1e-6, np.empty(0))
+    assert passes(poll)
+    assert passes(BoundsTest(poll)) == (slope > 0)
 
 
 @pytest.mark.parametrize(
