@@ -13,7 +13,7 @@ from optkit._input import checks
 from optkit._numerics.arrays import Array
 
 #: What a later call may change in the problem.
-CHANGEABLE = "bounds", "variables", "constraint_tol", "noisy"
+CHANGEABLE = "bounds", "variables", "known", "constraint_tol", "noisy"
 
 
 @dataclass(frozen=True)

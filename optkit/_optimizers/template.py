@@ -21,6 +21,7 @@ _REPLACED = (
     "init_bounds",
     "x0",
     "integrality",
+    "constraints",
     "constraint_tol",
     *LIMITS,
 )

@@ -14,7 +14,7 @@ from optkit._data.results import violation
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.space import column_name
 from optkit._watch.fronts import front_of
-from optkit._watch.variables import StoredVariable, active, variables_of
+from optkit._watch.variables import StoredVariable, active, known_excess, variables_of
 
 #: Positive numbers are shown on a logarithmic scale if they span this factor.
 WIDE = 100
@@ -56,13 +56,14 @@ class Snapshot:
         self.fun = stored.fun.reshape(-1, len(self.signs))
         self.values = self.fun * self.signs
         self.has_failed: Mask = ~(self.values.max(axis=1) < math.inf)
-        self.violations = violation(self.constraints)
-        self.is_feasible = ~self.has_failed & (self.violations <= self.header["constraint_tol"])
         try:
             self.variables = [*map(_fitted, variables_of(self.header), self.x.T)]
             self.is_active = active(self.variables, self.x)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"checkpoint {path} is damaged: {error}") from None
+        known = known_excess(self.contents.latest("known") or (), self.variables, self.x)
+        self.violations = violation(np.column_stack([self.constraints, *known]))
+        self.is_feasible = ~self.has_failed & (self.violations <= self.header["constraint_tol"])
 
     def __len__(self) -> int:
         return len(self.x)

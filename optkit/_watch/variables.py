@@ -1,12 +1,16 @@
 """The variables of a run, as the header of its checkpoint declares them."""
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.conditions import ConditionGraph
+from optkit._space.formulas import parse
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,18 @@ def active(variables: Sequence[StoredVariable], X: Array) -> Mask:
     names = [variable.name for variable in variables]
     when = [{names.index(name): each.when[name] for name in each.when} for each in variables]
     return ConditionGraph(names, when).active(X)
+
+
+def known_excess(
+    texts: Sequence[str], variables: Sequence[StoredVariable], X: Array
+) -> Iterator[Array]:
+    """A column for each known constraint, which rows from before it was added may break."""
+    columns = {variable.name: column for column, variable in enumerate(variables)}
+    for text in texts:
+        with contextlib.suppress(ValueError):  # A row of a matrix may not be readable as text.
+            comparison = parse("known", text, columns)
+            named = [columns[name] for name in comparison.names]
+            values = {variables[i].name: [*map(variables[i].value, X[:, i])] for i in named}
+            excess = comparison.excess({name: np.array(v, float) for name, v in values.items()})
+            excess = np.abs(excess) if comparison.is_equality else excess
+            yield np.where(active(variables, X)[:, named].all(axis=1), excess, 0.0)

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 import optkit
 from optkit import Integer, Real
+from optkit._watch.snapshot import Snapshot
 
 UNIT = [(0, 1)] * 3
 SUM = "x0 + x1 + x2 == 1"
@@ -126,6 +127,14 @@ def test_a_run_goes_on_under_other_constraints(stored, tmp_path):
     for n, constraints, best in (20, "x0 >= 0.2", 0.2), (60, ["x0 + x1 >= 1"], 1), (90, (), 0):
         opt.set_params(max_evals=n).fit(sum, constraints=constraints, checkpoint=path)
         assert opt.fun_ == pytest.approx(best, abs=1e-5) and len(opt.evaluations_["fun"]) == n
+
+
+def test_the_status_of_a_checkpoint_heeds_its_latest_constraints(tmp_path):
+    opt, path = optkit.Auto(bounds=UNIT, random_state=0), tmp_path / "run.jsonl"
+    for n, constraints in (10, ()), (15, SUM):
+        opt.set_params(max_evals=n).fit(sum, constraints=constraints, checkpoint=path)
+    stored = Snapshot(path)
+    assert stored.is_feasible.tolist() == np.isclose(stored.fun[:, 0], 1).tolist()
 
 
 def test_those_of_a_call_are_added_to_the_optimizers_own():

@@ -32,6 +32,19 @@ def run(text, solver='[ $2 = brass ] && echo "$1.5D0" || echo 9', flags=()):
     return main(["run", "my case/problem.toml", *flags])
 
 
+def test_known_constraints_hold_for_what_the_program_reads(capsys):
+    text = """command = ["sh", "{here}/solver.sh", "{a:.2f}", "{b:.2f}", "{c:.2f}"]
+        constraints = ["a + b + c == 1", "a**2 >= 0.1"]
+        max_evals = 12
+        seed = 0
+        [variables]
+        """ + "".join(f"{name} = {{ low = 0, high = 1 }}\n" for name in "abc")
+    assert run(text, solver="echo $1") == 0 and "a = 0.32\n" in capsys.readouterr().out
+    for a, b, c in read_checkpoint("my case/problem.jsonl").x.tolist():
+        assert a >= 0.32 and a + b + c == pytest.approx(1) and a == round(a, 2)
+    assert run(text.replace('"a**2 >= 0.1"', "2")) != 0
+
+
 def test_it_prints_the_answer_and_resumes(capsys):
     assert run("max_evals = 2\n" + PROBLEM) == 0
     assert "problem.jsonl has 2 evaluations" in capsys.readouterr().out
