@@ -112,12 +112,13 @@ class Convergence:
         domain = self._space.domain
         if len(domain.continuous_variables(poll.point)) < 2:
             return True
-        if not self._record.n_constraints:
+        if not (self._record.n_constraints or self._space.n_known):
             return False
         table = self._record.latest()
         rows = (table.parts == poll.name) | (table.values == poll.value)
-        outputs = np.column_stack([table.values[rows], table.constraints[rows]])
         points = self._space.encode(table.X[rows])
+        known = self._space.excess(points)
+        outputs = np.column_stack([table.values[rows], known, table.constraints[rows]])
         return is_stationary(domain, poll.point, poll.step, points, outputs)
 
     def _best(self) -> tuple[Array, float]:

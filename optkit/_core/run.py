@@ -83,7 +83,7 @@ class Run:
             space.domain, rng, start, step, budget, workers, setup.noisy, len(setup.signs)
         )
         context.start_box.is_flat = record.is_flat
-        context.equalities = space.known_equalities
+        context.equalities, context.n_known = space.known_equalities, space.n_known
         self.termination = Termination(limits, record, context)
         self.n_restarts = 0
         self.halted = False  #: By a callback.

@@ -51,7 +51,7 @@ class ConstraintHandler:
         elif self._runs.tell(search, batch, rows, table):
             self._pass_on(search.point[None], search.outputs[None], is_new=False)
             if search.has_multipliers:
-                self._lagrangians[self._first].change(search.multipliers)
+                self._take_multipliers(search.multipliers)
 
     def adopt(self, points: Array, table: Array) -> None:
         self._pass_on(points, table)
@@ -62,10 +62,16 @@ class ConstraintHandler:
         merits = lagrangian.restore(points, table)
         for _ in range(RESTORE_ROUNDS):
             best = int(merits.argmin())
-            lagrangian.change(estimate_multipliers(self.domain, points, table, best))
+            self._take_multipliers(estimate_multipliers(self.domain, points, table, best))
             merits = lagrangian.restore(points, table)
         self._runs.restore(points, table, merits)
         self._first.restore(points, merits + lagrangian.offset)
+
+    def _take_multipliers(self, multipliers: Array) -> None:
+        """The function is level beyond a known constraint, where a multiplier would make a kink."""
+        multipliers = multipliers.copy()
+        multipliers[: self.context.n_known] = 0.0
+        self._lagrangians[self._first].change(multipliers)
 
     def _pass_on(self, points: Array, table: Array, *, is_new: bool = True) -> None:
         n_restarts = len(self.context.restarts)

@@ -41,6 +41,8 @@ class Context:
     #: Which constraint columns are the h of an equality, whose -h is the next; None if nobody has
     #: declared that, as for told arrays and the constraints of a program.
     equalities: Mask | None = None
+    #: The first columns are of known constraints. Points beyond them are evaluated on the boundary.
+    n_known: int = 0
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 

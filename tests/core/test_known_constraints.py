@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 import optkit
 from optkit import Integer, Real
+from optkit._optimizers.registry import OPTIMIZERS
 from optkit._watch.snapshot import Snapshot
 
 UNIT = [(0, 1)] * 3
@@ -63,6 +64,23 @@ def test_the_search_runs_in_the_smaller_space():
     space = space_of(bounds=[(0, 100)] * 3, constraints=["x0 + x1 == 1", "x2 <= 2"])
     assert space.domain.dim == 2 and space.n_known == 0
     assert space.widen(np.ones(2)).tolist() == [0, 1, 2]
+
+
+def test_finite_differences_see_the_slope_across_the_boundary():
+    weights, text = np.linspace(1, 3, 32), "+".join(f"x{index}" for index in range(32)) + "<= 0"
+    least = 32**2 / np.sum(1 / weights)
+    result = optkit.minimize(
+        lambda x: weights @ (x - 1) ** 2, bounds=[(-5, 5)] * 32, constraints=text,
+        max_evals=700, target=least + 1e-7, rng=0,
+    )  # fmt: skip
+    assert result.nfev < 700
+
+
+@pytest.mark.parametrize("method", ["auto", "nelder-mead"])
+def test_a_run_converges_on_the_boundary(method):
+    opt = OPTIMIZERS[method](bounds=UNIT, tol=1e-6, max_evals=900, random_state=0)
+    opt.fit(lambda x: np.sum((x - 1) ** 2), constraints="x0 + x1 + x2 <= 1.5")
+    assert opt.n_evals_ < 900 and opt.fun_ == pytest.approx(0.75, abs=1e-12)
 
 
 def test_a_first_design_is_spread_over_the_region():

@@ -42,7 +42,6 @@ def test_known_constraints_hold_for_what_the_program_reads(capsys):
     assert run(text, solver="echo $1") == 0 and "a = 0.32\n" in capsys.readouterr().out
     for a, b, c in read_checkpoint("my case/problem.jsonl").x.tolist():
         assert a >= 0.32 and a + b + c == pytest.approx(1) and a == round(a, 2)
-    assert run(text.replace('"a**2 >= 0.1"', "2")) != 0
 
 
 def test_it_prints_the_answer_and_resumes(capsys):

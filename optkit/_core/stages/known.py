@@ -1,41 +1,59 @@
-"""What the searches are told where there are known constraints."""
+"""What passes between the searches and the function where there are known constraints."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from optkit._data.results import Evaluations
-from optkit._numerics.arrays import Array
-from optkit._searches.base import Context
+from optkit._numerics.arrays import Array, Mask
+from optkit._searches.base import Batch, Context, Rows
+from optkit._searches.constrained.sqp import SQP
+from optkit._searches.local.poll import ConvergenceTest
 from optkit._space.space import Space
 
-#: Slopes are estimated from the latest evaluations: this many for each variable, and one more.
-MEMORY = 10
-#: Points that differ by less than this, in ranges, differ only by rounding.
-SAME_POINT = 1e-13
-#: Directions in which the weighted points span less than this share have no slope.
-MIN_SPAN = 1e-9
+#: A finite difference crosses the boundary by a distance between these, in ranges. Less is
+#: rounding. Extrapolating over more makes the values too erratic, above all at kinks.
+LEAST_CROSSING, MOST_CROSSING = 1e-12, 3e-5
+#: It is reflected to this share of that distance inside. With 0 or 1, the differences along the
+#: axes would span too few directions at common constraints, such as a sum or ``a <= b``.
+REFLECTION = 0.618
+#: Slopes are fitted to the latest evaluations: this many times the number of variables plus one.
+MEMORY = 3
+#: Within this distance, in ranges, the error of a plane is rounding rather than curvature.
+ROUNDING_DISTANCE = 1e-7
 
 
 class KnownColumns:
     """Puts the known constraints before the measured ones, as if they had been evaluated too.
 
-    A search may ask for a point beyond them, which is then evaluated on their boundary. The
-    search is told the constraints at its own point, and the outputs extrapolated to it. So it
-    sees a smooth problem, and its models and finite differences hold across the boundary.
+    A search may ask for a point beyond them. It is told the constraints at that point, and the
+    outputs at the repaired one. That would hide the slope across the boundary from SQP's finite
+    differences. So those are evaluated just inside, and their outputs extrapolated on a plane.
     """
 
     def __init__(self, space: Space, context: Context) -> None:
         self._space, self._n_objectives = space, context.n_objectives
-        self._is_smooth = not (context.noisy or space.domain.is_discrete)
+        self._has_slopes = not (context.noisy or space.domain.is_discrete)
         self._points, self._outputs = np.empty((0, space.domain.dim)), np.empty((0, 0))
 
-    def of_asked(self, points: Array, X: Array, results: Evaluations) -> Evaluations:
-        """The results at the `points` that a search asked for, which were evaluated as `X`."""
-        excess = self._space.excess(points)
-        if self._is_smooth:
-            results = self._extrapolated(self._space.domain.snap(points), X, results, excess)
-        return _joined(excess, results)
+    def decode(self, batch: Batch) -> Array:
+        """The rows to evaluate for a batch."""
+        space = self._space
+        X = space.decode(batch.points)
+        if self._may_be_differences(batch):
+            points, repaired = space.domain.snap(batch.points), space.encode(X)
+            if (rows := _crosses(points - repaired, MOST_CROSSING)).any():
+                X[rows] = space.decode((repaired + REFLECTION * (repaired - points))[rows])
+        return X
+
+    def of_asked(self, batch: Batch, rows: Rows, X: Array, results: Evaluations) -> Evaluations:
+        """The results at some points of a batch, which were evaluated as `X`."""
+        points = self._space.domain.snap(batch.points[rows])
+        if batch.part == ConvergenceTest.name:  # Its repaired steps test the ways along a boundary.
+            return _joined(np.minimum(self._space.excess(points), 0.0), results)
+        if self._may_be_differences(batch):
+            results = self._extrapolated(points, self._space.encode(X), results)
+        return _joined(self._space.excess(points), results)
 
     def of_told(self, points: Array, X: Array, results: Evaluations) -> Evaluations:
         """A row off an eliminated equality has the point of another, and must not pass for it."""
@@ -45,27 +63,24 @@ class KnownColumns:
         excess[is_hidden] = missed[is_hidden, None]
         return _joined(excess, results)
 
-    def _extrapolated(
-        self, points: Array, X: Array, results: Evaluations, excess: Array
-    ) -> Evaluations:
-        evaluated, count = self._space.encode(X), self._n_objectives
-        outputs = results.objective_table(count)
-        if results.constraints is not None:
-            outputs = np.hstack([outputs, results.constraints])
-        is_finite = np.isfinite(outputs).all(axis=1)
-        if is_finite.any():
+    def _may_be_differences(self, batch: Batch) -> bool:
+        return self._has_slopes and batch.part == SQP.name
+
+    def _extrapolated(self, points: Array, evaluated: Array, results: Evaluations) -> Evaluations:
+        count = self._n_objectives
+        measured = [] if results.constraints is None else [results.constraints]
+        outputs = np.hstack([results.objective_table(count), *measured])
+        if (is_finite := np.isfinite(outputs).all(axis=1)).any():
             self._remember(evaluated[is_finite], outputs[is_finite])
-        is_pair = self._space.known_equalities | np.roll(self._space.known_equalities, 1)
-        if not (rows := np.flatnonzero(is_finite & (excess[:, ~is_pair] > 0).any(axis=1))).size:
+        ways = points - evaluated
+        if not (rows := is_finite & _crosses(ways, (1 + REFLECTION) * MOST_CROSSING)).any():
             return results
-        outputs = outputs.copy()
-        for row in rows:
-            outputs[row] += self._change(evaluated[row], outputs[row], points[row])
+        outputs[rows] += ways[rows] @ self._slopes(evaluated[rows][0], outputs[rows][0])
         return replace(
             results,
-            values=np.where(is_finite, outputs[:, 0], results.values).tolist(),
+            values=np.where(rows, outputs[:, 0], results.values).tolist(),
             objectives=None if results.objectives is None else outputs[:, :count],
-            constraints=None if results.constraints is None else outputs[:, count:],
+            constraints=outputs[:, count:] if measured else None,
         )
 
     def _remember(self, points: Array, outputs: Array) -> None:
@@ -75,21 +90,16 @@ class KnownColumns:
             outputs = np.vstack([self._outputs[kept], outputs])
         self._points, self._outputs = points, outputs
 
-    def _change(self, origin: Array, outputs: Array, point: Array) -> Array:
-        """The change of the outputs from an evaluated origin to a point, on a fitted plane.
-
-        A plane's error grows with the square of the distance, which therefore gives the weights.
-        """
+    def _slopes(self, origin: Array, outputs: Array) -> Array:
+        """Those of a plane through one evaluation, whose error grows with the squared distance."""
         steps, changes = self._points - origin, self._outputs - outputs
-        distances = np.linalg.norm(steps, axis=1)
-        if not (is_other := distances > SAME_POINT).any():
-            return np.zeros_like(outputs)
-        way = point - origin
-        weights = 1 / (distances[is_other, None] + np.linalg.norm(way)) ** 2
-        weights /= weights.max()
-        slopes = np.linalg.lstsq(weights * steps[is_other], weights * changes[is_other], MIN_SPAN)
-        reach = np.abs(changes).max(axis=0)
-        return np.clip(way @ slopes[0], -reach, reach)
+        errors = np.sum(steps**2, axis=1, keepdims=True) / ROUNDING_DISTANCE**2 + 1
+        return np.linalg.lstsq(steps / errors, changes / errors, rcond=None)[0]
+
+
+def _crosses(ways: Array, most: float) -> Mask:
+    distances = np.linalg.norm(ways, axis=1)
+    return (distances > LEAST_CROSSING) & (distances < most)
 
 
 def _joined(excess: Array, results: Evaluations) -> Evaluations:

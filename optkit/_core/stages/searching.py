@@ -71,7 +71,7 @@ class Searching(Stage):
             self._is_x0_due = False
             return Request(np.array([self._space.x0]), X0)
         search, batch = searches.ask(n)
-        X = self._space.decode(batch.points)
+        X = self._known.decode(batch) if self._known else self._space.decode(batch.points)
         if self._x0 is not None:
             if self._is_x0(batch.points[0]):
                 X[0] = self._space.x0  # To the last digit, which scaling may have changed.
@@ -91,8 +91,7 @@ class Searching(Stage):
             self._count_refused(len(results))
         if (origin := request.origin) and origin.searches is searches:
             if self._known:
-                points = origin.batch.points[request.rows]
-                results = self._known.of_asked(points, request.X, results)
+                results = self._known.of_asked(origin.batch, request.rows, request.X, results)
             searches.tell(origin.search, origin.batch, request.rows, results)
             self.is_outdated = results.constraints is not None and searches.is_outdated
             return
