@@ -55,8 +55,8 @@ def minimize(
     rng : int, Generator or RandomState, optional
         The same seed gives the same run. All that `numpy.random.default_rng` takes will do.
     **keywords
-        Any other parameter of `Optimizer` or of `Optimizer.fit`. With SciPy's ``jac=True``,
-        `fun` returns its value and a gradient, which is not used.
+        Any other parameter of `Optimizer` or of `Optimizer.fit`; ``constraints`` is that of `fit`.
+        With SciPy's ``jac=True``, `fun` returns its value and a gradient, which is not used.
 
     Returns
     -------

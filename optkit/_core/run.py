@@ -223,8 +223,9 @@ class Run:
             table.results, durations=table.durations.tolist(), failures=table.failures.tolist()
         )
         for part, group in groupby(table.parts):
-            rows = range(first, first := first + len(list(group)))
+            rows = range(first, first + len(list(group)))
             run.note(table.X[rows], results.take(rows), part)
+            first = rows.stop
         if len(table.X):
             run.rebuild(table.X, table.results)
             run.termination.reopen(run.record.n_evals)
@@ -271,7 +272,7 @@ class Run:
 
         With `fun_adds_some`, evaluations may come with further constraints of their own.
         """
-        self._declared = constraints.layout
+        self._declared = Layout() if fun_adds_some else constraints.layout
         self._declare_equalities()
         if self.record.n_evals:
             self._reconcile(constraints, fun_adds_some)

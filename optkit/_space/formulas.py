@@ -37,7 +37,6 @@ _ADVICE = {
     ">": "Use >=",
     "=": "Use <=, >= or ==",
     "^": "Use ** for a power",
-    "[": "Where there are only bounds, the variables are named x0, x1 and so on",
     **dict.fromkeys([*_RELATIONS, "and", ","], "Give each comparison as a text of its own"),
 }
 

@@ -46,7 +46,7 @@ class RestrictedSpace(Space):
         self._repair = Repair(region, self._elimination)
         self._repair.anchors = self._find_anchors()
         mean = variables.values(self._repair.anchors).mean(axis=0, keepdims=True)
-        middle = self._repair(self._repair.place(mean, self._centre_of(declared)))[0]
+        middle = self._repair(self._repair.place(mean, _centre_of(declared)))[0]
         self.x0 = None if declared.x0 is None else self._allowed_start(declared.x0)
 
         low, high = narrow(region)
@@ -119,21 +119,15 @@ class RestrictedSpace(Space):
     def describe(self) -> dict[str, Any]:
         return self._declared.describe() | {"known": self._region.texts}
 
-    @staticmethod
-    def _centre_of(space: Space) -> Array:
-        return space.decode(space.domain.centre[None])
-
     def _find_anchors(self) -> Array:
         """Some allowed rows, which are the same for every seed. Without any, it is an error."""
         region, variables, declared = self._region, self._variables, self._declared
-        self._refuse_contradictions()
-        draws = np.random.default_rng(0).random((N_ANCHORS, declared.domain.dim))
-        X = declared.decode(declared.domain.centre + draws - 0.5)
+        X = _random_rows(declared, N_ANCHORS)
         X = X if declared.x0 is None else np.vstack([X, declared.x0])
         if found := [x for x in map(self._repair.nearby, X) if x is not None]:
             return np.array(found)
-        draws = np.random.default_rng(1).random((N_DRAWS, declared.domain.dim))
-        X = declared.decode(declared.domain.centre + draws - 0.5)
+        self._refuse_contradictions()
+        X = _random_rows(declared, N_DRAWS)
         X = self._repair.place(variables.values(X), X)
         if not (holds := region.holds(X)).any():
             raise ValueError(
@@ -145,7 +139,7 @@ class RestrictedSpace(Space):
     def _refuse_contradictions(self) -> None:
         """Name linear constraints that cannot be met together, none of which could be left out."""
         region, rows = self._region, np.flatnonzero(self._region.is_general).tolist()
-        v = self._variables.values(self._centre_of(self._declared))[0]
+        v = self._variables.values(_centre_of(self._declared))[0]
 
         def is_impossible(rows: list[int]) -> bool:
             A, is_equality = region.matrix[rows], region.is_equality[rows]
@@ -216,6 +210,15 @@ class RestrictedSpace(Space):
 
 def restricted(space: Space, known: Sequence[Known]) -> Space:
     return RestrictedSpace(space, known) if known else space
+
+
+def _centre_of(space: Space) -> Array:
+    return space.decode(space.domain.centre[None])
+
+
+def _random_rows(space: Space, n: int) -> Array:
+    draws = np.random.default_rng(0).random((n, space.domain.dim))
+    return space.decode(space.domain.centre + draws - 0.5)
 
 
 def _listed(texts: list[str]) -> str:
