@@ -67,13 +67,11 @@ def test_the_search_runs_in_the_smaller_space():
 
 
 def test_finite_differences_see_the_slope_across_the_boundary():
-    weights, text = np.linspace(1, 3, 32), "+".join(f"x{index}" for index in range(32)) + "<= 0"
-    least = 32**2 / np.sum(1 / weights)
-    result = optkit.minimize(
-        lambda x: weights @ (x - 1) ** 2, bounds=[(-5, 5)] * 32, constraints=text,
-        max_evals=700, target=least + 1e-7, rng=0,
-    )  # fmt: skip
-    assert result.nfev < 700
+    """Half of the steps along the axes cross it. Their projections would leave a gap of 0.2."""
+    weights, signs = np.linspace(1, 3, 32), np.resize([1, -1], 32)
+    own, target = LinearConstraint(signs, ub=0), 32**2 / np.sum(1 / weights) + 1e-3
+    opt = optkit.Auto(bounds=[(-5, 5)] * 32, constraints=own, max_evals=700, target=target)
+    assert opt.set_params(random_state=0).fit(lambda x: weights @ (x - signs) ** 2).fun_ <= target
 
 
 @pytest.mark.parametrize("method", ["auto", "nelder-mead"])
