@@ -1,7 +1,7 @@
 """The geometry that a strategy searches in."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,6 +53,8 @@ class Domain:
     wide_box: tuple[Array, Array] | None = None
     #: Which variables of a named space are categories; None for a box. See `categorical`.
     choices: Mask | None = None
+    #: For each categorical variable whose choices are numbers, the rank of each choice.
+    ranks: Mapping[int, Array] = field(default_factory=dict)
     #: How many values each variable has, if the grid does not tell: an integer that is searched by
     #: its logarithm has no grid.
     sizes: Array | None = None

@@ -17,6 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from optkit._input import checks
 from optkit._numerics.arrays import Array
 
 #: A number is on a step if it misses by no more than this share of one. Optuna allows the same.
@@ -228,6 +229,11 @@ class Choice(Encoding):
     def column(self, numbers: Array) -> np.ndarray:
         choices = np.fromiter(self.choices, dtype=object, count=len(self.choices))
         return choices[numbers.astype(int)]
+
+    def ranks(self) -> np.ndarray | None:
+        """Of each choice, if three or more are numbers. Others, such as None, rank highest."""
+        keys = [float(each) if checks.is_real(each) else math.inf for each in self.choices]
+        return np.argsort(keys, kind="stable").argsort() if np.isfinite(keys).sum() >= 3 else None
 
     def describe(self) -> dict[str, Any]:
         return {"type": "categorical", "choices": [*map(_label, self.choices)]}

@@ -59,10 +59,15 @@ class NamedSpace(Space):
             box = Box(bounds, None, start, self._steps(self._sigma0, box), integrality)
         super().__init__(box)
         self.x0 = row
+        free = [
+            encoding for encoding, is_free in zip(self.encodings, box.free, strict=True) if is_free
+        ]
+        ranks = {axis: e.ranks() for axis, e in enumerate(free) if isinstance(e, Choice)}
         self.domain = dataclasses.replace(
             box.domain,
-            choices=np.array([isinstance(e, Choice) for e in self.encodings])[box.free],
-            sizes=np.array([float(e.size) for e in self.encodings])[box.free],
+            choices=np.array([isinstance(e, Choice) for e in free], dtype=bool),
+            ranks={axis: order for axis, order in ranks.items() if order is not None},
+            sizes=np.array([float(e.size) for e in free]),
             conditions=tuple(self._graph.in_domain(self.encodings, box)),
         )
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from optkit._models.gaussian_process import GaussianProcess
+from optkit._models.gaussian_process import CATEGORY_DISTANCE, GaussianProcess
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._watch.snapshot import Snapshot
@@ -102,7 +102,7 @@ def _cross_validated(
     rng, folds = np.random.default_rng(0), np.arange(len(rows)) % N_FOLDS
     predictions, effects = np.empty(len(rows)), np.zeros(len(categorical))
     for is_tested in folds == np.arange(N_FOLDS)[:, None]:
-        model = GaussianProcess(categorical)
+        model = GaussianProcess(CATEGORY_DISTANCE * categorical)
         model.fit(inputs[~is_tested], targets[~is_tested], N_STEPS)
         predictions[is_tested] = model.predict(inputs[is_tested])[0]
         effects += _total_effects(model, run, rows, rng)

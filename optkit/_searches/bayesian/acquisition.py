@@ -23,12 +23,17 @@ _STEPS = [np.geomspace(least, largest, N_MUTANTS)[:, None] for least, largest in
 
 
 def minimize_acquisition(
-    acquisition: Callable[[Array], Array], parents: Array, box: SearchBox, rng: np.random.Generator
+    acquisition: Callable[[Array], Array],
+    parents: Array,
+    reach: float,
+    box: SearchBox,
+    rng: np.random.Generator,
 ) -> Array:
-    """Every mutant that was tried, the best first."""
+    """Every mutant that was tried, the best first. Steps are multiplied by `reach`."""
     points, scores = parents[:0], np.empty(0)
     for steps in _STEPS:
-        mutants = mutate(parents, steps, box, rng)
+        chosen = parents[rng.integers(len(parents), size=len(steps))]
+        mutants = box.snap(mutate_each(chosen, reach * steps, box.widths, box.domain, rng))
         points = np.concatenate([points, mutants])
         scores = np.concatenate([scores, acquisition(box.as_inputs(mutants))])
         order = scores.argsort(kind="stable")
@@ -36,12 +41,6 @@ def minimize_acquisition(
         _, distinct = np.unique(scores, return_index=True)
         parents = points[distinct[:N_PARENTS]]
     return points
-
-
-def mutate(parents: Array, steps: Array, box: SearchBox, rng: np.random.Generator) -> Array:
-    """A mutant for each row of `steps`."""
-    points = parents[rng.integers(len(parents), size=len(steps))]
-    return box.snap(mutate_each(points, steps, box.widths, box.domain, rng))
 
 
 def mutate_each(

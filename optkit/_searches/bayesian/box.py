@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from optkit._models.gaussian_process import CATEGORY_DISTANCE
 from optkit._numerics.arrays import Array, Mask
 from optkit._searches.starts import latin_hypercube
 from optkit._space.domain import Domain
@@ -12,6 +13,9 @@ REACH = 2
 MARGIN = 0.25
 #: Points up to so many widths from the middle are modelled. Further ones would swamp the trend.
 FURTHEST = 1.5
+#: Categories that are numbers differ by their ranks, and at first by only this beside that. If the
+#: values do not bear the order out, the length scales shift the weight.
+ORDERED_DISTANCE = 0.15
 
 
 class SearchBox:
@@ -22,8 +26,17 @@ class SearchBox:
 
     def __init__(self, domain: Domain, start: Array | None, step: Array | None) -> None:
         self.domain = domain
+        # The last place, which is 0, is that of an inactive category.
+        self._ranks = {
+            axis: np.append((ranks + 0.5) / len(ranks) - 0.5, 0.0)
+            for axis, ranks in domain.ranks.items()
+        }
         self._step = step if start is None else None  #: Until there is a point to step from.
         self._begin(domain.centre if start is None else start, step)
+        distances = CATEGORY_DISTANCE * domain.categorical
+        distances[list(domain.ranks)] = ORDERED_DISTANCE
+        #: For each input: see `GaussianProcess`.
+        self.distances = np.append(distances, np.zeros(len(domain.ranks)))
 
     def follow(self, best: Array) -> None:
         if self._step is not None:
@@ -43,7 +56,10 @@ class SearchBox:
         return (np.abs(points - self._middle) / self.widths).max(axis=1) <= FURTHEST
 
     def as_inputs(self, points: Array) -> Array:
-        """In a centred unit cube. An inactive number is 0, and an inactive category one more."""
+        """In a centred unit cube. An inactive number is 0, and an inactive category one more.
+
+        Categories that are numbers also give their ranks, as further inputs at the end.
+        """
         domain = self.domain
         inputs = (points - self._middle) / self.widths
         if domain.has_categories:
@@ -51,7 +67,8 @@ class SearchBox:
             inputs = np.where(domain.categorical, indices, inputs)
         if domain.conditions:
             inputs = np.where(domain.active(points), inputs, -1.0 * domain.categorical)
-        return inputs
+        ranks = [order[inputs[:, axis].astype(int)] for axis, order in self._ranks.items()]
+        return np.column_stack([inputs, *ranks]) if ranks else inputs
 
     def _begin(self, start: Array, step: Array | None) -> None:
         domain = self.domain

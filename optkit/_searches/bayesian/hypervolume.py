@@ -38,10 +38,10 @@ class HypervolumeScorer:
 
     skill = 0.0  #: It is not measured.
 
-    def __init__(self, context: Context) -> None:
-        self._history, categorical = context.history, context.domain.categorical
-        self._models = [ValueModel(categorical, noisy=False) for _ in range(context.n_objectives)]
-        self._feasibility, self._rng = FeasibilityModel(categorical), context.rng
+    def __init__(self, context: Context, distances: Array) -> None:
+        self._history = context.history
+        self._models = [ValueModel(distances, noisy=False) for _ in range(context.n_objectives)]
+        self._feasibility, self._rng = FeasibilityModel(distances), context.rng
         self._nodes: Array | None = None  #: Warped, in a row for each objective.
 
     def parents(self, seen: Rows) -> Array:
@@ -83,7 +83,7 @@ class HypervolumeScorer:
                 model.process.expect(inputs)
         self._feasibility.expect(inputs)
 
-    def score(self, inputs: Array) -> Array:
+    def score(self, reach: float, inputs: Array) -> Array:
         """Until a point is feasible, it goes by the probability of that alone."""
         scores = -FEASIBILITY_POWER * self._feasibility.log_probability(inputs)
         if not len(self._front):

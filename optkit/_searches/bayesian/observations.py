@@ -24,7 +24,7 @@ def observations(history: History, box: SearchBox, *, noisy: bool) -> Rows:
     box.follow(rows.points[0])
     kept = np.flatnonzero(box.is_near(rows.points))
     if not noisy:
-        weights = np.sqrt(np.arange(box.domain.dim) + np.pi)  # No two cells get one sum.
+        weights = np.sqrt(np.arange(len(box.distances)) + np.pi)  # No two cells get one sum.
         cells = np.rint(box.as_inputs(rows.points[kept]) / RESOLUTION).dot(weights)
         kept = kept[np.sort(np.unique(cells.round(6), return_index=True)[1])]
     best, others = np.split(kept, [CAPACITY // 2])

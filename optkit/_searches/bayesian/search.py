@@ -1,8 +1,11 @@
 """Proposes the point that Gaussian processes of the history score best."""
 
+from functools import partial
+
 import numpy as np
 
 from optkit._data.history import Rows as Observations
+from optkit._models.gaussian_process import USUAL_DIM
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
 from optkit._searches.base import Batch, Context, Rows, Strategy
@@ -24,6 +27,10 @@ FEASIBILITY_PATIENCE = 5
 #: A few steps from the last fit keep up with a new point. The limit is for points that came all
 #: at once, as after a restore.
 FIT_STEPS_PER_POINT, MAX_FIT_STEPS = 2, 10
+#: In many variables there is always more to explore, so a rugged function's best point would never
+#: be refined. Up to this share of the proposals are therefore local, with this reach. Half of that
+#: share is reached once `STALL` evaluations have brought no gain.
+MAX_LOCAL_SHARE, LOCAL_REACH, STALL = 0.9, 0.4, 10
 
 
 class BayesianSearch(Strategy):
@@ -43,7 +50,7 @@ class BayesianSearch(Strategy):
         self._box = SearchBox(self.domain, start, context.step)
         self._design: Array | None = None  #: What is left of it, once it is drawn.
         kind = HypervolumeScorer if context.n_objectives > 1 else PointScorer
-        self._scorer = kind(context)
+        self._scorer = kind(context, self._box.distances)
         self._n_fitted = 0  #: The evaluations of the run at the last fit.
         self._needs_restoration = False
 
@@ -104,12 +111,24 @@ class BayesianSearch(Strategy):
         pending = box.as_inputs(history.pending.points)
         if len(pending):
             scorer.expect(pending)
-        ranked = minimize_acquisition(scorer.score, scorer.parents(seen), box, self.rng)
+        reach = self._draw_reach(seen)
+        score = partial(scorer.score, reach)
+        ranked = minimize_acquisition(score, scorer.parents(seen), reach, box, self.rng)
         taken = pending if self.context.noisy else np.concatenate([inputs, pending])
         return first_new(ranked, taken, box)
 
+    def _draw_reach(self, seen: Observations) -> float:
+        """The factor on the steps and on the weight of the uncertainty: below 1 to stay local."""
+        n_stalled = self._history.n_evals - 1 - seen.numbers[0]
+        chance = MAX_LOCAL_SHARE * n_stalled / (n_stalled + STALL)
+        is_local = self.rng.random() < chance * (1 - USUAL_DIM / self.domain.dim)
+        return LOCAL_REACH if is_local and not self.context.noisy else 1.0
+
 
 def central_start(context: Context) -> Array:
-    """The centre. Categories have none, and are drawn."""
+    """The centre. Categories have none, and are drawn, unless they are numbers."""
     domain = context.domain
-    return domain.snap(np.where(domain.categorical, context.draw_starts(1)[0], domain.centre))
+    start = np.where(domain.categorical, context.draw_starts(1)[0], domain.centre)
+    for axis, ranks in domain.ranks.items():
+        start[axis] = domain.lowest[axis] + ranks.argsort()[len(ranks) // 2] * domain.grid[axis]
+    return domain.snap(start)

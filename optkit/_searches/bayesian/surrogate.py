@@ -43,8 +43,8 @@ LEAST_STD = 1e-6
 class ValueModel:
     """A process of one objective, which predicts *warped* values: standardized logarithms."""
 
-    def __init__(self, categorical: Mask, *, noisy: bool) -> None:
-        self.process = GaussianProcess(categorical, NOISY_PRIOR if noisy else None)
+    def __init__(self, distances: Array, *, noisy: bool) -> None:
+        self.process = GaussianProcess(distances, NOISY_PRIOR if noisy else None)
         self._offset = OFFSET_PRIOR[0]
         #: Kendall's τ between the better half of the values and their leave-one-out predictions:
         #: 1 at best, and about 0 if the model knows nothing.
@@ -95,8 +95,8 @@ class FeasibilityModel:
     noise term tells failures that happen at random from those that fill a region.
     """
 
-    def __init__(self, categorical: Mask) -> None:
-        self._categorical = categorical
+    def __init__(self, distances: Array) -> None:
+        self._distances = distances
         self._processes: dict[int, GaussianProcess] = {}  #: By their first column of the table.
 
     def __bool__(self) -> bool:
@@ -111,7 +111,7 @@ class FeasibilityModel:
         if has_failed.any() and not has_failed.all():
             targets[0] = np.where(has_failed, 1.0, -1.0)
         self._processes = {
-            key: self._processes.get(key) or GaussianProcess(self._categorical) for key in targets
+            key: self._processes.get(key) or GaussianProcess(self._distances) for key in targets
         }
         for key, values in targets.items():
             rows = ~np.isnan(values)
@@ -137,10 +137,10 @@ class FeasibilityModel:
 class PointScorer:
     """Scores points for one objective, the lower the better."""
 
-    def __init__(self, context: Context) -> None:
-        self._history, categorical = context.history, context.domain.categorical
-        self.objective = ValueModel(categorical, noisy=context.noisy)
-        self._feasibility = FeasibilityModel(categorical)
+    def __init__(self, context: Context, distances: Array) -> None:
+        self._history = context.history
+        self.objective = ValueModel(distances, noisy=context.noisy)
+        self._feasibility = FeasibilityModel(distances)
         self._best: float | None = None  #: The least mean of a feasible point, if there is one.
 
     @property
@@ -171,15 +171,15 @@ class PointScorer:
             self.objective.process.expect(inputs)
         self._feasibility.expect(inputs)
 
-    def score(self, inputs: Array) -> Array:
-        """The confidence bound μ - κ σ, while no point has failed or violated a constraint.
+    def score(self, reach: float, inputs: Array) -> Array:
+        """The confidence bound μ - reach κ σ, while no point has failed or violated a constraint.
 
         After that it is the expected improvement times a power of the probability of feasibility,
         or that alone until a point is feasible; as a negated logarithm.
         """
         if not self._feasibility:
             means, stds = self.objective.process.predict(inputs)
-            return means - KAPPA * stds
+            return means - reach * KAPPA * stds
         scores = -FEASIBILITY_POWER * self._feasibility.log_probability(inputs)
         if self._best is not None:
             means, stds = self.objective.process.predict(inputs)
