@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optkit._numerics.arrays import Array, Mask
-from optkit._watch.variables import StoredVariable
+from optkit._space.stored import StoredVariable
 
 #: A continuous variable is near a bound within this share of its range, on its own scale.
 #: Searches that map the real line into the bounds approach one without ever reaching it.

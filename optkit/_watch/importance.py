@@ -18,8 +18,8 @@ from scipy.stats import rankdata
 from optkit._models.gaussian_process import CATEGORY_DISTANCE, GaussianProcess
 from optkit._numerics.arrays import Array
 from optkit._numerics.threads import single_threaded_if_small
+from optkit._space.stored import active
 from optkit._watch.snapshot import Snapshot
-from optkit._watch.variables import active
 
 #: The most points in the sample, since a fit takes time in their cube, and the most that are
 #: considered for it.

@@ -13,8 +13,8 @@ from optkit._checkpoint.reading import as_checkpoint, read_contents
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.space import column_name
+from optkit._space.stored import StoredVariable, active, known_excess, variables_of
 from optkit._watch.fronts import front_of
-from optkit._watch.variables import StoredVariable, active, known_excess, variables_of
 
 #: Positive numbers are shown on a logarithmic scale if they span this factor.
 WIDE = 100

@@ -2,7 +2,7 @@
 
 import math
 
-from optkit._watch.variables import StoredVariable
+from optkit._space.stored import StoredVariable
 
 #: A list of choices, or a single label, is cut off at so many characters.
 MAX_LABEL = 60

@@ -16,8 +16,8 @@ from optkit._data.results import Signs, violation
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._space.space import column_name
+from optkit._space.stored import StoredVariable, variables_of
 from optkit._watch.fronts import front_of
-from optkit._watch.variables import StoredVariable, variables_of
 
 
 class History(NamedTuple):

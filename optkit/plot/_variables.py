@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from optkit._numerics.arrays import Array
-from optkit._watch.variables import StoredVariable, active
+from optkit._space.stored import StoredVariable, active
 from optkit.plot._axes import Names, chosen_names, count_along_x, plain, style_axes
 from optkit.plot._runs import FrontHistory, History, history_of
 

@@ -76,7 +76,9 @@ class HypervolumeScorer:
     def expect(self, inputs: Array) -> None:
         """Count the points that are out as observed, with their predicted outputs."""
         if len(self._front):
-            means = [model.unwarp(model.process.predict(inputs)[0]) for model in self._models]
+            means = [
+                model.warping.unwarp(model.process.predict(inputs)[0]) for model in self._models
+            ]
             likely = np.transpose(means)[self._feasibility.is_likely(inputs)]
             self._front = np.concatenate([self._front, likely])
             for model in self._models:
@@ -109,5 +111,5 @@ class HypervolumeScorer:
         distances = np.geomspace(*NODE_DISTANCES, N_NODES)
         radii = reaches + distances
         nodes = self._reference - radii[:, None] * rays * self._widths
-        warped = [model.warp(row) for model, row in zip(self._models, nodes.T, strict=True)]
+        warped = [model.warping.warp(row) for model, row in zip(self._models, nodes.T, strict=True)]
         return np.array(warped, np.float32), distances * radii ** (count - 1)

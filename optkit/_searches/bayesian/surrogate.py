@@ -1,8 +1,6 @@
 """Gaussian processes for the value and the constraints, and what they make of a new point.
 
-The value f is modelled as log(gap + c·m), where the gap is f less its lowest value and m the median
-gap. So a few very bad values do not hide the differences among the good ones. The *offset* c
-maximizes the posterior, which includes the Jacobian of that map.
+The value is modelled on the scale of a `Warping`, whose offset maximizes the posterior.
 """
 
 import math
@@ -12,6 +10,7 @@ from scipy.special import erfcx, log_ndtr
 
 from optkit._data.history import Rows, typical_sizes
 from optkit._models.gaussian_process import GaussianProcess
+from optkit._models.warping import Warping
 from optkit._numerics.arrays import Array, Mask
 from optkit._searches.base import Context
 from optkit._searches.bayesian.acquisition import N_PARENTS
@@ -52,40 +51,23 @@ class ValueModel:
 
     def fit(self, inputs: Array, values: Array, n_steps: int) -> bool:
         """Take these observations, and say whether any two values differ."""
-        gaps, process = _gaps(values), self.process
+        warping, process = Warping(values, self._offset), self.process
+        self.warping, gaps = warping, warping.gaps
         n_steps = n_steps if gaps.any() else 0
-        self._values, median = values, float(np.median(gaps))
-        process.fit(inputs, _warped(gaps, self._offset * median)[0], n_steps)
-
-        def log_posterior(offset: float) -> float:
-            warped, log_jacobian = _warped(gaps, offset * median)
-            deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
-            return process.log_likelihood(warped) + log_jacobian - deviation**2 / 2
-
+        process.fit(inputs, warping.warped, n_steps)
         if n_steps and len(gaps) >= LEAST_POINTS:
-            lower = max(self._offset / OFFSET_STEP, LEAST_OFFSET)
-            self._offset = max(self._offset, lower, self._offset * OFFSET_STEP, key=log_posterior)
-            process.replace_values(_warped(gaps, self._offset * median)[0])
-            better = gaps <= median
+            others = max(self._offset / OFFSET_STEP, LEAST_OFFSET), self._offset * OFFSET_STEP
+            warpings = {self._offset: warping} | {each: Warping(values, each) for each in others}
+            self._offset = max(warpings, key=lambda each: self._log_posterior(each, warpings[each]))
+            self.warping = warpings[self._offset]
+            process.replace_values(self.warping.warped)
+            better = gaps <= np.median(gaps)
             self.skill = kendall(gaps[better], process.left_out()[better])
         return bool(gaps.any())
 
-    def warp(self, values: Array) -> Array:
-        """It is -inf for a value so low that the model rules it out."""
-        pole, width, mean, std = self._warping()
-        with np.errstate(divide="ignore"):
-            return (np.log(np.maximum(values - pole, 0) / width) - mean) / std
-
-    def unwarp(self, warped: Array) -> Array:
-        pole, width, mean, std = self._warping()
-        return pole + width * np.exp(mean + std * warped)
-
-    def _warping(self) -> tuple[float, float, float, float]:
-        """The pole, the values' range, and the mean and the deviation of the logarithms."""
-        gaps, width = _gaps(self._values), float(np.ptp(self._values)) or 1.0
-        shift = self._offset * float(np.median(gaps)) or 1.0
-        logs = np.log(gaps + shift)
-        return self._values.min() - shift * width, width, logs.mean(), logs.std() or 1.0
+    def _log_posterior(self, offset: float, warping: Warping) -> float:
+        deviation = math.log(offset / OFFSET_PRIOR[0]) / OFFSET_PRIOR[1]
+        return self.process.log_likelihood(warping.warped) + warping.log_jacobian - deviation**2 / 2
 
 
 class FeasibilityModel:
@@ -208,16 +190,3 @@ def _constraint_targets(table: Array, tolerance: float) -> dict[int, Array]:
             scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
         targets[column] = np.arcsinh(np.fmax.reduce(scaled, axis=1))
     return targets
-
-
-def _gaps(values: Array) -> Array:
-    """Scaled so that the largest is 1, unless all are 0."""
-    gaps = values / 4 - values.min() / 4  # So that no difference overflows.
-    return gaps / (gaps.max() or 1.0)
-
-
-def _warped(gaps: Array, shift: float) -> tuple[Array, float]:
-    """The standardized logarithms, and the logarithm of that map's Jacobian."""
-    logs = np.log(gaps + (shift or 1.0))
-    std = logs.std() or 1.0
-    return (logs - logs.mean()) / std, -logs.sum() - len(logs) * math.log(std)

@@ -9,8 +9,8 @@ import numpy as np
 from optkit._html.charts import Axis
 from optkit._numerics.arrays import Array
 from optkit._numerics.pareto import LARGEST
+from optkit._space.stored import StoredVariable
 from optkit._watch.snapshot import is_wide
-from optkit._watch.variables import StoredVariable
 from optkit._watch.wording import shortened
 
 #: The most intervals between ticks, and the most categories that are named.
