@@ -34,7 +34,8 @@ def minimize(
     ----------
     fun : callable
         Takes an array of shape (D,), or a dict with a `space`, and returns a number, or one for
-        each entry if ``direction`` is a list. NaN marks a failed point.
+        each entry if ``direction`` is a list. With ``objective``, it returns a dict of named
+        numbers. NaN marks a failed point.
     x0 : array of shape (D,), or dict with a `space`, optional
         A start, which is evaluated first. Needed only where `bounds` leaves a side open.
     args : tuple, optional
@@ -62,12 +63,13 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         With ``x``, ``fun``, ``nfev``, ``nit``, ``success``, ``status`` and ``message``;
-        ``params``, the best point as a dict, if there is a `space`; ``evaluations``, a table of
-        all; ``maxcv``, the largest violation of a constraint; ``history``, the improvements;
-        ``nfev_by_part``, the evaluations that each part of the method spent; ``found_by``,
-        the part that found ``x``; and if noisy ``fun_stderr``, the standard error of ``fun``.
-        With several objectives, ``x``, ``fun``, ``params`` and ``found_by`` have a row for each
-        point of the Pareto front, sorted by the first objective.
+        ``params``, the best point as a dict, if there is a `space`; ``outputs``, if ``objective``
+        is given; ``margins``, by how much each constraint that is text holds; ``evaluations``, a
+        table of all; ``maxcv``, the largest violation of a constraint; ``history``, the
+        improvements; ``nfev_by_part``, the evaluations that each part of the method spent;
+        ``found_by``, the part that found ``x``; and if noisy ``fun_stderr``, the standard error.
+        With several objectives, ``x``, ``fun``, ``params``, ``outputs``, ``margins`` and
+        ``found_by`` have a row for each point of the Pareto front, sorted by the first objective.
         If `fun` raises, or on Ctrl-C, the result so far is the exception's attribute
         ``optkit_result``.
 

@@ -15,8 +15,8 @@ AMALGAM = (
     "min_multiplier integer_handling"
 )
 SHARED = (
-    "space direction bounds init_bounds x0 sigma0 integrality constraints max_evals max_iter "
-    "max_time target tol max_stall ftol constraint_tol noisy warm_start random_state"
+    "space objective direction bounds init_bounds x0 sigma0 integrality constraints max_evals "
+    "max_iter max_time target tol max_stall ftol constraint_tol noisy warm_start random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {
@@ -92,7 +92,7 @@ def test_the_parameters_in_their_order(function):
 def test_the_members_of_every_optimizer():
     members = "fit minimize ask tell set_params done n_evals_ x_ fun_ fun_stderr_ maxcv_ history_"
     own = public(dir(optkit.Optimizer)) - {*dir(BaseEstimator), "set_fit_request"} | {"set_params"}
-    assert own == {*f"{SHARED} {members} result_ params_ evaluations_".split()}
+    assert own == {*f"{SHARED} {members} result_ params_ outputs_ evaluations_".split()}
     base = set(dir(optkit.Optimizer))
     assert {name: public(dir(kind)) - base for name, kind in OPTIMIZERS.items()} == {
         name: set(members.split()) for name, members in OWN.items()

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from optkit._data.direction import direction_of, signs_of
+from optkit._data.outputs import Scorer
 from optkit._data.results import RETURNED, Evaluation, Signs, failure_of
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -30,6 +31,8 @@ NOTES = (
     "bounds",
     "variables",
     "known",
+    "objective",
+    "comparisons",
     "constraint_tol",
     "noisy",
     "retry_failed",
@@ -60,9 +63,22 @@ class Contents:
     def has_only_errors(self) -> bool:
         """Whether the function returned from none of the evaluations, if there are any."""
         return all(
-            math.isnan(evaluation.value) and not (evaluation.failure or "").startswith(RETURNED)
-            for evaluation in self.evaluations
+            math.isnan(each.value)
+            and not (each.outputs or (each.failure or "").startswith(RETURNED))
+            for each in self.evaluations
         )
+
+    @property
+    def output_names(self) -> list[str]:
+        """Those of the evaluations that have a value."""
+        rows = (each.outputs for each in self.evaluations if each.value < math.inf)
+        return [*{name: None for outputs in rows for name in outputs or ()}]
+
+    def rescore(self, scorer: Scorer) -> None:
+        """Take the values from the outputs, and add the constraints that follow from them."""
+        self.evaluations[:] = map(scorer.rescore, self.points, self.evaluations)
+        if any(self.latest(name) != now for name, now in scorer.roles.describe().items()):
+            self.end = None
 
     @property
     def n_constraint_values(self) -> int | None:
@@ -124,6 +140,8 @@ def evaluation_line(
     record: dict[str, Any] = {"x": x.tolist(), "fun": numbers if len(signs) > 1 else numbers[0]}
     if evaluation.constraints is not None:
         record["constraints"] = [spelled(number) for number in evaluation.constraints.tolist()]
+    if evaluation.outputs is not None:
+        record["outputs"] = {name: spelled(each) for name, each in evaluation.outputs.items()}
     record["part"] = part
     record["duration"] = None if math.isnan(evaluation.duration) else round(evaluation.duration, 9)
     if failure := evaluation.failure or failure_of(objectives, signs):
@@ -235,6 +253,9 @@ def _add(contents: Contents, record: Any) -> None:
     if x.shape != (dim,):
         raise ValueError(f"x does not have {dim} numbers")
     evaluation = _evaluation(record, contents.signs)
+    if "outputs" in record:
+        outputs = {name: float(each) for name, each in dict(record["outputs"]).items()}
+        evaluation = evaluation._replace(outputs=outputs)
     if notes := {name: record[name] for name in NOTES if name in record}:
         if notes.get("max_evals") is not None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])

@@ -1,5 +1,6 @@
 """A checkpoint for users to look at."""
 
+import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from optkit._checkpoint.format import Contents, parse
+from optkit._data.outputs import Scorer, output_columns
 from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
+from optkit._space.stored import columns_of, roles_of, variables_of
 
 #: What a later call may change in the problem.
-CHANGEABLE = "bounds", "variables", "known", "constraint_tol", "noisy"
+CHANGEABLE = "bounds", "variables", "known", "objective", "comparisons", "constraint_tol", "noisy"
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ class Checkpoint:
     fun : array of shape (n,), or with several objectives a row for each point
         Their values. A failed point has NaN.
     constraints : array of shape (n, m)
-        The constraints' values, feasible at ≤ 0. Without constraints, m is 0.
+        The constraints' values, feasible at ≤ 0. Without constraints, m is 0. Texts that name
+        outputs come last.
     header : dict
         The file's first line, with the bounds or variables, ``constraint_tol`` and ``noisy`` of
         the latest call.
@@ -35,6 +39,8 @@ class Checkpoint:
         The seconds that each evaluation took, or NaN if that is not known.
     failure : list of str or None
         Why each evaluation failed, if it did and that is known.
+    outputs : dict
+        An array of shape (n,) for each named output, with NaN where it did not come.
     """
 
     x: Array
@@ -43,6 +49,7 @@ class Checkpoint:
     header: dict[str, Any]
     duration: Array
     failure: list[str | None]
+    outputs: dict[str, Array]
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
@@ -57,7 +64,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     -------
     Checkpoint
         With the columns ``x``, ``fun``, ``constraints``, ``duration`` and ``failure``, and the
-        dict ``header``.
+        dicts ``outputs`` and ``header``.
     """
     return as_checkpoint(read_contents(checked_path("path", path)))
 
@@ -74,6 +81,13 @@ def read_contents(file: Path) -> Contents:
         contents = parse(again, file)
     if contents.header is None:
         raise ValueError(f"{file} holds no checkpoint yet")
+    if contents.latest("objective"):
+        try:
+            header = _latest_header(contents)
+            columns = functools.partial(columns_of, variables_of(header))
+            contents.rescore(Scorer(roles_of(header), contents.signs, columns))
+        except (LookupError, TypeError, ValueError) as error:
+            raise ValueError(f"checkpoint {file} is damaged: {error}") from None
     return contents
 
 
@@ -82,15 +96,21 @@ def as_checkpoint(contents: Contents) -> Checkpoint:
     results = Evaluations.of(contents.evaluations)
     table = results.table(results.n_constraints)
     values = results.objective_table(len(contents.signs)) * contents.signs
-    latest = {name: contents.latest(name) for name in CHANGEABLE}
     return Checkpoint(
         x=np.reshape(contents.points, (len(table), contents.header["dimension"])),
         fun=values if values.shape[1] > 1 else values[:, 0],
         constraints=table[:, 1:],
-        header=contents.header | {name: new for name, new in latest.items() if new is not None},
+        header=_latest_header(contents),
         duration=np.array(results.durations, dtype=float),
         failure=results.failures or [],
+        outputs=output_columns(results.outputs or []),
     )
+
+
+def _latest_header(contents: Contents) -> dict[str, Any]:
+    assert contents.header is not None
+    latest = {name: contents.latest(name) for name in CHANGEABLE}
+    return contents.header | {name: new for name, new in latest.items() if new is not None}
 
 
 def checked_path(name: str, path: Any) -> Path:

@@ -13,12 +13,15 @@ from optkit._input import checks
 from optkit._input.signatures import constraint_args
 from optkit._input.sizes import ConstraintCountError, check_constraint_count
 from optkit._numerics.arrays import Array, Mask
-from optkit._space.formulas import parse
-from optkit._space.known.region import Known, Linear
+from optkit._space.formulas import Comparison, parse
+from optkit._space.known.region import Known, Linear, Variables
+from optkit._space.roles import Roles, objective_names
 from optkit._space.space import Space, WithArgument
 
 _SIGNS = np.array([-1.0, 1.0])
 _DICT_KEYS = ("type", "fun", "args", "jac")
+#: A tolerance above this share of a constraint's limit is unlikely to be meant.
+LOOSE_SHARE = 0.1
 SAME_COUNT = (
     "The number of a constraint's values must not change: fill up with values that meet it, or "
     "return only the worst"
@@ -95,6 +98,9 @@ class Layout(NamedTuple):
 
     bands: tuple[_BandLayout, ...] = ()
 
+    def followed_by(self, begins_equality: Mask) -> "Layout":
+        return Layout((*self.bands, _BandLayout(0, begins_equality, False)))
+
     def equalities(self, count: int) -> Mask | None:
         """Which of `count` columns are an h that is followed by its -h, if that can be told.
 
@@ -159,27 +165,52 @@ class Constraints:
         return values
 
 
-def sort_constraints(space: Space, own: Any, of_fit: Any = None) -> tuple[list[Known], Constraints]:
-    """The known ones and the others, among those of an optimizer and those given to its `fit`.
+def sort_constraints(
+    space: Space, objective: Any, own: Any, of_fit: Any = None
+) -> tuple[list[Known], Constraints, Roles]:
+    """The constraints of an optimizer and of its `fit`: known ones, functions, and all the texts.
 
-    Text is known. So is a matrix of the optimizer's own, whereas one of `fit` is evaluated.
+    Text on variables alone is known. So is a matrix of the optimizer's own, whereas one of `fit`
+    is evaluated. Text may name outputs only if `objective` does.
     """
     if isinstance(own, Iterator):
         raise TypeError(f"constraints must be a list, which can be read again, got {own!r}")
     known: list[Known] = []
-    bands, names = [], None
+    bands, comparisons, objectives = [], [], objective_names(objective)
+    columns = _columns(space) if objectives else {}
     for given, is_own in (own, True), (of_fit, False):
         for label, one in _labelled(given):
             if isinstance(one, str):
-                names = names or dict.fromkeys(map(space.name_of, range(space.dim)))
-                known.append(parse(label, one, names))
+                columns = columns or _columns(space)
+                comparisons.append(parse(label, one, None if objectives else columns))
+                known += [comparisons[-1]] * (comparisons[-1].names <= columns.keys())
                 continue
             band = _parse(label, one, space)  # This also checks a matrix.
             if is_own and isinstance(one, LinearConstraint):
                 known += _rows_of(label, one, space)
             else:
                 bands.append(band)
-    return known, Constraints(tuple(bands))
+    roles = Roles(objectives, tuple(comparisons), frozenset(columns))
+    if roles.names_variables:  # This refuses a category that is not a number.
+        named = set(objectives).union(*(each.names for each in roles.measured))
+        Variables(space, [columns[name] for name in columns.keys() & named])
+    return known, Constraints(tuple(bands)), roles
+
+
+def warn_of_small_limits(comparisons: Iterable[Comparison], tolerance: float) -> None:
+    """A limit in SI units, such as 2 ns, may be far below the default tolerance."""
+    for each in comparisons:
+        terms = each.terms() or {"": 0.0}
+        if 0 < abs(terms[""]) * LOOSE_SHARE < tolerance:
+            checks.warn(
+                f"constraint_tol={tolerance:g} lets points pass that are far from {each.text!r}: "
+                "give a smaller one, or write the constraint in units that make its limit near 1",
+                UserWarning,
+            )
+
+
+def _columns(space: Space) -> dict[str, int]:
+    return {space.name_of(column): column for column in range(space.dim)}
 
 
 def _labelled(given: Any) -> list[tuple[str, Any]]:

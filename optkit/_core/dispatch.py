@@ -14,6 +14,7 @@ from optkit._core.objective import Objective
 from optkit._core.progress import Progress
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
+from optkit._data.outputs import lacks_output
 from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
 from optkit._input.sizes import ConstraintCountError
@@ -114,7 +115,10 @@ class Dispatcher:
             return None
         outcome = self._read(report)
         if isinstance(outcome, Evaluation):
-            return self._record(report.x, outcome)
+            answer = self._record(report.x, outcome)
+            if lacks_output(outcome):
+                self._note_lack(report, outcome)
+            return answer
         return self._fail(report, outcome)
 
     def settle(self, only: Job | None = None) -> None:
@@ -182,7 +186,7 @@ class Dispatcher:
         if report.error is not None:
             return report.error
         try:
-            return self._objective.read(report.value, report.duration)
+            return self._objective.read(report.x, report.value, report.duration)
         except (TypeError, ValueError) as refusal:
             return refusal
 
@@ -195,6 +199,17 @@ class Dispatcher:
         answer = self._record(report.x, Evaluation(math.nan, None, report.duration, reason))
         self._warn_of_failure(report.x, reason, error)
         return answer
+
+    def _note_lack(self, report: Report, evaluation: Evaluation) -> None:
+        """Until some point has had every output, a missing one is no fault of its point."""
+        if not (self._tolerant and self._has_had_value):
+            self._objective.refuse_lack(evaluation)
+        self._warn_of_failure(report.x, str(evaluation.failure), Lost())
+
+    @property
+    def _has_had_value(self) -> bool:
+        unsettled = (each.value for job in self._jobs for each in job.evaluations.values())
+        return any(value < math.inf for value in [self._run.record.incumbent.best.fun, *unsettled])
 
     def _record(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
         job, _ = self._answer(x, evaluation)

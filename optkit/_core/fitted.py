@@ -48,6 +48,15 @@ class FittedAttributes:
         return result.summarize(self._fitted_run()).fun
 
     @property
+    def outputs_(self) -> Any:
+        """With `objective`, every output at `x_`; with several objectives, a list of such dicts."""
+        if not (run := self._fitted_run()).space.roles:
+            raise AttributeError(
+                "outputs_ needs named outputs, and objective to name one: use fun_"
+            )
+        return result.summarize(run).outputs
+
+    @property
     def fun_stderr_(self) -> float:
         """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
         return result.summarize(self._fitted_run()).get("fun_stderr", 0.0)
@@ -70,10 +79,11 @@ class FittedAttributes:
         """Every evaluation, as columns that `pandas.DataFrame` takes.
 
         There is one for each variable (``x0``, ``x1`` and so on without a `space`), then ``fun``
-        (or ``fun0``, ``fun1`` and so on), ``constraint0`` and so on, the ``part`` of the method
-        that proposed the point, its ``duration`` in seconds, and the reason of its ``failure`` or
-        None. Only the latest 100,000 are kept, and above 100 variables only as many as have ten
-        million coordinates.
+        (or ``fun0``, ``fun1`` and so on), ``constraint0`` and so on, each named output, the
+        margin of each constraint that is text, whether the point is ``feasible``, and with several
+        objectives ``on_front``. Then come the ``part`` of the method that proposed the point, its
+        ``duration`` in seconds, and the reason of its ``failure`` or None. Only the latest 100,000
+        are kept, and above 100 variables only as many as have ten million coordinates.
         """
         return result.evaluations(self._fitted_run())
 

@@ -15,6 +15,7 @@ from optkit._core.conclusion_v1 import inferred_conclusion
 from optkit._core.outage import count_affected
 from optkit._core.run import Run
 from optkit._core.settings import CallSettings
+from optkit._data.outputs import without_roles
 from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -49,13 +50,13 @@ class Journal:
     ) -> None:
         self._file, self.run, self._bookmark = file, run, bookmark
         stored, first, n_retried = _give_back(file.contents.counted(), bookmark, retry_failed)
-        self._stored = stored
+        self._stored, roles = stored, run.space.roles
         self._own = self._current = CallSettings(run.limits, pace)
         #: For the next line that is written.
         self._notes: dict[str, Any] = {"retry_failed": n_retried} if n_retried else {}
         self._widening = {  #: What this call has changed in the space.
             name: entries
-            for name, entries in ({"known": None} | run.space.describe()).items()
+            for name, entries in ({"known": None} | run.space.describe() | roles.describe()).items()
             if stored.header and entries != stored.latest(name)
         }
         self._is_rebuilt = self._has_written = False
@@ -90,6 +91,7 @@ class Journal:
                 "optkit": __version__,
                 "method": method,
                 **problem,
+                **setup.space.roles.describe(),
                 "constraint_tol": setup.constraint_tol,
                 "noisy": setup.noisy,
                 "seed": setup.seed,
@@ -183,6 +185,7 @@ class Journal:
             )
 
     def record(self, x: Array, evaluation: Evaluation, part: str) -> None:
+        evaluation = without_roles(evaluation, self.run.space.roles)
         self._file.append(evaluation_line(x, evaluation, part, self.run.setup.signs, self._notes))
         self._notes, self._has_written = {}, True
         self._bookmark.count += 1
@@ -208,7 +211,7 @@ class Journal:
                 pass
             if notes := self._stored.notes.get(position):
                 self._follow_notes(position, notes)
-                if notes.keys() & {"bounds", "variables", "known"}:
+                if notes.keys() & {"bounds", "variables", "known", "objective", "comparisons"}:
                     self.run.termination.reopen(self._n_evals - len(self._stored.points) + position)
         self._position = self._bookmark.count = last
         if last:

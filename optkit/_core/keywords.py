@@ -72,6 +72,7 @@ class MethodKeywords(TypedDict, total=False):
 class MinimizeKeywords(FitKeywords, MethodKeywords, total=False):
     """Those that `minimize` does not name."""
 
+    objective: str | Sequence[str] | None
     direction: str | Sequence[str]
     init_bounds: Any
     sigma0: ArrayLike | Mapping[str, float] | None

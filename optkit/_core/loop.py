@@ -27,14 +27,18 @@ def drive(run: Run, objective: Objective, vectorized: bool, callback: Watcher) -
         try:
             if vectorized:
                 results = objective.evaluate_together(request.X)
-            else:
+            elif run.record.n_evals:
                 objective.evaluate_each(request.X, results, enough)
+            else:  # A dict is then kept even though no objective is named.
+                objective.evaluate_in_full(request.X, results, enough)
         finally:
             if (count := len(results.values)) < len(request.X):
                 run.put_back(request.select(slice(count, None)))
                 request = request.select(slice(count))
             if count:
                 run.tell(request, results)
+        for row in range(count) if results.failures else ():
+            objective.refuse_lack(results[row])
         if callback:
             callback()
 

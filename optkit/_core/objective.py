@@ -1,6 +1,7 @@
 """The user's function, with its arguments, constraints and signs."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from optkit._core.constraints import Constraints
+from optkit._data.outputs import Scorer, as_outputs, lacks_output
 from optkit._data.results import Evaluation, Evaluations, Signs, stack_rows
 from optkit._input import checks
 from optkit._input.signatures import objective_args
@@ -30,6 +32,7 @@ class Objective:
     args: tuple[Any, ...]
     constraints: Constraints
     signs: Signs
+    scorer: Scorer
     #: Gives the rows that the function sees for given ones, if it sees fewer digits.
     rounding: Callable[[Array], Array] | None = None
 
@@ -40,7 +43,8 @@ class Objective:
         if not callable(fun):
             raise TypeError(f"fun must be callable, got {checks.show(fun)}")
         args = objective_args(fun, args)
-        return cls(WithArgument(fun, space) if space.names else fun, args, constraints, signs)
+        fun = WithArgument(fun, space) if space.names else fun
+        return cls(fun, args, constraints, signs, Scorer.of(space, signs))
 
     def describe(self) -> dict[str, Any]:
         """What a checkpoint's header says of the function. Of a Python function, nothing."""
@@ -56,7 +60,12 @@ class Objective:
     def at_once(self, X: Array) -> list[Any]:
         """The same for each row, from one call of a vectorized function."""
         constraints = [self.constraints(x) for x in X] if self.constraints else []
-        values = checks.floats("the result of fun", self.fun(X.T.copy(), *self.args))
+        returned = self.fun(X.T.copy(), *self.args)
+        rows = (rows_of if is_named(returned) else self._numbers)(returned, X)
+        return list(zip(rows, constraints, strict=True)) if constraints else rows
+
+    def _numbers(self, returned: Any, X: Array) -> list[Any]:
+        values = checks.floats("the result of fun", returned)
         if len(self.signs) > 1:
             shape: tuple[int, ...] = len(self.signs), len(X)
             fits = values.shape == shape
@@ -68,24 +77,43 @@ class Objective:
                 f"with vectorized=True, fun must return shape {shape} for points of shape "
                 f"{X.T.shape}, got shape {values.shape}" + f". {SEVERAL_OBJECTIVES}" * is_several
             )
-        numbers = values.reshape(shape).T.tolist()
-        return list(zip(numbers, constraints, strict=True)) if constraints else numbers
+        return values.reshape(shape).T.tolist()
 
-    def read(self, returned: Any, duration: float) -> Evaluation:
+    def read(self, x: Array, returned: Any, duration: float) -> Evaluation:
         value, constraints = returned if self.constraints else (returned, None)
         if constraints is not None:
             self.constraints.check_count(constraints)
+        if self.scorer.roles or is_named(value):
+            return self.scorer.score(x, self._outputs(value), constraints, duration)
         if len(self.signs) == 1:
             return Evaluation(self.signs[0] * as_number(value), constraints, duration)
         objectives = as_objectives(value, len(self.signs)) * self.signs
         return Evaluation.of_objectives(objectives, constraints, duration)
 
+    def _outputs(self, value: Any) -> dict[str, float]:
+        """One NaN will do for a point that failed."""
+        if is_named(value):
+            return as_outputs("fun", value)
+        names = self.scorer.roles.objectives
+        if checks.is_real(value) and math.isnan(value):
+            return dict.fromkeys(names, math.nan)
+        raise ValueError(
+            f"objective names {', '.join(map(repr, names))}, so fun must return a dict of named "
+            f"numbers, got {checks.show(value)}"
+        )
+
+    def refuse_lack(self, evaluation: Evaluation) -> None:
+        """Raise if an output did not come. The caller has kept the evaluation."""
+        if lacks_output(evaluation):
+            complaint = self.scorer.complaint(evaluation.outputs or {}, "the result of fun")
+            raise ValueError(f"{complaint} The evaluation is kept.")
+
     def evaluate_each(
         self, X: Array, results: Evaluations, enough: Callable[[Evaluation], bool] | None
     ) -> None:
         """Fill in empty `results` row by row, so that an error loses none of them."""
-        if len(self.signs) > 1:
-            self._evaluate_several(X, results, enough)
+        if len(self.signs) > 1 or self.scorer.roles:
+            self.evaluate_in_full(X, results, enough)
             return
         fun, args, sign, values = self.fun, self.args, self.signs[0], results.values
         results.durations = durations = []
@@ -110,19 +138,21 @@ class Objective:
             if rows:
                 results.constraints = stack_rows(rows[: len(values)])
 
-    def _evaluate_several(
+    def evaluate_in_full(
         self, X: Array, results: Evaluations, enough: Callable[[Evaluation], bool] | None
     ) -> None:
+        """The same for any form of result, at more cost. It stops where an output is missing."""
         finished = []
         try:
             for x in X:
                 began = perf_counter()
-                finished.append(self.read(self(x), perf_counter() - began))
-                if enough and enough(finished[-1]):
+                finished.append(self.read(x, self(x), perf_counter() - began))
+                if lacks_output(finished[-1]) or (enough and enough(finished[-1])):
                     return
         finally:
             batch = Evaluations.of(finished)
             results.constraints, results.objectives = batch.constraints, batch.objectives
+            results.failures, results.outputs = batch.failures, batch.outputs
             results.durations, results.values = batch.durations, batch.values
 
     def evaluate_together(self, X: Array) -> Evaluations:
@@ -130,10 +160,30 @@ class Objective:
         began = perf_counter()
         returned = self.at_once(X)
         duration = (perf_counter() - began) / len(X)
-        if self.constraints or len(self.signs) > 1:
-            return Evaluations.of([self.read(each, duration) for each in returned])
+        if self.scorer.roles or type(returned[0]) is not float:
+            pairs = zip(X, returned, strict=True)
+            return Evaluations.of([self.read(x, each, duration) for x, each in pairs])
         values = returned if self.signs[0] > 0 else [-value for value in returned]
         return Evaluations(values, None, [duration] * len(X))
+
+
+def is_named(result: Any) -> bool:
+    return isinstance(result, Mapping)
+
+
+def rows_of(columns: Mapping[Any, Any], X: Array) -> list[dict[Any, Any]]:
+    """The outputs at each point, from a dict with a value for each, or one for all."""
+    rows: list[dict[Any, Any]] = [{} for _ in X]
+    for name, column in columns.items():
+        cells = np.asarray(column, dtype=object).ravel()
+        if len(cells) not in (1, len(X)):
+            raise ValueError(
+                f"the output {name!r} must have one value for each of the {len(X)} points, got "
+                f"shape {np.shape(column)}"
+            )
+        for row, cell in zip(rows, np.broadcast_to(cells, len(X)), strict=True):
+            row[name] = cell
+    return rows
 
 
 def as_number(result: Any) -> float:

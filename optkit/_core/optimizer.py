@@ -17,7 +17,7 @@ from optkit._checkpoint.file import CheckpointFile
 from optkit._checkpoint.reading import checked_path
 from optkit._core import resuming, scipy_protocol
 from optkit._core.callback import Callback, callback_form
-from optkit._core.constraints import Constraints, sort_constraints
+from optkit._core.constraints import Constraints, sort_constraints, warn_of_small_limits
 from optkit._core.dispatch import Dispatcher
 from optkit._core.estimator import BaseEstimator
 from optkit._core.fitted import FittedAttributes
@@ -30,7 +30,7 @@ from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
-from optkit._core.told import constraint_columns, told_values, with_constraints
+from optkit._core.told import constraint_columns, told_results, with_constraints
 from optkit._data.direction import signs_of
 from optkit._data.results import Signs, stack_rows
 from optkit._input import checks
@@ -41,6 +41,7 @@ from optkit._portfolio.scheduler import Scheduler
 from optkit._program.program import Program
 from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
+from optkit._space.known.region import Known
 from optkit._space.known.space import restricted
 from optkit._space.named import NamedSpace
 from optkit._space.space import Space
@@ -58,6 +59,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
         The variables by name, in place of `bounds` and `integrality`. Each is a `Real`, an
         `Integer`, a `Categorical`, a tuple (a real range), a list (categories), or a distribution
         of SciPy or Optuna. The function and the constraints then get a dict.
+    objective : str or list of str, optional
+        The output to optimize, if the function returns a dict of named numbers. Every output is
+        kept. With several names, the answer is the Pareto front.
     direction : {"minimize", "maximize"} or a list of them, default "minimize"
         Values, `target`, plots and files are always in the function's own sign. With a list the
         function returns a value for each entry, and the answer is the Pareto front; `target`,
@@ -78,7 +82,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
     constraints : str, LinearConstraint, NonlinearConstraint, dict or a list of them, optional
         A text such as ``"a + b + c == 1"`` or a `LinearConstraint` is *known*: every proposed
         point meets it, at no cost in evaluations. Without a `space`, the variables are named
-        ``x0``, ``x1`` and so on. The other forms are called at each point, by `fit` and `tell`.
+        ``x0``, ``x1`` and so on. With `objective`, a text may also name outputs, as in
+        ``"gain >= 30"``, and the answer then meets it. The other forms are called at each point,
+        by `fit` and `tell`.
     max_evals : int, optional
         The budget, which is used up unless something else ends the run. Without it the run
         ends once restarts stop finding better points, and at the latest after 10,000 × D
@@ -109,6 +115,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
     """
 
     space: Mapping[str, Any] | None = None
+    objective: str | Sequence[str] | None = None
     direction: str | Sequence[str] = "minimize"
     bounds: Any = None
     init_bounds: Any = None
@@ -162,14 +169,14 @@ class Optimizer(FittedAttributes, BaseEstimator):
         ----------
         fun : callable
             Takes an array of shape (D,), or a dict with a `space`, and returns a number for each
-            `direction`. NaN marks a failed point, and so does the worst infinity. It may be a
-            `Program`.
+            `direction`, or with `objective` a dict. NaN marks a failed point, and so does the
+            worst infinity. It may be a `Program`.
         args : tuple, optional
             Further arguments of `fun`.
         constraints : str, NonlinearConstraint, LinearConstraint, dict or a list of them, optional
-            They are added to the optimizer's own. Every proposed point meets a text. The others
-            are as in `scipy.optimize.minimize`, and take one point at a time: the answer meets
-            them, and `fun` is never called outside an inequality that has ``keep_feasible=True``.
+            They are added to the optimizer's own. Those that are not text are as in
+            `scipy.optimize.minimize`, and take one point at a time: the answer meets them, and
+            `fun` is never called outside an inequality that has ``keep_feasible=True``.
         callback : callable, optional
             Called after each iteration: with the result so far if its one parameter is named
             ``intermediate_result``, else with the best point, or the points of the front. SciPy's
@@ -200,8 +207,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         progress : bool, default False
             Whether to show a progress bar with the best value, or the size of the front.
         """
-        space = self._space()
-        known, evaluated = sort_constraints(space, self.constraints, constraints)
+        space, known, evaluated = self._problem(constraints)
         is_program = isinstance(fun, Program)
         objective_type = ProgramObjective if is_program else Objective
         objective = objective_type.checked(fun, args, evaluated, space, self._signs)
@@ -256,7 +262,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         Several objectives are refused, since SciPy expects one best point.
         """
         direction = self.direction if keywords.get("direction") is None else keywords["direction"]
-        if len(signs_of(direction)) > 1:
+        if len(signs_of(direction, keywords.get("objective") or self.objective)) > 1:
             raise ValueError(
                 f"SciPy expects one best point from a method, but direction="
                 f"{checks.show(direction)} gives a Pareto front: call optkit.minimize instead"
@@ -285,7 +291,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         self._pending = pending
         return space.to_user(pending.ask(n))
 
-    def tell(self, X: Any, y: ArrayLike, constraints: ArrayLike | None = None) -> Self:
+    def tell(self, X: Any, y: Any, constraints: ArrayLike | None = None) -> Self:
         """Report values: of any points, asked for or not, in any order.
 
         Parameters
@@ -294,8 +300,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
             With a `space`: a list of dicts, one dict or a DataFrame. A point counts as asked for
             if it is unchanged to the last digit.
         y : array of shape (k,), or one number
-            With several objectives, a row for each point. NaN marks a failed point, which counts
-            against the budget.
+            With several objectives, a row for each point. With `objective`, a dict of outputs for
+            each point, or a table of them. NaN marks a failed point, which counts against the
+            budget.
         constraints : array of shape (k, m), optional
             The constraints' values, which are feasible at ≤ 0; NaN is not. Give an equality
             h(x) = 0 as the two values h and -h. Leave out the optimizer's own `constraints`.
@@ -304,7 +311,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         pending = self._session()
         run = pending.run
         points = run.space.from_user(X)
-        results = told_values(y, len(points), run.setup.signs)
+        results = told_results(y, points, run.space, run.setup.signs)
         count, own = run.record.n_constraints, pending.constraints
         if constraints is None and (table := constraint_columns(X, run.space)) is not None:
             results = with_constraints(results, table, count)
@@ -351,14 +358,20 @@ class Optimizer(FittedAttributes, BaseEstimator):
         return self
 
     def _known_space(self) -> Space:
-        space = self._space()
-        return restricted(space, sort_constraints(space, self.constraints)[0])
+        return restricted(*self._problem()[:2])
 
     def _own_functions(self) -> Constraints:
         """The optimizer's own constraints that are not known, which `tell` evaluates."""
         if self.constraints is None:
             return Constraints()
-        return sort_constraints(self._space(), self.constraints)[1]
+        return self._problem()[2]
+
+    def _problem(self, of_fit: Any = None) -> tuple[Space, list[Known], Constraints]:
+        """The declared space, the known constraints, and those that are functions."""
+        space = self._space()
+        known, functions, roles = sort_constraints(space, self.objective, self.constraints, of_fit)
+        space.roles = roles
+        return space, known, functions
 
     def _space(self) -> Space:
         if self.space is None:
@@ -373,7 +386,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
 
     @property
     def _signs(self) -> Signs:
-        return signs_of(self.direction)
+        return signs_of(self.direction, self.objective)
 
     def _limits(self, space: Space) -> Limits:
         given = {name: getattr(self, name) for name in LIMITS}
@@ -383,6 +396,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
         tolerance = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
+        warn_of_small_limits(space.roles.measured, tolerance)
         seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
         if len(signs := self._signs) == 1:
             build = functools.partial(ParallelSearches, blueprint._build)

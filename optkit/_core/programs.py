@@ -14,6 +14,7 @@ from optkit._core.dispatch import Dispatcher, Job
 from optkit._core.objective import Objective
 from optkit._core.run import Run
 from optkit._core.stages.noise.reevaluation import REEVALUATION
+from optkit._data.outputs import Scorer
 from optkit._data.results import Evaluation, Signs
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -65,7 +66,8 @@ class ProgramObjective(Objective):
                 UserWarning,
             )
         rounding = Rounding.checked(space, runner.templates)
-        return cls(ProgramOfRows(runner, space), (), constraints, signs, rounding)
+        scorer = Scorer.of(space, signs)
+        return cls(ProgramOfRows(runner, space), (), constraints, signs, scorer, rounding)
 
     def with_timeout(self, timeout: float | None) -> Self:
         return replace(self, fun=replace(self.fun, timeout=timeout))
@@ -84,7 +86,7 @@ class ProgramObjective(Objective):
         """What the program gave, and the values of the other constraints."""
         return returned if self.constraints else (returned, np.empty(0))
 
-    def read(self, returned: Any, duration: float) -> Evaluation:
+    def read(self, x: Array, returned: Any, duration: float) -> Evaluation:
         outcome, passed = self.split(returned)
         objectives = np.array(outcome.values.objectives) * self.signs
         both = np.concatenate([passed, outcome.values.constraints])
@@ -147,7 +149,7 @@ class ProgramDispatcher(Dispatcher):
             failure = Lost(outcome.failure)
             failure.add_note(outcome.details)
             return failure
-        evaluation = self._program.read(report.value, report.duration)
+        evaluation = self._program.read(report.x, report.value, report.duration)
         before, now = self._n_constraints, _count_constraints(evaluation)
         if before is not None and now not in (None, before):
             return ProgramError(

@@ -11,13 +11,17 @@ from optkit._core.limits import Ending
 from optkit._core.outage import MIN_STREAK
 from optkit._core.run import Run
 from optkit._data.incumbent import Answer
+from optkit._data.outputs import output_columns
+from optkit._data.record import Table
 from optkit._data.results import failure_of
-from optkit._space.space import column_name
+from optkit._numerics.arrays import Array, Mask
+from optkit._space.space import by_name, column_name
 
 SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, OUTAGE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 4, 99
 
 #: A printed result shows so many variables at most.
 MAX_PRINTED = 20
+_LINES = "message", "success", "maxcv", "nfev"
 
 
 class Result(OptimizeResult):
@@ -39,8 +43,12 @@ class Result(OptimizeResult):
 
     def _front_lines(self) -> dict[str, str]:
         lines = {"front": f"{len(self.fun)} point{'s' * (len(self.fun) != 1)}"}
+        names = getattr(self, "_problem", {}).get("objective")
         for index, values in enumerate(self.fun.T if len(self.fun) else ()):
-            lines[f"fun{index}"] = f"from {values.min():.6g} to {values.max():.6g}"
+            name = names[index] if names else f"fun{index}"
+            lines[column_name(name, [*lines, *_LINES])] = (
+                f"from {values.min():.6g} to {values.max():.6g}"
+            )
         return lines
 
     def _point_lines(self) -> dict[str, str]:
@@ -48,10 +56,13 @@ class Result(OptimizeResult):
         if "fun_stderr" in self:
             lines["fun"] += f" ± {self.fun_stderr:.2g}"
         if "params" in self:
-            pairs = [f"{name}={_brief(value)}" for name, value in self.params.items()]
-            lines["params"] = ", ".join(pairs[:MAX_PRINTED] + ["..."] * (len(pairs) > MAX_PRINTED))
+            lines["params"] = _listed([f"{k}={_brief(v)}" for k, v in self.params.items()])
         else:
             lines["x"] = np.array2string(self.x, sys.maxsize, threshold=MAX_PRINTED)
+        if self.get("outputs"):
+            lines["outputs"] = _listed([f"{k}={_brief(v)}" for k, v in self.outputs.items()])
+        if self.get("margins"):
+            lines["margins"] = _listed([f"{k} ({v:+.4g})" for k, v in self.margins.items()])
         return lines
 
 
@@ -98,7 +109,29 @@ def summarize(run: Run) -> Result:
         result.fun_stderr = answer.stderr
     if record.front:
         result.update(_front_fields(run))
+    if run.space.roles or run.space.roles.comparisons:
+        result.update(_named_fields(run, result.x, result.fun))
     return result
+
+
+def _named_fields(run: Run, x: Array, fun: Any) -> dict[str, Any]:
+    """The outputs and the margins at the answer, or a list of each for a front."""
+    roles, X, fields = run.space.roles, np.atleast_2d(x), {}
+    if np.isnan(X).any():  # As for `params`: no point has been evaluated.
+        return {"outputs": {}, "margins": {}}
+    if roles:
+        fields["outputs"] = run.record.outputs_at(X, averaged=run.setup.noisy)
+        if run.setup.noisy:  # The estimate leaves out the draws by which the point was chosen.
+            fields["outputs"][0][roles.objectives[0]] = fun
+    if margins := _margins(run, X, output_columns(fields.get("outputs", []))):
+        rows = np.column_stack([*margins.values()]).tolist()
+        fields["margins"] = [dict(zip(margins, row, strict=True)) for row in rows]
+    return fields if run.record.front else {name: each[0] for name, each in fields.items()}
+
+
+def _margins(run: Run, X: Array, outputs: dict[str, Array]) -> dict[str, Array]:
+    roles = run.space.roles
+    return roles.margins(run.space.columns(X), outputs, len(X)) if roles.comparisons else {}
 
 
 def _fault(run: Run, answer: Answer) -> tuple[int, str] | None:
@@ -129,7 +162,7 @@ def full_result(run: Run) -> Result:
     result = Result(summarize(run), history=history(run), evaluations=evaluations(run))
     problem = run.space.describe() if run.space.names else {}
     problem |= {"direction": run.setup.direction, "constraint_tol": run.setup.constraint_tol}
-    object.__setattr__(result, "_problem", problem)
+    object.__setattr__(result, "_problem", problem | run.space.roles.describe())
     return result
 
 
@@ -151,15 +184,34 @@ def evaluations(run: Run) -> dict[str, np.ndarray]:
     names = [f"fun{index}" for index in range(len(signs))] if run.record.front else ["fun"]
     for row in np.flatnonzero(~(table.values < math.inf)):
         table.failures[row] = table.failures[row] or failure_of(objectives[row], signs)
-    ours = {
-        **dict(zip(names, (objectives * signs + 0.0).T, strict=True)),
-        **{f"constraint{index}": column for index, column in enumerate(table.constraints.T)},
-        "part": table.parts,
-        "duration": table.durations,
-        "failure": table.failures,
-    }
-    columns = run.space.columns(table.X)
-    return columns | {column_name(name, columns): column for name, column in ours.items()}
+    unnamed = table.constraints.T[: -run.space.roles.n_columns or None]
+    return by_name(
+        [
+            *run.space.columns(table.X).items(),
+            *zip(names, (objectives * signs + 0.0).T, strict=True),
+            *((f"constraint{index}", column) for index, column in enumerate(unnamed)),
+            *table.outputs.items(),
+            *_margins(run, table.X, table.outputs).items(),
+            *_marks(run, table).items(),
+            ("part", table.parts),
+            ("duration", table.durations),
+            ("failure", table.failures),
+        ]
+    )
+
+
+def _marks(run: Run, table: Table) -> dict[str, Mask]:
+    record, marks = run.record, {"feasible": table.values < math.inf}
+    if violations := record.violations(table.X, table.results):
+        marks["feasible"] &= np.array(violations) <= run.setup.constraint_tol
+    if record.front:
+        numbers = np.arange(record.n_evals - len(table.X), record.n_evals) + 1
+        marks["on_front"] = np.isin(numbers, record.front.points.numbers)
+    return marks
+
+
+def _listed(pairs: list[str]) -> str:
+    return ", ".join(pairs[:MAX_PRINTED] + ["..."] * (len(pairs) > MAX_PRINTED))
 
 
 def _signed(run: Run, value: float) -> float:

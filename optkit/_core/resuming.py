@@ -1,6 +1,7 @@
 """How a call of `fit` goes on from an earlier one: by a warm start, or from a checkpoint."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from optkit._checkpoint.file import CheckpointFile
@@ -11,6 +12,7 @@ from optkit._core.pending import Pending
 from optkit._core.programs import ProgramObjective
 from optkit._core.run import Run
 from optkit._data.direction import direction_of, signs_of
+from optkit._data.outputs import Scorer
 from optkit._input import checks
 from optkit._space.space import Space
 
@@ -18,7 +20,8 @@ from optkit._space.space import Space
 def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
     """Refuse parameters of the optimizer that now pose another problem than the run's."""
     before = run.space.describe() | {"direction": run.setup.direction}
-    now = space.describe() | {"direction": direction_of(signs_of(params["direction"]))}
+    signs = signs_of(params["direction"], params["objective"])
+    now = space.describe() | {"direction": direction_of(signs)}
     for key, value in now.items():
         if key not in ("dimension", "known") and value != before.get(key):
             name = "space" if key == "variables" else key
@@ -26,9 +29,17 @@ def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
                 f"warm_start cannot go on, since {name} has changed to "
                 f"{checks.show(params[name])}; tell the old points to a new optimizer"
             )
+    if run.record.incumbent.best.fun < math.inf and space.roles != run.space.roles:
+        _check_outputs(Scorer.of(space, signs), run.record.latest().outputs, "the warm start")
     if params["noisy"] != run.setup.noisy:
         message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
         checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
+
+
+def _check_outputs(scorer: Scorer, stored: Collection[str], source: str) -> None:
+    """Refuse roles that would turn every evaluation so far into a failure."""
+    if scorer.roles.missing(stored) or bool(stored) != bool(scorer.roles):
+        raise ValueError(scorer.complaint(stored, source))
 
 
 def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool) -> Run:
@@ -40,7 +51,7 @@ def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool)
     run.resume(limits)
     if run.outage.n_affected or (retry_failed and run.outage.has_seen_failure):
         run = run.without_failures(run.record.n_evals if retry_failed else run.outage.n_affected)
-    if is_other_region:
+    if is_other_region or space.roles != run.space.roles:
         run = run.within(space)
     if run is not pending.run:
         return run
@@ -70,11 +81,15 @@ def stored_run(
     is_new = not run.record.n_evals
     if file.contents.points:
         check_problem(file, run.space, problem_of(run, objective), run.setup.noisy)
+    scorer = Scorer.of(run.space, run.setup.signs)
+    if any(each.value < math.inf for each in file.contents.evaluations):
+        _check_outputs(scorer, file.contents.output_names, f"checkpoint {file.path}")
     begins_again = is_new and file.contents.has_only_errors and not retry_failed
     if begins_again or not file.contents.points:
         file.clear()
     if not isinstance(objective, ProgramObjective):  # A program adds constraints of its own.
         objective.constraints.count = file.contents.n_constraint_values
+    file.contents.rescore(scorer)
     header = file.contents.header or {}
     has_its_seed = any_seed or run.setup.seed == header.get("seed")
     if is_new and has_its_seed and header.get("method") == method:

@@ -24,6 +24,7 @@ from optkit._core.stages.searching import Searching
 from optkit._data.direction import direction_of
 from optkit._data.history import TOLD
 from optkit._data.incumbent import Answer
+from optkit._data.outputs import Scorer, without_roles
 from optkit._data.record import Record
 from optkit._data.results import Evaluation, Evaluations, Signs, violation
 from optkit._numerics.arrays import Array
@@ -216,18 +217,22 @@ class Run:
         return run
 
     def within(self, space: Space) -> "Run":
-        """A run that goes on from the evaluations of this one, under other known constraints."""
+        """A run that goes on from the evaluations of this one, under other roles or constraints."""
         setup, table, first = self.setup._replace(space=space), self.record.latest(), 0
         run = Run(setup, self.limits, self.limits.budget, self.context.workers)
         results = replace(
             table.results, durations=table.durations.tolist(), failures=table.failures.tolist()
         )
+        if table.outputs:
+            results.outputs, scorer = table.output_rows, Scorer.of(space, setup.signs)
+            bare = (without_roles(results[row], self.space.roles) for row in range(len(results)))
+            results = Evaluations.of([*map(scorer.rescore, table.X, bare)])
         for part, group in groupby(table.parts):
             rows = range(first, first + len(list(group)))
             run.note(table.X[rows], results.take(rows), part)
             first = rows.stop
         if len(table.X):
-            run.rebuild(table.X, table.results)
+            run.rebuild(table.X, results)
             run.termination.reopen(run.record.n_evals)
         return run
 
@@ -337,7 +342,10 @@ class Run:
         self._stage.constrain(forget=had_values)
 
     def _declare_equalities(self) -> None:
-        measured = self._declared.equalities(self.record.n_constraints or 0)
+        layout, roles, count = self._declared, self.space.roles, self.record.n_constraints or 0
+        if roles.measured and (layout.bands or count == roles.n_columns):
+            layout = layout.followed_by(roles.begins_equality)
+        measured = layout.equalities(count)
         known = self.space.known_equalities
         self.context.equalities = None if measured is None else np.concatenate([known, measured])
 
@@ -345,7 +353,9 @@ class Run:
         """Go on under the constraints of a warm start, which may be other than before."""
         known, best = self.record.n_constraints or 0, self.record.incumbent.best
         values = constraints(best.x) if constraints else np.empty(0)
-        if len(values) < known and not fun_adds_some:
+        if n_last := self.space.roles.n_columns:  # Those of outputs, which must keep their place.
+            values = np.pad(values, (0, n_last)) if known else np.empty(0)
+        if (len(values) < known and not fun_adds_some) or (n_last and len(values) > known):
             raise ValueError(
                 f"warm_start cannot go on, since constraints gives {len(values)} values "
                 f"where earlier points had {known}; tell the old points to a new optimizer"

@@ -2,17 +2,67 @@
 
 import itertools
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from optkit._core.objective import SEVERAL_OBJECTIVES
-from optkit._data.results import Evaluations, Signs
+from optkit._core.objective import SEVERAL_OBJECTIVES, is_named, rows_of
+from optkit._data.outputs import Scorer, as_outputs, lacks_output
+from optkit._data.results import Evaluations, Outputs, Signs
 from optkit._input import checks
 from optkit._input.sizes import check_constraint_count
 from optkit._numerics.arrays import Array
-from optkit._space.space import Space, column_name
+from optkit._space.space import Space, column_name, is_table
+
+#: The columns of `evaluations_` that are neither variables, outputs nor margins.
+_OURS = re.compile(r"fun\d*|constraint\d+|feasible|on_front|part|duration|failure")
+
+
+def told_results(y: Any, X: Array, space: Space, signs: Signs) -> Evaluations:
+    """Where the objectives have names, plain numbers are taken for those outputs."""
+    rows, names = _named_rows(y, X, space), space.roles.objectives
+    if rows is None and not names:
+        return told_values(y, len(X), signs)
+    if rows is None:
+        table = told_values(y, len(X), signs).objective_table(len(signs)) * signs
+        rows = [dict(zip(names, row, strict=True)) for row in table.tolist()]
+    scorer = Scorer.of(space, signs)
+    evaluations = [scorer.score(x, outputs) for x, outputs in zip(X, rows, strict=True)]
+    for index, evaluation in enumerate(evaluations):
+        if lacks_output(evaluation):
+            raise ValueError(scorer.complaint(rows[index], f"y[{index}]" if len(X) > 1 else "y"))
+    return Evaluations.of(evaluations)
+
+
+def _named_rows(y: Any, X: Array, space: Space) -> list[Outputs] | None:
+    """From a dict for each point, or a table. One NaN will do for a point that failed."""
+    if hasattr(y, "columns") and space.roles:  # A DataFrame.
+        y = {name: y[name].to_numpy() for name in y.columns}
+    if is_named(y):
+        y = rows_of(_without_ours(y, space), X) if len(X) > 1 or is_table(y, ()) else [y]
+    if not (isinstance(y, list | tuple) and any(map(is_named, y))):
+        return None
+    if len(y) != len(X):
+        raise ValueError(f"y must have one dict for each of the {len(X)} points in X, got {len(y)}")
+    failed = dict.fromkeys(space.roles.objectives, math.nan)
+    for index, row in enumerate(y):
+        if not (is_named(row) or (checks.is_real(row) and math.isnan(row))):
+            raise TypeError(f"y[{index}] must be a dict or NaN, got {checks.show(row)}")
+    return [as_outputs("y", row) if is_named(row) else failed for row in y]
+
+
+def _without_ours(table: Any, space: Space) -> Any:
+    """The outputs among the columns, if they are those of `evaluations_`."""
+    if not is_table(table, ()):
+        return table
+    others = space.roles.variables | {each.text for each in space.roles.comparisons}
+    return {
+        name: column
+        for name, column in table.items()
+        if name not in others and (f"{name}_" in table or not _OURS.fullmatch(name.rstrip("_")))
+    }
 
 
 def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
@@ -51,7 +101,15 @@ def constraint_columns(table: Any, space: Space) -> Array | None:
 def with_constraints(
     results: Evaluations, given: Any, count: int | None, own: Array | None = None
 ) -> Evaluations:
-    """Earlier points came with `count` constraints each. The optimizer's `own` come first."""
+    """Earlier points came with `count` constraints each.
+
+    The optimizer's `own` come first, and last those that `results` has from its outputs.
+    """
+    if (last := results.constraints) is not None:
+        count = count and max(0, count - last.shape[1])
+        results = with_constraints(replace(results, constraints=None), given, count, own)
+        told = [] if results.constraints is None else [results.constraints]
+        return replace(results, constraints=np.hstack([*told, last]))
     if own is not None:
         results = with_constraints(results, given, count and max(0, count - own.shape[1]))
         told = [] if results.constraints is None else [results.constraints]

@@ -6,14 +6,27 @@ import numpy as np
 
 from optkit._data.results import Signs
 from optkit._input import checks
+from optkit._space.roles import objective_names
 
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
 #: With more objectives nearly every point is on the front, which then tells the user nothing.
 MAX_OBJECTIVES = 20
 
 
-def signs_of(direction: Any) -> Signs:
-    """A list of one direction means the same as that direction."""
+def signs_of(direction: Any, objective: Any = None) -> Signs:
+    """A list of one direction means the same as that direction, which serves every `objective`."""
+    signs, count = _signs(direction), len(objective_names(objective))
+    if count > MAX_OBJECTIVES:
+        raise ValueError(f"objective is limited to {MAX_OBJECTIVES} names, got {count}")
+    if count and len(signs) not in (1, count):
+        raise ValueError(
+            f"direction must have one entry for each name in objective={checks.show(objective)}, "
+            f"got {checks.show(direction)}"
+        )
+    return signs * count if count > len(signs) else signs
+
+
+def _signs(direction: Any) -> Signs:
     if not (isinstance(direction, list | tuple) or np.ndim(direction) == 1):
         return (SIGNS[checks.choice("direction", direction, SIGNS)],)
     if not 1 <= len(direction) <= MAX_OBJECTIVES:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optkit._data.cache import keys_of
 from optkit._data.front import Front
 from optkit._data.incumbent import Incumbent
-from optkit._data.results import Evaluations
+from optkit._data.outputs import mean_outputs
+from optkit._data.results import Evaluations, Outputs
 from optkit._data.ring import Ring
 from optkit._numerics.arrays import Array, Mask
 
@@ -32,11 +34,17 @@ class Table(NamedTuple):
     durations: Array
     failures: np.ndarray
     objectives: Array | None  #: Only if there are several.
+    outputs: dict[str, Array]  #: With NaN where one did not come.
 
     @property
     def results(self) -> Evaluations:
         constraints = self.constraints if self.constraints.size else None
         return Evaluations(self.values.tolist(), constraints, objectives=self.objectives)
+
+    @property
+    def output_rows(self) -> list[Outputs | None]:
+        rows = zip(*(column.tolist() for column in self.outputs.values()), strict=True)
+        return [dict(zip(self.outputs, row, strict=True)) for row in rows]
 
 
 @dataclass(slots=True)
@@ -50,6 +58,7 @@ class _Block:
     last_part: str | None = None
     constraints: dict[int, Array] = field(default_factory=dict)
     failures: dict[int, list[str | None]] = field(default_factory=dict)
+    outputs: dict[int, Outputs] = field(default_factory=dict)
 
 
 class Record:
@@ -87,6 +96,10 @@ class Record:
         self._points = Ring(np.empty((0, dim)), capacity)
         self._table = Ring(np.empty((0, 1)), capacity)  #: The value and the constraints.
         self._objectives = Ring(np.empty((0, n_objectives)), capacity)  #: Only with a front.
+        self._outputs = Ring(np.empty((0, 0)), capacity)
+        self._output_columns: dict[str, int] = {}
+        #: By the point, since the answer may be older than any row that is kept.
+        self._outputs_of_best: dict[bytes, Outputs] = {}
         self._durations = Ring(np.empty(0, np.float32), capacity)
         self._parts, self._failures = (Ring(np.empty(0, object), capacity) for _ in range(2))
         self._block, self._block_rows = _Block(), min(BLOCK_ROWS, BLOCK_NUMBERS // dim)
@@ -125,6 +138,8 @@ class Record:
             block.constraints[len(block.values)] = results.constraints
         if results.failures:
             block.failures[len(block.values)] = results.failures
+        if results.outputs:
+            self._add_outputs(X, results.outputs)
         if part != block.last_part:
             block.parts[len(block.values)] = block.last_part = part
         block.points += X.tobytes()
@@ -145,7 +160,7 @@ class Record:
     def latest(self) -> Table:
         """The evaluations that are kept."""
         self._store_block()
-        table = self._table.rows()
+        table, outputs = self._table.rows(), self._outputs.rows()
         return Table(
             X=self._points.rows(),
             values=table[:, 0],
@@ -154,7 +169,18 @@ class Record:
             durations=self._durations.rows().astype(float),
             failures=self._failures.rows(),
             objectives=self._objectives.rows() if self.front else None,
+            outputs=dict(zip(self._output_columns, outputs.T, strict=True)),
         )
+
+    def outputs_at(self, X: Array, *, averaged: bool) -> list[Outputs]:
+        """At points that are the answer: those of one evaluation, or the means over all of each."""
+        found = [None if averaged else self._outputs_of_best.get(key) for key in keys_of(X)]
+        if None in found:
+            table = self.latest()
+            for row, x in enumerate(X):
+                is_there = (x == table.X).all(axis=1) & (table.values < math.inf)
+                found[row] = found[row] or mean_outputs(table.outputs, is_there)
+        return [dict(outputs or {}) for outputs in found]
 
     def remove_failures(self, n_latest: int) -> None:
         """Take those of the latest evaluations that failed off the record, and off its counts."""
@@ -172,17 +198,41 @@ class Record:
     def _keep(self, rows: Mask | slice) -> None:
         for ring in self._points, self._table, self._durations, self._parts, self._failures:
             ring.keep(rows, self._capacity)
+        self._outputs.keep(rows, self._capacity)
         if self.front:
             self._objectives.keep(rows, self._capacity)
+
+    def _add_outputs(self, X: Array, rows: list[Outputs | None]) -> None:
+        block, best = self._block, self._outputs_of_best
+        for row, (key, outputs) in enumerate(zip(keys_of(X), rows, strict=True)):
+            if outputs:
+                block.outputs[len(block.values) + row] = best[key] = outputs
+                for name in outputs:
+                    self._output_columns.setdefault(name, len(self._output_columns))
+
+    def _forget_outputs(self) -> None:
+        """Keep only those of the best point and the front."""
+        X = np.vstack([self.incumbent.best.x, *([self.front.points.X] if self.front else [])])
+        kept = self._outputs_of_best
+        self._outputs_of_best = {key: kept[key] for key in keys_of(X) if key in kept}
+
+    def _widen(self, ring: Ring, width: int) -> None:
+        """Earlier points have NaN for the columns that are new."""
+        if missing := width - ring.array.shape[1]:
+            self._capacity = min(self._capacity, _capacity_for(width))
+            self._keep(slice(None))
+            ring.array = np.pad(ring.array, [(0, 0), (0, missing)], constant_values=math.nan)
 
     def _store_block(self) -> None:
         block, self._block = self._block, _Block()
         count, width = len(block.values), 1 + (self.n_constraints or 0)
-        if missing := width - self._table.array.shape[1]:  # Earlier points have NaN for those.
-            self._capacity = min(self._capacity, _capacity_for(width))
-            self._keep(slice(None))
-            padding = [(0, 0), (0, missing)]
-            self._table.array = np.pad(self._table.array, padding, constant_values=math.nan)
+        self._widen(self._table, width)
+        self._widen(self._outputs, len(self._output_columns))
+        outputs = np.full((count, len(self._output_columns)), math.nan)
+        for row, named in block.outputs.items():
+            outputs[row, [*map(self._output_columns.__getitem__, named)]] = [*named.values()]
+        if block.outputs:
+            self._forget_outputs()
         table = np.full((count, width), math.nan)
         parts, failures = np.empty((2, count), object)
         table[:, 0] = block.values
@@ -194,6 +244,7 @@ class Record:
             failures[first : first + len(reasons)] = reasons
         self._points.extend(np.frombuffer(block.points).reshape(count, self._points.array.shape[1]))
         self._table.extend(table)
+        self._outputs.extend(outputs)
         self._durations.extend(np.fromiter(block.durations, np.float32, count))
         self._parts.extend(parts)
         self._failures.extend(failures)

@@ -14,6 +14,8 @@ from optkit._numerics.arrays import Array
 
 #: For each objective, 1 if the user minimizes it and -1 if they maximize it.
 Signs = tuple[float, ...]
+#: What a function gave by name, in its own signs.
+Outputs = dict[str, float]
 
 
 class Evaluation(NamedTuple):
@@ -22,6 +24,7 @@ class Evaluation(NamedTuple):
     duration: float = math.nan  #: In seconds.
     failure: str | None = None  #: Why the function gave no value, if it gave none.
     objectives: Array | None = None  #: Only if there are several, and the function returned.
+    outputs: Outputs | None = None  #: Only if it returned a dict.
 
     @classmethod
     def of_objectives(
@@ -47,15 +50,18 @@ class Evaluations:
     durations: list[float] | None = None
     failures: list[str | None] | None = None
     objectives: Array | None = None
+    outputs: list[Outputs | None] | None = None
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> "Evaluations":
+        outputs = [each.outputs for each in evaluations]
         return cls(
             [each.value for each in evaluations],
             stack_rows([each.constraints for each in evaluations]),
             [each.duration for each in evaluations],
             [each.failure for each in evaluations],
             stack_rows([each.objectives for each in evaluations]),
+            outputs=outputs if any(outputs) else None,
         )
 
     @classmethod
@@ -73,6 +79,7 @@ class Evaluations:
             self.durations[row] if self.durations else math.nan,
             self.failures[row] if self.failures else None,
             None if self.objectives is None else self.objectives[row],
+            outputs=self.outputs[row] if self.outputs else None,
         )
 
     def take(self, rows: Sequence[int]) -> "Evaluations":
@@ -82,6 +89,7 @@ class Evaluations:
             self.durations and [self.durations[row] for row in rows],
             self.failures and [self.failures[row] for row in rows],
             None if self.objectives is None else self.objectives[list(rows)],
+            outputs=self.outputs and [self.outputs[row] for row in rows],
         )
 
     @property

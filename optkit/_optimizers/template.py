@@ -16,6 +16,7 @@ from optkit._space.parsing import Conditional
 #: The host's space, direction and number of trials take the place of these parameters.
 _REPLACED = (
     "space",
+    "objective",
     "direction",
     "bounds",
     "init_bounds",

@@ -13,6 +13,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -52,7 +53,7 @@ class Comparison:
     is_equality: bool
     steps: tuple[float | str, ...]  #: The excess in postfix order: numbers, names and operators.
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         return {step for step in self.steps if isinstance(step, str)} - _OPERATIONS.keys()
 
@@ -84,8 +85,8 @@ class Comparison:
         return stack[0] if all(map(math.isfinite, stack[0].values())) else None
 
 
-def parse(label: str, text: str, names: Collection[str]) -> Comparison:
-    """The comparison in a text on these names. An error calls the text by its `label`."""
+def parse(label: str, text: str, names: Collection[str] | None = None) -> Comparison:
+    """The comparison in a text on these names, or on any. An error calls the text `label`."""
     return _Parser(label, text, names).comparison()
 
 
@@ -110,7 +111,7 @@ class _Token(NamedTuple):
 class _Parser:
     """Recursive descent, with a method for each rule of the grammar."""
 
-    def __init__(self, label: str, text: str, names: Collection[str]) -> None:
+    def __init__(self, label: str, text: str, names: Collection[str] | None) -> None:
         self._label, self._text, self._names = label, text, names
         if len(text) > MAX_LENGTH:
             self._fail(f"is longer than {MAX_LENGTH} characters", _Token(None, "", MAX_LENGTH))
@@ -175,9 +176,10 @@ class _Parser:
         if following == "(":
             advice = "Only + - * / ** and brackets are allowed; a square root is ** 0.5"
             self._fail(f"calls {checks.show(name)}", token, f" {advice}.")
-        if name not in self._names:
+        if self._names is not None and name not in self._names:
             advice = checks.suggestion(name, self._names)
             listed = f" The names are {checks.show(list(self._names))}."
+            listed += " To name outputs too, give objective."
             self._fail(f"has the unknown name {checks.show(name)}", token, advice or listed)
         self._steps.append(name)
 

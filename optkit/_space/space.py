@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.box import Box
 from optkit._space.encodings import Encoding, Interval
+from optkit._space.roles import Roles
 
 #: New bounds for some variables, by their columns.
 Sides = Mapping[int, tuple[float, float]]
@@ -31,6 +32,8 @@ class Space:
     parents: Collection[int] = ()
     #: The number of columns of `excess`, and which of them are an h that is followed by its -h.
     n_known, known_equalities = 0, np.zeros(0, dtype=bool)
+    #: What the outputs of the function are for.
+    roles = Roles()
 
     def __init__(self, box: Box) -> None:
         self.box, self.dim, self.domain = box, box.dim, box.domain
@@ -160,6 +163,14 @@ def is_table(points: Any, names: Collection[str]) -> bool:
 def column_name(name: str, taken: Collection[str]) -> str:
     """A column of `evaluations_` that has the name of a variable gets an underscore at its end."""
     return column_name(f"{name}_", taken) if name in taken else name
+
+
+def by_name(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A table of these columns. Of two that have the same name, the first keeps it."""
+    table: dict[str, Any] = {}
+    for name, column in columns:
+        table[column_name(name, table)] = column
+    return table
 
 
 @dataclass(frozen=True)

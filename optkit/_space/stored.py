@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.conditions import ConditionGraph
 from optkit._space.formulas import parse
+from optkit._space.roles import Roles, objective_names
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,22 @@ def active(variables: Sequence[StoredVariable], X: Array) -> Mask:
     return ConditionGraph(names, when).active(X)
 
 
-def known_excess(
-    texts: Sequence[str], variables: Sequence[StoredVariable], X: Array
-) -> Iterator[Array]:
-    """A column for each known constraint, which rows from before it was added may break."""
-    columns = {variable.name: column for column, variable in enumerate(variables)}
-    for text in texts:
+def columns_of(variables: Sequence[StoredVariable], X: Array) -> dict[str, np.ndarray]:
+    """The values of each variable by its name, with NaN where it is inactive."""
+    columns = {}
+    for variable, column, is_active in zip(variables, X.T, active(variables, X).T, strict=True):
+        if variable.choices is not None:
+            column = np.fromiter(map(variable.value, column), object, len(column))
+        columns[variable.name] = np.where(is_active, column, math.nan)
+    return columns
+
+
+def roles_of(header: Mapping[str, Any]) -> Roles:
+    """Those of a header, with the known constraints among the comparisons."""
+    names, comparisons = frozenset(each.name for each in variables_of(header)), {}
+    for text in header.get("comparisons") or ():
+        comparisons[text] = parse("comparisons", text)
+    for text in header.get("known") or ():
         with contextlib.suppress(ValueError):  # A row of a matrix may not be readable as text.
-            comparison = parse("known", text, columns)
-            named = [columns[name] for name in comparison.names]
-            values = {variables[i].name: [*map(variables[i].value, X[:, i])] for i in named}
-            excess = comparison.excess({name: np.array(v, float) for name, v in values.items()})
-            excess = np.abs(excess) if comparison.is_equality else excess
-            yield np.where(active(variables, X)[:, named].all(axis=1), excess, 0.0)
+            comparisons[text] = parse("known", text, names)
+    return Roles(objective_names(header.get("objective")), tuple(comparisons.values()), names)

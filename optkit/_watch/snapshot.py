@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from optkit._checkpoint.reading import as_checkpoint, read_contents
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.space import column_name
-from optkit._space.stored import StoredVariable, active, known_excess, variables_of
+from optkit._space.stored import StoredVariable, active, columns_of, roles_of, variables_of
 from optkit._watch.fronts import front_of
 
 #: Positive numbers are shown on a logarithmic scale if they span this factor.
@@ -33,6 +34,8 @@ class Snapshot:
         Whether the evaluation has a value, and meets the constraints.
     is_active
         Whether each variable exists at the point.
+    outputs, margins
+        A column for each named output, and for each constraint that is text.
     n_given_back
         The failures that no longer count, and have no row.
     age
@@ -59,11 +62,20 @@ class Snapshot:
         try:
             self.variables = [*map(_fitted, variables_of(self.header), self.x.T)]
             self.is_active = active(self.variables, self.x)
+            self.roles, self.outputs = roles_of(self.header), stored.outputs
+            columns = columns_of(self.variables, self.x) if self.roles.comparisons else {}
+            self.margins = self.roles.margins(columns, self.outputs, len(self.x))
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"checkpoint {path} is damaged: {error}") from None
-        known = known_excess(self.contents.latest("known") or (), self.variables, self.x)
-        self.violations = violation(np.column_stack([self.constraints, *known]))
+        self.violations = violation(np.column_stack([self.constraints, *self._known_excess()]))
         self.is_feasible = ~self.has_failed & (self.violations <= self.header["constraint_tol"])
+
+    def _known_excess(self) -> Iterator[Array]:
+        """A column for each known constraint, which rows from before it was added may break."""
+        for each in self.roles.comparisons:
+            if each not in self.roles.measured:
+                is_named = [variable.name in each.names for variable in self.variables]
+                yield np.where(self.is_active[:, is_named].all(axis=1), -self.margins[each.text], 0)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -88,6 +100,8 @@ class Snapshot:
     @property
     def objectives(self) -> list[str]:
         """Their names, as in a result's `evaluations`."""
+        if self.roles:
+            return [*self.roles.objectives]
         suffixes = map(str, range(len(self.signs))) if self.has_front else [""]
         return [self.column_name(f"fun{suffix}") for suffix in suffixes]
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from optkit._numerics.arrays import Array
+from optkit._space.space import by_name
 from optkit._watch.failures import reason_of
 from optkit._watch.snapshot import Snapshot
 
@@ -19,10 +20,10 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 
 def csv_text(run: Snapshot) -> str:
     """Numbers are exact. A cell is empty where there is no value, or the variable is inactive."""
-    names, columns = zip(*_columns(run), strict=True)
+    table = by_name(_columns(run))
     writer = csv.writer(text := io.StringIO())
-    writer.writerow(map(_as_text, names))
-    writer.writerows(zip(*columns, strict=True))
+    writer.writerow(map(_as_text, table))
+    writer.writerows(zip(*table.values(), strict=True))
     return text.getvalue()
 
 
@@ -36,12 +37,18 @@ def _columns(run: Snapshot) -> Iterator[tuple[str, list[Any]]]:
         pairs = zip(cells, is_active.tolist(), strict=True)
         yield variable.name, [cell if exists else None for cell, exists in pairs]
     values = np.where(run.values < math.inf, run.fun, math.nan)
-    yield from zip(run.objectives, map(_numbers, values.T), strict=True)
-    for index, column in enumerate(run.constraints.T):
-        yield run.column_name(f"constraint{index}"), _numbers(column)
-    yield run.column_name("part"), [*map(_as_text, run.contents.parts)]
-    yield run.column_name("duration"), _numbers(run.durations)
-    yield run.column_name("failure"), [_as_text(reason_of(run, n) or "") for n in range(len(run))]
+    for index, column in enumerate(values.T):
+        yield f"fun{index}" if run.has_front else "fun", _numbers(column)
+    for index, column in enumerate(run.constraints.T[: -run.roles.n_columns or None]):
+        yield f"constraint{index}", _numbers(column)
+    for name, column in [*run.outputs.items(), *run.margins.items()]:
+        yield name, _numbers(column)
+    yield "feasible", run.is_feasible.tolist()
+    if run.has_front:
+        yield "on_front", np.isin(range(len(run)), run.front).tolist()
+    yield "part", [*map(_as_text, run.contents.parts)]
+    yield "duration", _numbers(run.durations)
+    yield "failure", [_as_text(reason_of(run, n) or "") for n in range(len(run))]
 
 
 def _numbers(column: Array) -> list[float | None]:

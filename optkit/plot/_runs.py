@@ -1,6 +1,5 @@
 """The forms in which a run may be given, brought into one."""
 
-import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -98,8 +97,10 @@ def _of_result(run: OptimizeResult) -> History | FrontHistory:
             *steps, signs, variables, is_noisy, run if is_noisy and len(history) else None
         )
     names = [variable.name for variable in variables]
-    fun, constraints = (_columns(run.evaluations, stem, names) for stem in ("fun", "constraint"))
-    counts = _counts(fun * signs, constraints, header)
+    fun = np.column_stack(
+        [run.evaluations[column_name(f"fun{i}", names)] for i in range(len(signs))]
+    )
+    counts = [each for name, each in run.evaluations.items() if name.rstrip("_") == "feasible"][-1]
     # A long run keeps only its latest evaluations, so the front may have others.
     numbers = np.r_[history.nfev, np.flatnonzero(counts) + run.nfev - len(fun) + 1]
     values = np.r_[history.fun, fun[counts]]
@@ -114,13 +115,6 @@ def _problem(header: Mapping[str, Any]) -> tuple[Signs, list[StoredVariable]]:
 def _counts(values: Array, constraints: Array, header: Mapping[str, Any]) -> np.ndarray:
     """Which evaluations are feasible and have not failed."""
     return (violation(constraints) <= header["constraint_tol"]) & (values < np.inf).all(axis=1)
-
-
-def _columns(evaluations: Mapping[str, np.ndarray], stem: str, taken: list[str]) -> Array:
-    """The numbered columns, such as fun0 and fun1, as a table."""
-    names = (column_name(f"{stem}{index}", taken) for index in itertools.count())
-    columns = [evaluations[name] for name in itertools.takewhile(evaluations.__contains__, names)]
-    return np.reshape(columns, (len(columns), len(evaluations[column_name("part", taken)]))).T
 
 
 def _until(end: int, nfev: np.ndarray, fun: Array, x: Array) -> tuple[np.ndarray, Array, Array]:

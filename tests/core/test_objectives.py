@@ -70,7 +70,6 @@ def test_a_list_of_one_is_that_direction(direction):
         ([1, 2, 3], r"must return 2 numbers.*got 3: \[1, 2, 3\]"),
         (np.ones((2, 2)), r"must return 2 numbers.*got shape \(2, 2\)"),
         ((1.0, None), r"must hold real numbers, got \(1.0, None\)"),
-        ({"cost": 1, "error": 2}, "must hold real numbers"),
     ],
 )
 def test_a_wrong_result_is_refused_and_earlier_ones_are_kept(returned, message, keywords):

@@ -189,6 +189,7 @@ def test_the_csv_is_the_results_table_to_the_last_digit(capsys):
     result = optkit.maximize(score, space=SPACE, max_evals=40, **QUICK)
     assert main(["status", "run.jsonl", "--csv", "out/all.csv"]) == 0
     table = pd.read_csv("out/all.csv", dtype=str)
+    table["feasible"] = table.feasible.map({"True": True, "False": False})
     expected = pd.DataFrame(result.evaluations)
     assert list(table) == list(expected) and table.fun.isna().any()
     for name in table.columns.drop("duration"):

@@ -37,7 +37,7 @@ class RestrictedSpace(Space):
 
     def __init__(self, declared: Space, known: Sequence[Known]) -> None:
         self._declared, self.names, self.dim = declared, declared.names, declared.dim
-        self.rounding = declared.rounding
+        self.rounding, self.roles = declared.rounding, declared.roles
         self._region = region = Region(declared, known)
         self._variables = variables = region.variables
         may_change = np.array([isinstance(each, Interval) for each in variables.encodings])
