@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from optkit._core.keywords import MaximizeKeywords, MinimizeKeywords
+from optkit._core.keywords import MaximizeKeywords, MinimizeKeywords, Starts
 from optkit._core.optimizer import Optimizer
 from optkit._core.scipy_protocol import put, solve
 from optkit._input.checks import show
@@ -16,7 +16,7 @@ from optkit._optimizers.registry import resolve
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike | Mapping[str, Any] | None = None,
+    x0: Starts | None = None,
     args: Any = (),
     method: str | Optimizer | None = "auto",
     *,
@@ -36,8 +36,9 @@ def minimize(
         Takes an array of shape (D,), or a dict with a `space`, and returns a number, or one for
         each entry if ``direction`` is a list. With ``objective``, it returns a dict of named
         numbers. NaN marks a failed point.
-    x0 : array of shape (D,), or dict with a `space`, optional
-        A start, which is evaluated first. Needed only where `bounds` leaves a side open.
+    x0 : array of shape (D,), or dict with a `space`, or a list of them, optional
+        A start, which is evaluated first. Of several, the search goes on from the best. A dict may
+        leave out variables. Needed only where `bounds` leaves a side open.
     args : tuple, optional
         Further arguments of `fun`.
     method : str or Optimizer, default "auto"
@@ -85,8 +86,6 @@ def minimize(
     """
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict, got {show(options)}")
-    if bounds is None and _looks_like_bounds(x0):
-        raise ValueError(f"x0 must be a vector, got {show(x0)}; pass bounds by name, as bounds=...")
     named: dict[str, Any] = {"x0": x0, "space": space, "bounds": bounds, "integrality": integrality}
     named["max_evals"] = max_evals
     given = dict(keywords)
@@ -94,7 +93,14 @@ def minimize(
         if value is not None:
             put(given, name, value)
     method = "auto" if method is None else method
-    return solve(method if isinstance(method, Optimizer) else resolve(method), fun, given)
+    template = method if isinstance(method, Optimizer) else resolve(method)
+    boxes = (given.get(name, getattr(template, name)) for name in ("bounds", "init_bounds"))
+    if all(box is None for box in boxes) and _looks_like_bounds(x0):
+        raise ValueError(
+            f"x0={show(x0)} looks like bounds: pass bounds by name, as bounds=... For starts in "
+            "two variables that have no bounds, add bounds=[(None, None)] * 2"
+        )
+    return solve(template, fun, given)
 
 
 def maximize(

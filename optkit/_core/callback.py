@@ -56,7 +56,7 @@ class Callback:
 
     def __init__(self, function: Callable[..., Any], run: Run) -> None:
         self._function, self._run = function, run
-        self._form = callback_form(function, run.space.x0 is not None)
+        self._form = callback_form(function, len(run.space.starts) > 0)
         self._iterations = run.context.iterations
 
     def __call__(self) -> None:

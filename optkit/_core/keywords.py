@@ -7,6 +7,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+Starts = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
 
 class FitKeywords(TypedDict, total=False):
     """Those of `Optimizer.fit`, apart from `args`."""
@@ -100,7 +102,7 @@ class FitKeywordsWithArgs(FitKeywords, total=False):
 
 
 class MaximizeKeywords(MinimizeKeywords, total=False):
-    x0: ArrayLike | Mapping[str, Any] | None
+    x0: Starts | None
     args: Any
     method: Any
     space: Mapping[str, Any] | None

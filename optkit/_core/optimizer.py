@@ -22,7 +22,7 @@ from optkit._core.dispatch import Dispatcher
 from optkit._core.estimator import BaseEstimator
 from optkit._core.fitted import FittedAttributes
 from optkit._core.journal import Bookmark, Journal
-from optkit._core.keywords import FitKeywordsWithArgs
+from optkit._core.keywords import FitKeywordsWithArgs, Starts
 from optkit._core.limits import LIMITS, Limits
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
@@ -72,8 +72,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
         The box that starts are drawn from, and whose sides are the variables' *ranges*. By
         default `bounds`, with ``x0 ± max(1, abs(x0))`` on a side that is open or more than
         1,000 times as far away.
-    x0 : array of shape (D,), or dict with a `space`, optional
-        A start, which is evaluated first.
+    x0 : array of shape (D,), or dict with a `space`, or a list of them, optional
+        A start, which is evaluated first. Of several, the search goes on from the best. A variable
+        that a dict leaves out is in the middle of its range, or has its first category.
     sigma0 : float or array of shape (D,), optional
         The first step, in the variables' own units. With a `space`, a number or a dict; for a
         variable with ``log=True`` it is a step in the natural logarithm.
@@ -119,7 +120,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
     direction: str | Sequence[str] = "minimize"
     bounds: Any = None
     init_bounds: Any = None
-    x0: ArrayLike | Mapping[str, Any] | None = None
+    x0: Starts | None = None
     sigma0: ArrayLike | Mapping[str, float] | None = None
     integrality: ArrayLike | None = None
     constraints: Any = None
@@ -212,7 +213,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         objective_type = ProgramObjective if is_program else Objective
         objective = objective_type.checked(fun, args, evaluated, space, self._signs)
         if callback is not None:
-            callback_form(callback, space.x0 is not None)
+            callback_form(callback, len(space.starts) > 0)
         progress = checks.flag("progress", progress)
         tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
         path = None if checkpoint is None else checked_path("checkpoint", checkpoint)

@@ -101,7 +101,7 @@ class Run:
         searches = self.searching.searches
         if setup.noisy and searches:
             self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
-        elif not searches or searches.repeats_points or space.repeats_rows:
+        elif not searches or searches.repeats_points or space.repeats_rows or self.searching.n_due:
             self.use_cache()
 
     @property

@@ -43,6 +43,7 @@ class Context:
     equalities: Mask | None = None
     #: The first columns are of known constraints. Points beyond them are evaluated on the boundary.
     n_known: int = 0
+    follows_starts: bool = False  #: Whether the run begins with starts that no search asks for.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 

@@ -1,4 +1,4 @@
-"""Bounds, integers and a start, and the scaling of them that strategies search in."""
+"""Bounds, integers and starts, and the scaling of them that strategies search in."""
 
 from typing import Any
 
@@ -34,14 +34,16 @@ class Box:
         sigma0: Any = None,
         integrality: Any = None,
     ) -> None:
-        start = None if x0 is None else _vector("x0", x0)
-        limits, box = _pairs("bounds", bounds, start), _pairs("init_bounds", init_bounds, start)
-        self.dim = _common_length({"bounds": limits, "init_bounds": box, "x0": start})
+        starts = None if x0 is None else _points(x0)
+        limits, box = _pairs("bounds", bounds, starts), _pairs("init_bounds", init_bounds, starts)
+        self.dim = _common_length({"bounds": limits, "init_bounds": box}, starts)
         self.integer = _mask(integrality, self.dim)
         lower, upper = _sides(limits, self.dim)
         self.lower, self.upper = self._whole("bounds", lower, upper)
         self.free = self.lower < self.upper
-        self.x0 = None if start is None else self._start(start, lower, upper)
+        self.starts = self._starts(
+            np.empty((0, self.dim)) if starts is None else starts, lower, upper
+        )
 
         steps = None if sigma0 is None else self._steps(sigma0)
         self._init_sides, self._sigma0 = _sides(box, self.dim), steps
@@ -57,7 +59,6 @@ class Box:
             grid=self.integer[self.free] / self.scale,
             wide_box=wide and (self.encode(wide[0]), self.encode(wide[1])),
         )
-        self.start = None if self.x0 is None else self.encode(self.x0)
         self.step = (
             None
             if steps is None
@@ -67,14 +68,14 @@ class Box:
         self._any_pinned = not self.free.all()
         self._tiles = Tiles(self.scale, self.lower[self.free], self.upper[self.free])
 
-    def narrowed(self, bounds: Array, inside: Array, x0: Array | None) -> "Box":
+    def narrowed(self, bounds: Array, inside: Array, starts: Array) -> "Box":
         """The box with these bounds. Where they leave starts no room, those move to `inside`."""
         (lower, upper), (low, high) = bounds.T, self._init_sides
         has_room = np.maximum(low, lower) < np.minimum(high, upper)
         inside, reach = np.clip(inside, lower, upper), self.widen(np.ones(self.domain.dim))
-        starts = np.where(has_room, [low, high], [inside - reach, inside + reach]).T
-        start = None if x0 is None else np.clip(x0, lower, upper)
-        return Box(bounds, starts, start, self._sigma0, self.integer)
+        init_bounds = np.where(has_room, [low, high], [inside - reach, inside + reach]).T
+        x0 = np.clip(starts, lower, upper) if len(starts) else None
+        return Box(bounds, init_bounds, x0, self._sigma0, self.integer)
 
     def decode(self, points: Array) -> Array:
         """The user's points for a strategy's: inside the bounds, with whole integers."""
@@ -132,11 +133,15 @@ class Box:
         _refuse(name, low > high, lower, upper, "holds no integer, as integrality asks")
         return low, high
 
-    def _start(self, x0: Array, lower: Array, upper: Array) -> Array:
+    def _starts(self, x0: Array, lower: Array, upper: Array) -> Array:
         if (outside := (x0 < lower) | (x0 > upper)).any():
-            i = outside.argmax()
-            raise ValueError(f"x0[{i}] = {x0[i]} lies outside its bounds ({lower[i]}, {upper[i]})")
-        return np.clip(np.where(self.integer, np.rint(x0) + 0.0, x0), self.lower, self.upper)
+            place = np.argwhere(outside)[0]
+            label, i = "".join(f"[{index}]" for index in place), place[-1]
+            raise ValueError(
+                f"x0{label} = {x0[*place]} lies outside its bounds ({lower[i]}, {upper[i]})"
+            )
+        whole = np.where(self.integer, np.rint(x0) + 0.0, x0)
+        return np.clip(np.atleast_2d(whole), self.lower, self.upper)
 
     def _boxes(
         self, given_low: Array, given_high: Array, steps: Array | None
@@ -148,13 +153,14 @@ class Box:
         low, high = self._whole("init_bounds", given_low, given_high)
         low, high = np.maximum(low, self.lower), np.minimum(high, self.upper)
         wide = None
-        if (x0 := self.x0) is not None:
+        if len(x0 := self.starts):
             reach = np.maximum(1, np.abs(x0))
             unit = reach if steps is None else np.maximum(reach, steps)
             sides = np.array([low, high])
-            near = np.array([np.minimum(x0, high) - reach, np.maximum(x0, low) + reach])
+            below, above = np.minimum(x0, high) - reach, np.maximum(x0, low) + reach
+            near = np.array([below.min(axis=0), above.max(axis=0)])
             is_given = np.isfinite([given_low, given_high])
-            distances = np.where(is_given, 0, np.abs(sides / unit - x0 / unit))
+            distances = np.where(is_given, 0, np.abs(sides[:, None] / unit - x0 / unit).min(axis=1))
             low, high = np.where(distances > FAR_BOUND, near, sides)
             if (np.isfinite(sides) & (distances > FAR_BOUND)).any():
                 wide_low, wide_high = np.where(np.isfinite(sides), sides, near)
@@ -183,10 +189,22 @@ class Box:
 
 
 def clip_to_bounds(x0: Any, bounds: Any) -> Array:
-    """The point inside the bounds that is nearest to `x0`."""
-    start = _vector("x0", x0)
-    limits = _pairs("bounds", bounds, start)
-    return np.clip(start, *_sides(limits, _common_length({"bounds": limits, "x0": start})))
+    """The points inside the bounds that are nearest to those of `x0`."""
+    starts = _points(x0)
+    limits = _pairs("bounds", bounds, starts)
+    return np.clip(starts, *_sides(limits, _common_length({"bounds": limits}, starts)))
+
+
+def _points(x0: Any) -> Array:
+    """One point, or rows of them."""
+    points = np.atleast_1d(floats("x0", x0))
+    if points.ndim > 2 or not np.isfinite(points).all():
+        raise ValueError(
+            f"x0 must be a vector of finite numbers, or a list of such vectors, got {show(x0)}"
+        )
+    if not points.size:
+        raise ValueError(f"x0 must have at least one variable, got {show(x0)}")
+    return points
 
 
 def _vector(name: str, value: Any) -> Array:
@@ -221,16 +239,16 @@ def _pairs(name: str, value: Any, x0: Array | None) -> Array | None:
     return pairs[0] if is_for_all else pairs
 
 
-def _common_length(given: dict[str, Array | None]) -> int:
-    present = {name: value for name, value in given.items() if value is not None}
-    if not present:
+def _common_length(boxes: dict[str, Array | None], x0: Array | None) -> int:
+    present = {name: pairs for name, pairs in boxes.items() if pairs is not None}
+    if not present and x0 is None:
         raise ValueError("bounds is None, and so are init_bounds and x0: give at least one")
-    lengths = {name: len(v) for name, v in present.items() if name == "x0" or v.ndim == 2}
+    lengths = {name: len(pairs) for name, pairs in present.items() if pairs.ndim == 2}
+    if x0 is not None:
+        lengths["x0" if x0.ndim == 1 else "each point of x0"] = x0.shape[-1]
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise ValueError(f"the numbers of variables differ: {listed}")
-    if lengths.get("x0") == 0:
-        raise ValueError("x0 must have at least one variable, got []")
     return next(iter(lengths.values()), 1)
 
 

@@ -68,6 +68,12 @@ class Encoding(ABC):
         """For a variable with finitely many values."""
         return self.decode(self.bounds[0] + np.arange(int(self.size), dtype=float))
 
+    @property
+    def middle(self) -> float:
+        """The number in the middle of the coordinate's bounds, which must be finite."""
+        coordinate = np.array([self.bounds[0] / 2 + self.bounds[1] / 2])
+        return self.decode(np.rint(coordinate) if self.is_integral else coordinate).item()
+
     def cells(self, numbers: Array) -> Array:
         """The coordinates that round to each of these numbers, as rows of (low, high)."""
         return self.encode(numbers)[:, None] + [-0.5, 0.5]
@@ -204,6 +210,11 @@ class Choice(Encoding):
     @property
     def size(self) -> float:
         return len(self.choices)
+
+    @property
+    def middle(self) -> float:
+        """The first choice, since they have no order."""
+        return 0.0
 
     def decode(self, coordinates: Array) -> Array:
         return coordinates

@@ -46,19 +46,25 @@ class NamedSpace(Space):
         bounds = np.array([encoding.bounds for encoding in self.encodings], dtype=float)
         lowest = np.where(np.isinf(bounds[:, 0]), np.minimum(bounds[:, 1], 0), bounds[:, 0])
         self._placeholders = self._decode_columns(lowest[None])[0]
-        self._lay_out(None if x0 is None else self._row("x0", x0))
+        points = labelled_starts(x0)
+        is_given = np.array([name in x for x in points.values() for name in space], dtype=bool)
+        starts = [self._row(label, self._completed(label, x)) for label, x in points.items()]
+        self._lay_out(np.reshape(starts, (-1, self.dim)), is_given.reshape(-1, self.dim))
 
-    def _lay_out(self, row: Array | None) -> None:
-        """Make the box and the domain for the encodings, and for the row of `x0`."""
+    def _lay_out(self, starts: Array, is_given: Mask) -> None:
+        """Make the box and the domain for the encodings, and for the rows of `x0`."""
         bounds = np.array([encoding.bounds for encoding in self.encodings], dtype=float)
-        start = None if row is None else self._start(row, bounds)
-        self._refuse_open_sides(bounds, has_x0=row is not None)
+        x0 = self._coordinates(starts, bounds) if len(starts) else None
+        self._refuse_open_sides(bounds, has_x0=x0 is not None)
+        # A value that the user did not choose says nothing about its variable's scale.
+        is_chosen = np.count_nonzero(is_given & self.active(starts), axis=0) > 0
+        init_bounds = np.where(is_chosen[:, None], [-np.inf, np.inf], bounds)
         integrality = [encoding.is_integral for encoding in self.encodings]
-        box = Box(bounds, None, start, None, integrality)
+        box = Box(bounds, init_bounds, x0, None, integrality)
         if self._sigma0 is not None:
-            box = Box(bounds, None, start, self._steps(self._sigma0, box), integrality)
+            box = Box(bounds, init_bounds, x0, self._steps(self._sigma0, box), integrality)
         super().__init__(box)
-        self.x0 = row
+        self.starts, self.is_given = starts, is_given
         free = [
             encoding for encoding, is_free in zip(self.encodings, box.free, strict=True) if is_free
         ]
@@ -93,17 +99,16 @@ class NamedSpace(Space):
     def encoding_of(self, column: int) -> Encoding:
         return self.encodings[column]
 
-    def narrowed(self, sides: Sides, inside: Array, x0: Array | None) -> Self:
+    def narrowed(self, sides: Sides, inside: Array, starts: Array) -> Self:
         space = copy.copy(self)
-        space.encodings, x0 = self.encodings.copy(), copy.copy(x0)
+        space.encodings, starts = self.encodings.copy(), starts.copy()
         for column, (low, high) in sides.items():
             encoding = self.encodings[column]
             assert isinstance(encoding, Interval)
             space.encodings[column] = dataclasses.replace(encoding, low=low, high=high)
-            if x0 is not None:
-                x0[column] = min(max(x0[column], low), high)
+            starts[:, column] = starts[:, column].clip(low, high)
         vars(space).pop("size", None)
-        space._lay_out(x0)
+        space._lay_out(starts, self.is_given)
         return space
 
     @cached_property
@@ -200,6 +205,25 @@ class NamedSpace(Space):
                 row[index] = _number(f"{label}[{name!r}]", self.encodings[index], params[name])
         return np.array(row, dtype=float)
 
+    def _completed(self, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A start with the variables that it leaves out, unless they are open.
+
+        They let the given ones exist where they can, and are otherwise in their middle.
+        """
+        self._refuse_unknown(label, given)
+        allowed: dict[int, list[float]] = {}  # The numbers that children need of their parents.
+        for child in reversed(self._graph.order):
+            if self.names[child] in given or child in allowed:
+                for parent, numbers in self._graph.when[child].items():
+                    before = allowed.get(parent, numbers)
+                    allowed[parent] = [each for each in before if each in numbers] or before
+        defaults = {
+            name: encoding.value(allowed[index][0] if index in allowed else encoding.middle)
+            for index, (name, encoding) in enumerate(zip(self.names, self.encodings, strict=True))
+            if name not in given and (index in allowed or np.isfinite(encoding.bounds).all())
+        }
+        return defaults | dict(given)
+
     def _refuse_unknown(self, label: str, names: Iterable[Any]) -> None:
         for name in names:
             if name not in self.names:
@@ -225,12 +249,12 @@ class NamedSpace(Space):
             when[index] = [_number(f"{label}[{parent!r}]", encoding, value) for value in values]
         return when
 
-    def _start(self, row: Array, bounds: Array) -> Array:
-        """The coordinates of `x0`, with the variables that are inactive there in their middle."""
-        coordinates = self._encode_columns(row[None])[0]
+    def _coordinates(self, starts: Array, bounds: Array) -> Array:
+        """Those of the starts, with the variables that are inactive there in their middle."""
+        coordinates = self._encode_columns(starts)
         is_closed = np.isfinite(bounds[:, 0]) & np.isfinite(bounds[:, 1])
         middle = (np.where(is_closed[:, None], bounds, 0) / 2).sum(axis=1)
-        return np.where(self._graph.active(row[None])[0] | ~is_closed, coordinates, middle)
+        return np.where(self._graph.active(starts) | ~is_closed, coordinates, middle)
 
     def _refuse_open_sides(self, bounds: Array, has_x0: bool) -> None:
         for name, (low, high) in zip(self.names, bounds.tolist(), strict=True):
@@ -246,6 +270,16 @@ class NamedSpace(Space):
             index = self.names.index(name)
             steps[index] = checks.real(label, step, 0) / self.encodings[index].unit
         return steps
+
+
+def labelled_starts(x0: Any) -> dict[str, Mapping[str, Any]]:
+    """The dicts of `x0`, by the names that they have in an error."""
+    if x0 is None or isinstance(x0, Mapping):
+        return {} if x0 is None else {"x0": x0}
+    is_list = isinstance(x0, list | tuple) and len(x0) > 0
+    if not (is_list and all(isinstance(point, Mapping) for point in x0)):
+        raise TypeError(f"x0 must be a dict or a list of dicts, got {checks.show(x0)}")
+    return {f"x0[{index}]": point for index, point in enumerate(x0)}
 
 
 def _number(label: str, encoding: Encoding, value: Any) -> float:

@@ -37,14 +37,22 @@ class Space:
 
     def __init__(self, box: Box) -> None:
         self.box, self.dim, self.domain = box, box.dim, box.domain
-        self.x0, self.start = box.x0, box.start  #: A row, and the point where searches begin.
+        self.starts = box.starts  #: The rows of `x0`.
+        self.is_given = np.ones(box.starts.shape, dtype=bool)  #: Which of their values it names.
+        #: The point where searches begin. Of several starts, they go on from the best instead.
+        self.start = box.encode(box.starts[0]) if len(self.starts) == 1 else None
         self.rounding: Callable[[Array], Array] | None = None
 
     def round_with(self, rounding: Callable[[Array], Array] | None) -> None:
         """Give only rows that this function returns, such as those that a template can hold."""
         self.rounding = rounding
-        if rounding and self.x0 is not None:
-            self.x0 = rounding(self.x0[None])[0]
+        if rounding and len(self.starts):
+            self.starts = rounding(self.starts)
+
+    @property
+    def x0(self) -> Array | None:
+        """The row at `start`, if the user gave it."""
+        return self.starts[0] if len(self.starts) == 1 and self.start is not None else None
 
     def decode(self, points: Array) -> Array:
         """The rows for a strategy's points."""
@@ -90,13 +98,13 @@ class Space:
         is_integer = self.box.integer[column]
         return Interval(low, high, step=1, kind=int) if is_integer else Interval(low, high)
 
-    def narrowed(self, sides: Sides, inside: Array, x0: Array | None) -> Self:
+    def narrowed(self, sides: Sides, inside: Array, starts: Array) -> Self:
         """A copy with these bounds, between which lies the row `inside`."""
         bounds = np.column_stack([self.box.lower, self.box.upper])
         for column, side in sides.items():
             bounds[column] = side
         space = copy.copy(self)
-        Space.__init__(space, self.box.narrowed(bounds, inside, x0))
+        Space.__init__(space, self.box.narrowed(bounds, inside, starts))
         return space
 
     @property

@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -51,8 +51,8 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         The number of candidates. With None, `max_time` alone ends the search.
     max_time : float, optional
         Seconds after which no further candidate is begun. The refit comes after that.
-    x0 : dict, optional
-        The first candidate. A parameter that it leaves out is in the middle of its range, or has
+    x0 : dict or list of dicts, optional
+        The first candidates. A parameter that one leaves out is in the middle of its range, or has
         its first category.
     batch_size : int, default=1
         The number of candidates that are evaluated at once. `n_jobs` can keep
@@ -89,7 +89,7 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         "optimizer": [str, Optimizer],
         "n_iter": [Interval(Integral, 1, None, closed="left"), None],
         "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
-        "x0": [Mapping, None],
+        "x0": [Mapping, list, tuple, None],
         "batch_size": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
     }
@@ -102,7 +102,7 @@ class OptkitSearchCV(EstimatorTagsMixin, BaseSearchCV):
         optimizer: str | Optimizer = "auto",
         n_iter: int | None = 10,
         max_time: float | None = None,
-        x0: Mapping[str, Any] | None = None,
+        x0: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         batch_size: int = 1,
         scoring: Any = None,
         n_jobs: int | None = None,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optkit._input import checks
-from optkit._space.encodings import Choice, Encoding
-from optkit._space.named import NamedSpace
+from optkit._space.encodings import Choice
+from optkit._space.named import NamedSpace, labelled_starts
 from optkit._space.parsing import Conditional, conditions_of
 from optkit.sklearn._parameters import Parameter, is_distribution, parameter_of
 
@@ -49,11 +49,11 @@ class ParameterSpace:
     def __init__(
         self,
         param_distributions: Mapping[str, Any] | Sequence[Any],
-        x0: Mapping[str, Any] | None,
+        x0: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None,
         seed: int,
     ) -> None:
-        grids = _grids(param_distributions)
-        self._branches = _searched(grids, x0 or {}, np.random.RandomState(seed))
+        grids, starts = _grids(param_distributions), labelled_starts(x0)
+        self._branches = _searched(grids, [*starts.values()], np.random.RandomState(seed))
         self.variables = {_BRANCH: Conditional(Choice(range(len(grids))), {})}
         for grid, branch in zip(grids, self._branches, strict=True):
             for name, (parameter, names, branches) in branch.items():
@@ -61,7 +61,8 @@ class ParameterSpace:
                 when |= {_BRANCH: branches} if len(branches) < len(grids) else {}
                 for variable, encoding in zip(names, parameter.encodings, strict=True):
                     self.variables[variable] = Conditional(encoding, when)
-        self.start = None if x0 is None else self._start(x0)
+        points = [self._start(label, point) for label, point in starts.items()]
+        self.start = points[0] if isinstance(x0, Mapping) else points or None
         size = NamedSpace(self.variables, self.start).size
         is_drawn = any(is_distribution(source) for grid in grids for source in grid.values())
         self.grid_size = math.inf if is_drawn else size
@@ -84,45 +85,38 @@ class ParameterSpace:
             for variable in branch[name].variables
         }
 
-    def _start(self, x0: Mapping[str, Any]) -> dict[str, Any]:
-        """The point for `x0`, in the smallest of the dicts that allow it."""
-        _refuse_unknown("x0", x0, self._branches)
+    def _start(self, label: str, x0: Mapping[str, Any]) -> dict[str, Any]:
+        """The variables that a start names, in the smallest of the dicts that allow it."""
+        _refuse_unknown(label, x0, self._branches)
         faults = []
         for index, branch in sorted(enumerate(self._branches), key=lambda pair: len(pair[1])):
             if x0.keys() <= branch.keys():
                 given = {_BRANCH: index}
                 try:
                     for name, value in x0.items():
-                        values = branch[name].values(f"x0[{name!r}]", value)
+                        values = branch[name].values(f"{label}[{name!r}]", value)
                         given.update(zip(branch[name].variables, values, strict=True))
-                    return self._completed(given)
+                    self._refuse_inactive(label, given)
+                    return given
                 except ValueError as fault:
                     faults.append(fault)
         if faults:
             raise faults[0]
-        raise ValueError(f"x0 names {list(x0)}, and no dict of param_distributions has them all")
+        raise ValueError(
+            f"{label} names {list(x0)}, and no dict of param_distributions has them all"
+        )
 
-    def _completed(self, given: dict[str, Any]) -> dict[str, Any]:
-        """A whole point. The other variables let the given ones exist, or are in their middle."""
-        allowed = {variable: [value] for variable, value in given.items()}
-        children = list(given)
-        for child in children:  # It grows by their parents.
-            for parent, values in self.variables[child].when.items():
-                children += [] if parent in allowed else [parent]
-                allowed[parent] = [
-                    value for value in allowed.get(parent, values) if value in values
-                ]
-                if not allowed[parent]:
-                    raise ValueError(f"x0 needs {child!r}, which its value of {parent!r} rules out")
-        return {
-            variable: allowed[variable][0] if variable in allowed else _middle(entry.encoding)
-            for variable, entry in self.variables.items()
-            if variable in allowed or np.isfinite(entry.encoding.bounds).all()
-        }
+    def _refuse_inactive(self, label: str, given: dict[str, Any]) -> None:
+        space = NamedSpace(self.variables, given)
+        point = space.argument(space.starts[0])
+        if ruled_out := [variable for variable in given if variable not in point]:
+            raise ValueError(f"{label} names {ruled_out[0]!r}, which its other values rule out")
 
 
 def _searched(
-    grids: Sequence[Mapping[str, Any]], x0: Mapping[str, Any], rng: np.random.RandomState
+    grids: Sequence[Mapping[str, Any]],
+    starts: Sequence[Mapping[str, Any]],
+    rng: np.random.RandomState,
 ) -> list[dict[str, _Searched]]:
     """The parameters of each dict, by name."""
     known: dict[tuple[str, int, int | None], _Searched] = {}
@@ -132,7 +126,7 @@ def _searched(
         for name, source in sorted(grid.items()):
             is_conditional = conditions_of(f"param_distributions[{name!r}]", source)
             if (key := (name, id(source), index if is_conditional else None)) not in known:
-                parameter = parameter_of(name, source, rng, [x0[name]] if name in x0 else [])
+                parameter = parameter_of(name, source, rng, [x[name] for x in starts if name in x])
                 label = f"{name} of dict {index}" if index else name
                 count = len(parameter.encodings)
                 names = [label] if count == 1 else [f"{label}[{i}]" for i in range(count)]
@@ -159,13 +153,6 @@ def _conditions(name: str, source: Any, branch: Mapping[str, _Searched]) -> dict
             raise ValueError(f"{label}.when names {parent!r}, which is an array")
         when[branch[parent].variables[0]] = [value for (value,) in rows]
     return when
-
-
-def _middle(encoding: Encoding) -> Any:
-    """The value in the middle of a range, or the first of some choices."""
-    coordinate = np.array([0.0 if isinstance(encoding, Choice) else np.mean(encoding.bounds)])
-    coordinate = np.rint(coordinate) if encoding.is_integral else coordinate
-    return encoding.value(encoding.decode(coordinate).item())
 
 
 def _refuse_unknown(

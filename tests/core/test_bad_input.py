@@ -27,7 +27,7 @@ def never(x):
         ({"init_bounds": [(0, 1)]}, "bounds has 2, init_bounds has 1"),
         ({"init_bounds": [(0, 1), (7, 8)]}, r"init_bounds\[1\] = \(7.0, 8.0\) leaves no room"),
         ({"x0": [0, 7]}, r"x0\[1\] = 7.0 lies outside"),
-        ({"x0": [0, np.nan]}, r"x0 must be a vector of finite numbers, got \[0, nan\]"),
+        ({"x0": [0, np.nan]}, r"x0 must be a vector of finite numbers, .* got \[0, nan\]"),
         ({"sigma0": 0}, "sigma0 must be positive, got 0"),
         ({"sigma0": [1, 2, 3]}, "sigma0 has 3 entries for 2 variables"),
         ({"integrality": [True] * 3}, "integrality has 3 entries for 2 variables"),

@@ -142,7 +142,6 @@ def test_a_wrong_variable_is_refused_by_name(entry, message):
         ({"bounds": [(0, 1)]}, "space cannot be given together with bounds"),
         ({"integrality": True}, "space cannot be given together with integrality"),
         ({"x0": [0.5, 2]}, "x0 must be a dict"),
-        ({"x0": {"a": 0.5}}, "no value for the variable 'n'"),
         ({"x0": {"a": 2, "n": 2}}, r"x0\['a'\] = 2 lies outside"),
         ({"x0": {"a": 0, "n": 3}}, r"x0\['n'\] = 3 is not on a step of 2"),
         ({"x0": {"a": 0, "n": 2, "b": 1}}, "x0 names 'b'"),

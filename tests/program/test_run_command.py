@@ -44,6 +44,11 @@ def test_known_constraints_hold_for_what_the_program_reads(capsys):
         assert a >= 0.32 and a + b + c == pytest.approx(1) and a == round(a, 2)
 
 
+def test_it_begins_with_a_list_of_starts():
+    assert run('max_evals = 2\nx0 = [{ teeth = 3 }, { alloy = "brass" }]\n' + PROBLEM) == 0
+    assert read_checkpoint("my case/problem.jsonl").x.tolist() == [[3, 0], [2, 1]]
+
+
 def test_it_prints_the_answer_and_resumes(capsys):
     assert run("max_evals = 2\n" + PROBLEM) == 0
     assert "problem.jsonl has 2 evaluations" in capsys.readouterr().out

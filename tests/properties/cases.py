@@ -134,6 +134,7 @@ class Case:
     #: The last variable exists only where the first has its last value.
     conditional: bool = feature(False, True)
     start: float | None = feature(None, None, 0.0, 0.6, 1.0)
+    further_starts: tuple = feature((), (), (0.2,), (0.9, 0.6, 0.0))
     directions: tuple = feature(*[("minimize",)] * 3, ("maximize",), ("maximize", "minimize"))
     shape: str = feature(*SHAPES)
     scale: float = feature(1.0, 1.0, 1.0, 1e-150, 1e150)
@@ -177,7 +178,7 @@ class Case:
             a, b = (VARIABLES[self.variables[i]].formula(names[i]) for i in (0, -1))
             settings["constraints"] = [KNOWN[self.known][0].format(a=a, b=b)]
         if self.start is not None:
-            settings["x0"] = self.point_at(self.start)
+            settings["x0"] = self.starts if self.further_starts else self.starts[0]
         if self.limit:
             limits = {"target": self.target, "tol": 1e-2, "max_stall": 6, "max_iter": 4}
             settings[self.limit] = limits[self.limit]
@@ -197,6 +198,11 @@ class Case:
 
     def optimizer(self, **changes):
         return OPTIMIZERS[self.method](**self.settings() | changes, random_state=self.seed)
+
+    @property
+    def starts(self):
+        positions = [] if self.start is None else [self.start, *self.further_starts]
+        return [*map(self.point_at, positions)]
 
     @property
     def raises(self):

@@ -22,7 +22,7 @@ from .cases import CASES, LONG, Function
 from .promises import check
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:The evaluation at:RuntimeWarning", "ignore:x0 breaks the constraint:UserWarning"
+    "ignore:The evaluation at:RuntimeWarning", "ignore:x0.* breaks the constraint:UserWarning"
 )
 
 PERCENT = st.integers(0, 99)
@@ -54,8 +54,9 @@ def test_minimize_begins_at_x0(case):
     fun, call = Function(case), case.settings() | case.fit_keywords()
     call["constraints"] += case.settings().get("constraints", [])
     check(fun, optkit.minimize(fun, method=case.method, rng=case.seed, **call))
-    if "x0" in call and "keep_feasible" not in case.constraints and case.meets_known(call["x0"]):
-        assert dict(fun.keys[0]) == case.params(call["x0"])
+    if "keep_feasible" not in case.constraints and all(map(case.meets_known, case.starts)):
+        starts = dict.fromkeys(tuple(case.params(start).items()) for start in case.starts)
+        assert fun.keys[: len(starts)] == [*starts][: len(fun.keys)]
 
 
 @combinations

@@ -361,6 +361,13 @@ def test_x0_is_completed_so_that_all_it_names_exists(grids, x0, first):
     assert search(grids, x0=x0, n_iter=1).fit(X, y).best_params_ == first
 
 
+@pytest.mark.parametrize("batch_size", [1, 2])
+def test_a_list_of_starts_gives_the_first_candidates(batch_size):
+    grids, x0 = [{"a": [1, 2]}, {"a": [3, 4], "b": [5]}], [{"a": 4}, {"a": 2}, {"b": 5}]
+    fitted = search(grids, x0=x0, n_iter=4, batch_size=batch_size).fit(X, y)
+    assert fitted.cv_results_["params"] == [{"a": 4, "b": 5}, {"a": 2}, {"a": 3, "b": 5}, {"a": 1}]
+
+
 def test_the_best_params_of_a_search_start_a_clone_of_it():
     earlier = search(PLANE | {"other": [PCA(1), PCA(2)]}, n_iter=5).fit(X, y)
     later = clone(earlier.set_params(x0=earlier.best_params_, n_iter=1)).fit(X, y)
@@ -589,7 +596,7 @@ def test_without_a_random_state_numpys_global_one_is_used_as_in_randomized_searc
         ),
         ({"x0": {"c": 1}}, ValueError, "x0 names 'c', not in"),
         ({"x0": {"a": 7}}, ValueError, r"x0\['a'\] = 7 lies outside its bounds \(-5, 5\)"),
-        ({"x0": [1, 2]}, ValueError, "'x0'.*Got"),
+        ({"x0": [1, 2]}, TypeError, r"x0 must be a dict or a list of dicts, got \[1, 2\]"),
         (
             {"param_distributions": [{"a": [1]}, {"b": [1]}], "x0": {"a": 1, "b": 1}},
             ValueError,
@@ -598,7 +605,7 @@ def test_without_a_random_state_numpys_global_one_is_used_as_in_randomized_searc
         (
             {"param_distributions": NESTED, "x0": {"other": "flat", "b": 1}},
             ValueError,
-            "x0 needs 'a', which its value of 'other' rules out",
+            "x0 names 'b', which its other values rule out",
         ),
         ({"max_time": 0}, ValueError, "'max_time'.*Got 0"),
         ({"n_iter": None}, ValueError, "n_iter=None needs a finite max_time"),

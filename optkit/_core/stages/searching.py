@@ -30,9 +30,12 @@ class Searching(Stage):
 
     A few such points are adopted by the search as it is. Once they outnumber all that it has
     asked for, as when they are told before the first `ask`, a new search is built from the record.
-    An `x0` that is not on record is then evaluated first, and if it is the best point, the search
-    is built once more.
+    The starts that are not on record are then evaluated first, as several starts always are. If
+    one is the best point, the search is built once more.
     """
+
+    _x0: Array | None  #: The only start, until the first search has asked for it.
+    _due: Array  #: The starts that are to come before the searches' points.
 
     def __init__(
         self,
@@ -44,8 +47,8 @@ class Searching(Stage):
     ) -> None:
         self._space, self._record, self._context = space, record, context
         self._build, self._seed = build, seed
-        self._x0 = space.x0  #: Until the first search has asked for it.
-        self._is_x0_due = False  #: Whether it is to come first, before a search that was rebuilt.
+        self._expect_starts()
+        context.follows_starts = self.n_due > 0
         self._searches = build(context) if space.domain.dim else None
         self._n_asked = 0
         self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
@@ -62,19 +65,23 @@ class Searching(Stage):
             self._rebuild_from_record()
         return self._searches
 
+    @property
+    def n_due(self) -> int:
+        return len(self._due)
+
     def ask(self, n: int | None, room: float) -> Request | None:
         if self.is_outdated:
             self._rebuild_from_record()
         if (searches := self._feasibility or self._searches) is None:
             return None
-        if self._is_x0_due:
-            self._is_x0_due = False
-            return Request(np.array([self._space.x0]), X0)
+        if self.n_due:
+            X, self._due = np.split(self._due, [n or self.n_due])
+            return Request(X.copy(), X0)
         search, batch = searches.ask(n)
         X = self._known.decode(batch) if self._known else self._space.decode(batch.points)
         if self._x0 is not None:
-            if self._is_x0(batch.points[0]):
-                X[0] = self._space.x0  # To the last digit, which scaling may have changed.
+            if self._is_at(batch.points[0], self._space.start):
+                X[0] = self._x0  # To the last digit, which scaling may have changed.
             self._x0 = None
         if self._n_foreign > self._n_asked:  # They have led to this search.
             self._n_foreign = 0
@@ -98,7 +105,7 @@ class Searching(Stage):
         if not request.was_asked:
             self._n_foreign += len(results)
             self.is_outdated = self._n_foreign > self._n_asked
-        elif request.part == X0:
+        elif request.part == X0 and self._record.n_evals:  # Else keep_feasible has refused them.
             self.is_outdated = self._record.incumbent.best.part == X0
         if not self.is_outdated:
             searches.adopt(*self._encoded(request.X, results))
@@ -117,7 +124,8 @@ class Searching(Stage):
             self._searches.constrain(count, self._record.incumbent.tolerance)
 
     def rebuild(self, X: Array, results: Evaluations) -> None:
-        self._x0, self._n_foreign = self._space.x0, 0
+        self._expect_starts()
+        self._n_foreign = 0
         if self._searches:
             self._restore(X, results)
 
@@ -136,6 +144,11 @@ class Searching(Stage):
     @property
     def proven_value(self) -> float:
         return self._record.incumbent.value
+
+    def _expect_starts(self) -> None:
+        starts, self._x0 = self._space.starts, self._space.x0
+        firsts = np.sort(np.unique(starts, axis=0, return_index=True)[1])
+        self._due = starts[firsts] if self._x0 is None else starts[:0]
 
     def _count_refused(self, count: int) -> None:
         self._n_refused += count
@@ -165,8 +178,9 @@ class Searching(Stage):
         context, self.is_outdated, self._feasibility = self._context, False, None
         context.reset(seed=[self._seed, len(X)])
         (points, results), context.start = self._encoded(X, results), None
-        if self._x0 is not None or self._is_x0_due:
-            self._x0, self._is_x0_due = None, not self._is_x0(points).any()
+        due = self._due if self._x0 is None else self._space.starts
+        is_new = [not self._is_at(points, self._space.encode(x)).any() for x in due]
+        self._x0, self._due = None, due[is_new]
         self._searches = self._build(context)
         self.constrain(forget=False)
         self._searches.restore(points, results)
@@ -175,8 +189,7 @@ class Searching(Stage):
         points = self._space.encode(X)
         return points, self._known.of_told(points, X, results) if self._known else results
 
-    def _is_x0(self, points: Array) -> np.ndarray | np.bool_:
-        start = self._space.start
+    def _is_at(self, points: Array, start: Array | None) -> np.ndarray | np.bool_:
         assert start is not None
         is_active = self._space.domain.active(start[None])[0]
         return (np.abs(points - start)[..., is_active] <= SAME_POINT).all(axis=-1)

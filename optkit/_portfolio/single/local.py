@@ -82,11 +82,12 @@ class TrustRegionPart(SearchPart[TrustRegion]):
 
     def __init__(self, scheduler: "Scheduler") -> None:
         super().__init__(scheduler)
-        self._has_start = self.progress.has_x0  #: Or else earlier evaluations, which count as one.
+        self._has_x0 = self.progress.has_x0 or self.context.follows_starts
+        self._has_start = self._has_x0  #: Or else earlier evaluations, which count as one.
         self._has_begun = False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
-        is_first = self.progress.has_x0 and self._can_begin
+        is_first = self._has_x0 and self._can_begin
         self._delay = 0 if is_first else self.settings.trust_region_delay
 
     @classmethod
@@ -96,7 +97,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and can_shrink
 
     def goes_first(self) -> bool:
-        return self.progress.has_x0 and bool(self.domain.continuous.all())
+        return self._has_x0 and bool(self.domain.continuous.all())
 
     def build(self) -> TrustRegion:
         progress, known = self.progress, self.context.history.rows()

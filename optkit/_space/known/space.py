@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from optkit._input import checks
-from optkit._numerics.arrays import Array
+from optkit._numerics.arrays import Array, Mask
 from optkit._space.encodings import Interval
 from optkit._space.known.linear import eliminate, least_terms, narrow, nearest_on_steps
-from optkit._space.known.region import ROUNDING, Known, Region
+from optkit._space.known.region import ROUNDING, Known, Linear, Region
 from optkit._space.known.repair import Repair
 from optkit._space.known.sampling import Sampler
 from optkit._space.space import Space
@@ -47,14 +47,16 @@ class RestrictedSpace(Space):
         self._repair.anchors = self._find_anchors()
         mean = variables.values(self._repair.anchors).mean(axis=0, keepdims=True)
         middle = self._repair(self._repair.place(mean, _centre_of(declared)))[0]
-        self.x0 = None if declared.x0 is None else self._allowed_start(declared.x0)
+        self.starts = declared.starts.copy()
+        for index in np.flatnonzero(~region.holds(self.starts)).tolist():
+            self.starts[index] = self._allowed_start(index, known)
 
         low, high = narrow(region)
         low, high = np.where(may_change, [low, high], [variables.low, variables.high])
         dependent = self._elimination.dependent
         low[dependent] = high[dependent] = middle[variables.columns][dependent]
         sides = {variables.columns[i]: (low[i], high[i]) for i in np.flatnonzero(may_change)}
-        self._narrowed = declared.narrowed(sides, middle, self.x0)
+        self._narrowed = declared.narrowed(sides, middle, self.starts)
         self.box, self.domain = self._narrowed.box, self._narrowed.domain
         self.start = self._narrowed.start
         self._choose_columns(low, high, variables.values(middle[None])[0])
@@ -122,8 +124,7 @@ class RestrictedSpace(Space):
     def _find_anchors(self) -> Array:
         """Some allowed rows, which are the same for every seed. Without any, it is an error."""
         region, variables, declared = self._region, self._variables, self._declared
-        X = _random_rows(declared, N_ANCHORS)
-        X = X if declared.x0 is None else np.vstack([X, declared.x0])
+        X = np.vstack([_random_rows(declared, N_ANCHORS), declared.starts[:N_ANCHORS]])
         if found := [x for x in map(self._repair.nearby, X) if x is not None]:
             return np.array(found)
         self._refuse_contradictions()
@@ -156,16 +157,37 @@ class RestrictedSpace(Space):
                 "values of the variables"
             )
 
-    def _allowed_start(self, x0: Array) -> Array:
-        if not (missed := self._region.violations(x0[None])[0]).any():
-            return x0
-        start = self._repair.mend(x0)
+    def _allowed_start(self, index: int, known: Sequence[Known]) -> Array:
+        """A row for a start that breaks a constraint. The values that it leaves out move first."""
+        declared = self._declared
+        x0, is_given = declared.starts[index], declared.is_given[index]
+        if (start := self._completed(x0, is_given, known)) is not None:
+            return start
+        start, missed = self._repair.mend(x0), self._region.violations(x0[None])[0]
+        label = f"x0[{index}]" if len(declared.starts) > 1 else "x0"
         checks.warn(
-            f"x0 breaks the constraint {self._region.texts[missed.argmax()]!r}, so the run starts "
-            f"from {checks.show(self.argument(start))}",
+            f"{label} breaks the constraint {self._region.texts[missed.argmax()]!r}, so the run "
+            f"starts from {checks.show(self.argument(start))}",
             UserWarning,
         )
         return start
+
+    def _completed(self, x0: Array, is_given: Mask, known: Sequence[Known]) -> Array | None:
+        """An allowed row with the given values of `x0`, if one is found."""
+        columns, values = self._variables.columns, self._variables.values(x0[None])[0]
+        if is_given[columns].all():
+            return None
+        pins = [
+            Linear("", True, [column], np.ones(1), value)
+            for column, value in zip(columns, values.tolist(), strict=True)
+            if is_given[column]
+        ]
+        region = Region(self._declared, [*known, *pins])
+        found = Repair(region, eliminate(region, np.zeros(len(columns), dtype=bool))).nearby(x0)
+        if found is None:
+            return None
+        start = np.where(is_given, x0, found)  # To the last digit.
+        return start if self._region.holds(start[None])[0] else None
 
     def _choose_columns(self, low: Array, high: Array, middle: Array) -> None:
         """Choose, among the constraints and the dependent bounds, those that a search can break."""
@@ -200,7 +222,8 @@ class RestrictedSpace(Space):
             allowed = self.encode(self._repair.anchors)
             sampler = Sampler(self._largest_excess, self.domain, is_named, allowed)
             self.domain = dataclasses.replace(self.domain, gather=sampler)
-            if self.start is None and not self._largest_excess(self.domain.centre[None]) < -INSIDE:
+            is_inside = self._largest_excess(self.domain.centre[None]) < -INSIDE
+            if not (len(self.starts) or is_inside):
                 self.start = sampler.middle
 
     def _largest_excess(self, points: Array) -> Array:
