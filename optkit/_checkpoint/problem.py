@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optkit._checkpoint.file import CheckpointFile
+from optkit._data.history import TOLD
 from optkit._input import checks
 from optkit._space.space import Space
 
@@ -36,7 +37,10 @@ def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any], n
                 f"and this call has {given!r}"
             )
     try:
-        contents.points[:] = space.check_rows(np.array(contents.points))
+        contents.points[:] = X = space.check_rows(np.array(contents.points))
+        for row in np.flatnonzero(space.ranges.is_stray(X)):
+            if contents.parts[row] != TOLD:
+                raise ValueError(f"{checks.show(X[row])} lies outside the bounds or off a step")
     except ValueError as error:
         is_same = all(contents.latest(name) == here for name, here in problem.items())
         fault = "is damaged" if is_same else "does not fit the new space"

@@ -30,7 +30,7 @@ from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
 from optkit._core.run import Run, Setup
-from optkit._core.told import constraint_columns, told_results, with_constraints
+from optkit._core.told import constraint_columns, told_results, warn_of_slips, with_constraints
 from optkit._data.direction import signs_of
 from optkit._data.results import Signs, stack_rows
 from optkit._input import checks
@@ -41,6 +41,7 @@ from optkit._portfolio.scheduler import Scheduler
 from optkit._program.program import Program
 from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
+from optkit._space.fixed import Fixed
 from optkit._space.known.region import Known
 from optkit._space.known.space import restricted
 from optkit._space.named import NamedSpace
@@ -270,7 +271,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
             )
         return scipy_protocol.solve(self, fun, {"x0": x0, **keywords}, clip_x0=True)
 
-    def ask(self, n: int | None = None) -> Any:
+    def ask(self, n: int | None = None, *, fixed: Mapping[Any, Any] | None = None) -> Any:
         """Points to evaluate: rows, or with a `space` a list of dicts. It may be called again.
 
         Parameters
@@ -279,6 +280,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
             How many; by default the algorithm's natural batch. Fewer come only if the budget
             or an all-integer space has fewer left, and none once the run is `done`. At most
             a million come at once.
+        fixed : dict, optional
+            Values for variables that cannot be chosen, such as today's air temperature. Every
+            point has them, and by default there is one. Without a `space` the keys are indices.
         """
         n = None if n is None else checks.whole("n", n, least=0)
         pending = self._session()
@@ -289,8 +293,11 @@ class Optimizer(FittedAttributes, BaseEstimator):
             )
         if n is not None:
             n = batch_size("n", min(n, budget or n, space.size), space.dim, least=0)
+        given = None if fixed is None else Fixed.checked(space, fixed)
+        if given:
+            warn_of_slips(space, given.row[None], "fixed")
         self._pending = pending
-        return space.to_user(pending.ask(n))
+        return space.to_user(pending.ask(n, given))
 
     def tell(self, X: Any, y: Any, constraints: ArrayLike | None = None) -> Self:
         """Report values: of any points, asked for or not, in any order.
@@ -299,7 +306,8 @@ class Optimizer(FittedAttributes, BaseEstimator):
         ----------
         X : array of shape (k, D), or one point
             With a `space`: a list of dicts, one dict or a DataFrame. A point counts as asked for
-            if it is unchanged to the last digit.
+            if it is unchanged to the last digit. It may lie off a step, or outside the bounds,
+            where models learn from it but it cannot be the answer.
         y : array of shape (k,), or one number
             With several objectives, a row for each point. With `objective`, a dict of outputs for
             each point, or a table of them. NaN marks a failed point, which counts against the
@@ -320,6 +328,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
             results = with_constraints(
                 results, constraints, count, stack_rows([*map(own, points)]) if own else None
             )
+        warn_of_slips(run.space, points)
         self._pending = pending
         for request, rows in pending.match(points):
             run.tell(request, results.take(rows))

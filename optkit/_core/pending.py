@@ -7,20 +7,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from optkit._core.constraints import Constraints
+from optkit._core.fixed import FixedProposer
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
 from optkit._data.cache import keys_of
+from optkit._data.history import History
 from optkit._numerics.arrays import Array
+from optkit._searches.bayesian.search import MAX_PENDING
+from optkit._space.fixed import Fixed
 
 #: A point is given up after so many later evaluations, and so many more for each point that was
 #: out with it. So a worker may take several times as long as the others before it counts as lost.
 OVERDUE_AFTER, OVERDUE_PER_POINT = 20, 5
+#: A new search is shown only the latest points that are out, or its model would wait for them.
+MAX_REMINDED = MAX_PENDING // 2
 
 
 @dataclass(slots=True, eq=False)
 class _Handout:
     request: Request
     out: set[int]  #: The rows that have not come back.
+    is_inherited: bool
 
     def rest(self) -> Request:
         return self.request.select(np.array(sorted(self.out)))
@@ -38,27 +45,35 @@ class Pending:
         self._n_out = self._n_handouts = 0
         self._index: dict[bytes, deque[tuple[_Handout, int]]] = {}
         self._came_up_empty = False
+        self._fixed = FixedProposer(run)
+        self._history: History | None = run.context.history  #: The one that knows what is out.
 
-    def ask(self, n: int | None) -> Array:
+    @property
+    def out(self) -> Array:
+        """The rows that have not come back, the oldest first."""
+        return self._stacked([handout.rest().X for handout in self._handouts])
+
+    def inherit(self, X: Array) -> None:
+        """Count rows as out that another process has asked for. They are not given out again."""
+        if len(X):
+            self._hand_out([Request(X, was_asked=False)], is_inherited=True)
+            self._history = None
+
+    def ask(self, n: int | None, fixed: Fixed | None = None) -> Array:
         run = self.run
-        if n == 0:
-            return np.empty((0, run.space.dim))
-        requests = self._requests(n)
-        if not requests and self._came_up_empty:
+        if n == 0 or run.ending:
+            return self._stacked([])
+        if n is not None:
+            n = int(min(n, run.limits.max_evals - run.record.n_evals))
+        self._remind()
+        if fixed:
+            return self._hand_out([*self._fixed.requests(n or 1, fixed, self.out)])
+        if not len(X := self._new_points(n)) and self._came_up_empty:
             # All that is left of the space is out. A caller that asks yet again has dropped it.
             self.recall()
-            requests = self._requests(n)
-        self._came_up_empty = not requests
-        self._n_out += sum(len(request.X) for request in requests)
-        due = run.record.n_evals + OVERDUE_AFTER + OVERDUE_PER_POINT * self._n_out
-        for request in requests:
-            handout = _Handout(request, set(range(len(request.X))))
-            self._handouts[handout] = None
-            self._n_handouts += 1
-            heapq.heappush(self._by_due, (due, self._n_handouts, handout))
-            for row, key in enumerate(keys_of(request.X)):
-                self._index.setdefault(key, deque()).append((handout, row))
-        return np.concatenate([np.empty((0, run.space.dim)), *(r.X for r in requests)])
+            X = self._new_points(n)
+        self._came_up_empty = not len(X)
+        return X
 
     def match(self, X: Array) -> list[tuple[Request, list[int]]]:
         """The requests of told points, each with its rows of `X`. Unasked ones come last."""
@@ -90,17 +105,49 @@ class Pending:
                 self.run.abandon(self._close(handout))
 
     def recall(self) -> None:
-        """Have all the points that are out handed out again."""
+        """Have the points that are out handed out again. Fixed and inherited ones are given up."""
         for handout in reversed([*self._handouts]):
-            self.run.put_back(self._close(handout))
+            request = self._close(handout)
+            (self.run.put_back if request.was_asked else self.run.abandon)(request)
 
-    def _requests(self, n: int | None) -> list[Request]:
+    def _new_points(self, n: int | None) -> Array:
+        """A search that asks for an inherited row waits for that, and is asked again."""
+        run, X = self.run, self._stacked([])
+        while len(X) < (n or 1):
+            requests = run.ask_exactly(n - len(X)) if n else [*filter(None, [run.ask()])]
+            if not requests:
+                break
+            X = self._stacked([X, self._hand_out(requests)])
+        return X
+
+    def _hand_out(self, requests: list[Request], *, is_inherited: bool = False) -> Array:
+        """Note the rows as out, and return those that do not take the place of inherited ones."""
+        X, is_new = self._stacked([request.X for request in requests]), []
+        self._n_out += len(X)
+        due = self.run.record.n_evals + OVERDUE_AFTER + OVERDUE_PER_POINT * self._n_out
+        for request in requests:
+            handout = _Handout(request, set(range(len(request.X))), is_inherited)
+            self._handouts[handout] = None
+            self._n_handouts += 1
+            heapq.heappush(self._by_due, (due, self._n_handouts, handout))
+            for row, key in enumerate(keys_of(request.X)):
+                entries = self._index.setdefault(key, deque())
+                entries.append((handout, row))
+                takes_over = request.was_asked and entries[0][0].is_inherited
+                if takes_over:
+                    self._remove(key, *entries[0])
+                is_new.append(not takes_over)
+        return X[np.array(is_new, dtype=bool)]
+
+    def _remind(self) -> None:
+        """Let the models know the points that are out, once a search is built anew."""
         run = self.run
-        if run.ending:
-            return []
-        if n is None:
-            return [request] if (request := run.ask()) else []
-        return run.ask_exactly(int(min(n, run.limits.max_evals - run.record.n_evals)))
+        if run.searching.searches and self._n_out and run.context.history is not self._history:
+            run.context.history.pending.add(run.space.position(self.out[-MAX_REMINDED:]))
+        self._history = run.context.history
+
+    def _stacked(self, tables: list[Array]) -> Array:
+        return np.concatenate([np.empty((0, self.run.space.dim)), *tables])
 
     def _close(self, handout: _Handout) -> Request:
         rest, keys = handout.rest(), keys_of(handout.request.X)

@@ -140,7 +140,9 @@ def _fault(run: Run, answer: Answer) -> tuple[int, str] | None:
     if front and len(values := front.points.values):
         return None if np.isfinite(values).all() else (NOT_FINITE, "a best value is not finite")
     if is_infeasible or (front and answer.fun < math.inf):  # New constraints may empty a front.
-        return INFEASIBLE, "no feasible point was found"
+        is_outside = run.space.ranges.is_outside(answer.x[None])[0]
+        where = ": the closest was told from outside the bounds" if is_outside else ""
+        return INFEASIBLE, f"no feasible point was found{where}"
     if front:
         return NOT_FINITE, "no point has a value for every objective"
     return None if math.isfinite(answer.fun) else (NOT_FINITE, "the best value is not finite")

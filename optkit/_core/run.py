@@ -77,7 +77,7 @@ class Run:
         """`budget` and `workers` are what the search plans for."""
         self.setup, self.space, space = setup, setup.space, setup.space
         self.record = record = record or Record(
-            space.dim, setup.constraint_tol, len(setup.signs), space.violations
+            space.dim, setup.constraint_tol, len(setup.signs), space
         )
         rng, start, step = np.random.default_rng(setup.seed), space.start, space.box.step
         self.context = context = Context(
@@ -193,7 +193,7 @@ class Run:
 
     def abandon(self, request: Request) -> None:
         self.outage.settle(request)
-        self._stage.abandon(request)
+        (self._stage if request.was_asked else self.searching).abandon(request)
 
     def tell(self, request: Request, results: Evaluations) -> None:
         """Take a result for each point of a request."""
@@ -212,7 +212,7 @@ class Run:
         run = Run(self.setup, self.limits, self.limits.budget, self.context.workers, self.record)
         table = self.record.latest()
         if len(table.X):
-            run.outage.observe(table.X, table.values.tolist(), TOLD)
+            run.outage.observe(run.space.without_strays(table.X), table.values.tolist(), TOLD)
             run.rebuild(table.X, table.results)
         return run
 
@@ -253,7 +253,8 @@ class Run:
         if results.constraints is not None:
             self._expect_constraints(results.n_constraints)
         record.add(X, results, part)
-        self.outage.observe(X, results.values, part)
+        repeatable = self.space.without_strays(X) if part == TOLD else X
+        self.outage.observe(repeatable, results.values, part)
         self.context.start_box.is_flat = record.is_flat
         if termination.limits.max_stall < math.inf and part != REEVALUATION:
             termination.stall.review(record)

@@ -88,6 +88,22 @@ def told_values(y: Any, n_points: int, signs: Signs) -> Evaluations:
     return Evaluations.of_objectives(values.reshape(shape) * signs)
 
 
+def warn_of_slips(space: Space, X: Array, label: str = "X[{row}]") -> None:
+    """Warn once if numbers lie far outside their ranges."""
+    ranges = space.ranges
+    if not ranges.is_outside(X).any() or not len(slips := np.argwhere(ranges.is_slip(X))):
+        return
+    row, column = slips[0]
+    place = f"{label.format(row=row)}[{space.names[column] if space.names else int(column)!r}]"
+    others = f", as do {len(slips) - 1} more values" * (len(slips) > 1)
+    checks.warn(
+        f"{place} = {X[row, column]:g} lies far outside its bounds ({ranges.low[column]:g}, "
+        f"{ranges.high[column]:g}){others}. Is it a slip? The point is kept, but cannot be the "
+        "answer",
+        UserWarning,
+    )
+
+
 def constraint_columns(table: Any, space: Space) -> Array | None:
     """The constraints in a table like `evaluations_`, or in one of its rows, if it has any."""
     if not hasattr(table, "keys"):

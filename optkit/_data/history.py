@@ -38,6 +38,9 @@ class Rows(NamedTuple):
     def take(self, rows: Indices | Mask | slice) -> "Rows":
         return Rows(self.points[rows], self.outputs[rows], self.proposers[rows], self.numbers[rows])
 
+    def joined(self, other: "Rows") -> "Rows":
+        return Rows(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 class History:
     """The latest and the best evaluations, whoever asked for them, and the points still out.
@@ -59,6 +62,7 @@ class History:
         self._rows = Rows(
             np.empty((0, dim)), np.empty((0, width)), np.empty(0, object), np.empty(0, np.intp)
         )
+        self._strays, self._replaced = self._rows, self._rows.numbers
         self._unread: list[tuple[Array, Array, str]] = []
         self._n_unread = 0
         share = min(1.0, MAX_NUMBERS / (dim + width) / (N_LATEST + N_BEST))
@@ -79,6 +83,20 @@ class History:
         if self._unread:
             self._read()
         return self._rows
+
+    def add_strays(self, strays: Rows, was_added: Mask) -> None:
+        """Take told points that lie between steps, and were added at the nearest, or outside."""
+        if len(self.pending):
+            self.pending.settle(strays.points)
+        self._strays = self._strays.joined(strays).take(slice(-self._n_latest, None))
+        self._replaced = np.append(self._replaced, strays.numbers[was_added])[-self._n_latest :]
+
+    def with_strays(self) -> Rows:
+        """The `rows` for a model, in any order. Strays are where they really were."""
+        rows = self.rows()
+        if not len(self._strays.points):
+            return rows
+        return rows.take(~np.isin(rows.numbers, self._replaced)).joined(self._strays)
 
     def since(self, n_evals: int) -> Rows:
         """Those that came after the first `n_evals`."""
@@ -122,7 +140,7 @@ class History:
             np.array(proposers, object).repeat([len(batch) for batch in points]),
             np.arange(self.n_evals - self._n_unread, self.n_evals),
         )
-        rows = Rows(*map(np.concatenate, zip(self._rows, new, strict=True)))
+        rows = self._rows.joined(new)
         if len(rows.points) > self._capacity:
             is_kept = np.ones(len(rows.points), dtype=bool)
             is_kept[self.order(rows.outputs[: -self._n_latest])[self._n_best :]] = False

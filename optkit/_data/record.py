@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,11 +9,13 @@ import numpy as np
 
 from optkit._data.cache import keys_of
 from optkit._data.front import Front
+from optkit._data.history import TOLD
 from optkit._data.incumbent import Incumbent
 from optkit._data.outputs import mean_outputs
 from optkit._data.results import Evaluations, Outputs
 from optkit._data.ring import Ring
 from optkit._numerics.arrays import Array, Mask
+from optkit._space.space import Space
 
 #: The most evaluations that are kept, and the most coordinates or constraints among them.
 MAX_ROWS, MAX_NUMBERS = 100_000, 10_000_000
@@ -82,10 +83,10 @@ class Record:
         dim: int,
         tolerance: float,
         n_objectives: int = 1,
-        known: Callable[[Array], Array | None] | None = None,
+        space: Space | None = None,
     ) -> None:
-        """`known` gives the violations of known constraints, which only told rows can have."""
-        self._known = known
+        """Told rows are not feasible outside the ranges of `space`, or its known constraints."""
+        self._space, self._has_told = space, False
         self.incumbent = Incumbent(dim, tolerance, keeps_history=True)
         self.front = Front(dim, n_objectives, tolerance) if n_objectives > 1 else None
         self.n_evals = 0
@@ -123,6 +124,7 @@ class Record:
     def add(self, X: Array, results: Evaluations, part: str) -> None:
         """Take a batch. The caller must not change the results afterwards."""
         values = results.values
+        self._has_told |= part == TOLD
         violations = self.violations(X, results)
         self.incumbent.offer(X, values, violations, part, self.n_evals)
         if self.front:
@@ -153,9 +155,12 @@ class Record:
     def violations(self, X: Array, results: Evaluations) -> list[float] | None:
         """The most by which each point misses a constraint; None if there are none."""
         measured = results.violations(self.n_constraints) if self.n_constraints else None
-        if self._known is None or (known := self._known(X)) is None:
+        if (space := self._space) is None:
             return measured
-        return np.maximum(known, measured or 0.0).tolist()
+        known = space.violations(X)
+        if self._has_told and (is_outside := space.ranges.is_outside(X)).any():
+            known = np.where(is_outside, math.inf, 0.0 if known is None else known)
+        return measured if known is None else np.maximum(known, measured or 0.0).tolist()
 
     def latest(self) -> Table:
         """The evaluations that are kept."""

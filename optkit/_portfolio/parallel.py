@@ -110,7 +110,7 @@ class ParallelSearches:
         """Add results to the history. Returns their outputs, or the values if that is all."""
         history = self._context.history
         if history.n_objectives + history.n_constraints > 1:
-            outputs = _outputs(results, history.n_objectives, history.n_constraints)
+            outputs = history_outputs(results, history.n_objectives, history.n_constraints)
             history.add(points, outputs, proposer)
             return outputs
         values = _clean(results.values)
@@ -147,7 +147,7 @@ def _build_for_noise(build: Callable[[Context], Strategy], context: Context) -> 
     return NoiseStop(context, search) if context.noisy and not search.noise_proof else search
 
 
-def _outputs(results: Evaluations, n_objectives: int, n_constraints: int) -> Array:
+def history_outputs(results: Evaluations, n_objectives: int, n_constraints: int) -> Array:
     """The rows as the history has them, with NaN for the objectives of a failure."""
     outputs = results.table(n_constraints)
     if n_objectives > 1:

@@ -109,18 +109,18 @@ class Box:
         widened[self.free] = lengths * self.scale
         return widened
 
-    def check_points(self, X: Any) -> Array:
-        """`X` as rows that belong to the space. One point may come as a plain vector."""
+    def check_points(self, X: Any, *, told: bool = False) -> Array:
+        """`X` as rows, which unless `told` must belong to the space. One may come as a vector."""
         points = floats("X", X)
         if points.ndim < 2 and (self.dim == 1 or points.size in (0, self.dim)):
             points = points.reshape(-1, self.dim)
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise ValueError(f"X must have shape (k, {self.dim}), got shape {points.shape}")
-        for wrong, fault in (
-            (~np.isfinite(points), "is not finite"),
-            ((points < self.lower) | (points > self.upper), "lies outside the bounds"),
-            (self.integer & (points != np.rint(points)), "is not whole, as integrality asks"),
-        ):
+        faults = {"is not finite": ~np.isfinite(points)}
+        if not told:
+            faults["lies outside the bounds"] = (points < self.lower) | (points > self.upper)
+            faults["is not whole, as integrality asks"] = self.integer & (points != np.rint(points))
+        for fault, wrong in faults.items():
             if wrong.any():
                 row, column = np.argwhere(wrong)[0]
                 raise ValueError(f"X[{row}, {column}] = {points[row, column]} {fault}")

@@ -5,6 +5,7 @@ stands for the value in a row `x`: the value itself, or a category's index. Its 
 what is searched: the number, its logarithm, its count of steps, or its quantile.
 """
 
+import contextlib
 import math
 import numbers
 import re
@@ -63,6 +64,14 @@ class Encoding(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Its declaration as plain data, for a checkpoint."""
+
+    def told_number(self, value: Any) -> float:
+        """As `number`, for a value that was evaluated, and may be one that is never proposed."""
+        return self.number(value)
+
+    def position(self, numbers: Array) -> Array:
+        """As `encode`, but a number between two steps is not rounded."""
+        return self.encode(numbers)
 
     def all_numbers(self) -> Array:
         """For a variable with finitely many values."""
@@ -134,8 +143,18 @@ class Interval(Encoding):
             return np.log(numbers)
         return numbers if self.step is None else self._steps_to(numbers)
 
+    def position(self, numbers: Array) -> Array:
+        return (numbers - self.origin) / self.unit if self.is_integral else self.encode(numbers)
+
     def value(self, number: float) -> Any:
-        return self.kind(number)
+        return number if number % 1 else self.kind(number)
+
+    def told_number(self, value: Any) -> float:
+        with contextlib.suppress(ValueError):
+            return self.number(value)
+        if (number := _finite_number(value)) <= 0 and self.log:
+            raise ValueError("is not positive, as a logarithmic scale needs")
+        return number
 
     def number(self, value: Any) -> float:
         number = _finite_number(value)
@@ -154,7 +173,7 @@ class Interval(Encoding):
         return number
 
     def column(self, numbers: Array) -> np.ndarray:
-        return numbers.astype(self.kind)
+        return numbers.astype(float if (numbers % 1).any() else self.kind)
 
     def describe(self) -> dict[str, Any]:
         low, high = (None if math.isinf(end) else self.kind(end) for end in (self.low, self.high))
@@ -170,25 +189,25 @@ class Interval(Encoding):
         return np.log(np.maximum(numbers[:, None] + [-self.step / 2, self.step / 2], self.low / 2))
 
     @property
-    def _origin(self) -> float:
+    def origin(self) -> float:
         """The number from which steps are counted."""
         return next(end for end in (self.low, self.high, 0.0) if math.isfinite(end))
 
     @cached_property
     def _decimals(self) -> int | None:
         """Those with which the steps were written, so that three steps of 0.1 give 0.3."""
-        written = [Decimal(repr(float(number))) for number in (self._origin, self.step or 0)]
+        written = [Decimal(repr(float(number))) for number in (self.origin, self.step or 0)]
         decimals = max(-int(number.as_tuple().exponent) for number in written)
         digits = decimals + max(number.adjusted() for number in written)
         return decimals if self.kind is float and digits < FLOAT_DIGITS else None
 
     def _steps_to(self, numbers: Array) -> Array:
         assert self.step is not None
-        return np.rint((numbers - self._origin) / self.step)
+        return np.rint((numbers - self.origin) / self.step)
 
     def _at_steps(self, counts: Array) -> Array:
         assert self.step is not None
-        numbers = self._origin + counts * self.step
+        numbers = self.origin + counts * self.step
         if (decimals := self._decimals) is not None:
             numbers = np.array([round(number, decimals) for number in numbers.tolist()])
         numbers = np.where(counts >= self._steps_to(np.array(self.high)), self.high, numbers)

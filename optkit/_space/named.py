@@ -87,6 +87,10 @@ class NamedSpace(Space):
         points = self.box.encode(self._encode_columns(np.atleast_2d(X)))
         return points if X.ndim == 2 else points[0]
 
+    def position(self, X: Array) -> Array:
+        pairs = zip(self.encodings, X.T, strict=True)
+        return self.box.encode(np.column_stack([each.position(column) for each, column in pairs]))
+
     def locate(self, points: Array) -> Array:
         return self.decode(points)
 
@@ -151,7 +155,7 @@ class NamedSpace(Space):
             points = [points]
         if isinstance(points, str) or not isinstance(points, Iterable):
             raise TypeError(f"X must be dicts or a DataFrame, got {checks.show(points)}")
-        X = [self._row(f"X[{index}]", params) for index, params in enumerate(points)]
+        X = [self._row(f"X[{index}]", params, told=True) for index, params in enumerate(points)]
         return np.reshape(X, (-1, self.dim))
 
     def check_rows(self, X: Array) -> Array:
@@ -191,7 +195,7 @@ class NamedSpace(Space):
         pairs = zip(self.encodings, X.T, strict=True)
         return np.column_stack([encoding.encode(column) for encoding, column in pairs])
 
-    def _row(self, label: str, params: Any) -> Array:
+    def _row(self, label: str, params: Any, *, told: bool = False) -> Array:
         """The row for a dict. What it says of inactive variables is not looked at."""
         if not isinstance(params, Mapping):
             raise TypeError(f"with a space, {label} must be a dict, got {checks.show(params)}")
@@ -202,7 +206,8 @@ class NamedSpace(Space):
             if not self._graph.when[index] or self._graph.is_active(index, row):
                 if name not in params:
                     raise ValueError(f"{label} has no value for the variable {name!r}")
-                row[index] = _number(f"{label}[{name!r}]", self.encodings[index], params[name])
+                encoding = self.encodings[index]
+                row[index] = _number(f"{label}[{name!r}]", encoding, params[name], told=told)
         return np.array(row, dtype=float)
 
     def _completed(self, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -282,8 +287,8 @@ def labelled_starts(x0: Any) -> dict[str, Mapping[str, Any]]:
     return {f"x0[{index}]": point for index, point in enumerate(x0)}
 
 
-def _number(label: str, encoding: Encoding, value: Any) -> float:
+def _number(label: str, encoding: Encoding, value: Any, *, told: bool = False) -> float:
     try:
-        return encoding.number(value)
+        return encoding.told_number(value) if told else encoding.number(value)
     except ValueError as fault:
         raise ValueError(f"{label} = {checks.show(value)} {fault}") from None

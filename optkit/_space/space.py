@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from optkit._numerics.arrays import Array, Mask
 from optkit._space.box import Box
 from optkit._space.encodings import Encoding, Interval
+from optkit._space.ranges import Ranges
 from optkit._space.roles import Roles
 
 #: New bounds for some variables, by their columns.
@@ -70,6 +72,17 @@ class Space:
         """A strategy's points for rows, or for one row."""
         return self.box.encode(X)
 
+    def position(self, X: Array) -> Array:
+        """As `encode`, for models: a stray row keeps its place between steps or outside."""
+        return self.box.encode(X)
+
+    def without_strays(self, X: Array) -> Array:
+        """The rows, with the nearest one that may be proposed in place of each stray."""
+        if (is_stray := self.ranges.is_stray(X)).any():
+            X = X.copy()
+            X[is_stray] = self.decode(self.encode(X[is_stray]))
+        return X
+
     def locate(self, points: Array) -> Array:
         """As `decode`, for points that are only looked at: integers need not be rounded."""
         return self.box.locate(points)
@@ -108,6 +121,15 @@ class Space:
         return space
 
     @property
+    def declared(self) -> "Space":
+        """This space without its known constraints."""
+        return self
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        return Ranges([*map(self.declared.encoding_of, range(self.dim))])
+
+    @property
     def skips_points(self) -> bool:
         """Whether `decode` may give fewer different rows than `size`."""
         return self.rounding is not None
@@ -133,15 +155,15 @@ class Space:
         return X
 
     def from_user(self, points: Any) -> Array:
-        """The rows for what `tell` was given. Points that do not belong here are refused."""
+        """The rows for what `tell` was given. They may be strays."""
         if is_table(points, ()) and "x0" in points:
             names = [f"x{index}" for index in range(self.dim)]
             points = np.transpose([points[name] for name in names if name in points])
-        return self.box.check_points(points)
+        return self.box.check_points(points, told=True)
 
     def check_rows(self, X: Array) -> Array:
-        """Stored rows, in the form that `decode` gives. Those that do not belong are refused."""
-        return self.box.check_points(X)
+        """Stored rows, in the form that `from_user` gives. Those that it refuses are refused."""
+        return self.from_user(X)
 
     def argument(self, x: Array) -> Any:
         """One row as the function gets it."""

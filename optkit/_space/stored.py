@@ -53,7 +53,7 @@ class StoredVariable:
         """What the function got for this number, or the label of that."""
         if self.choices is not None:
             return self.choices[int(number)]
-        return int(number) if self.is_integer else float(number)
+        return int(number) if self.is_integer and not number % 1 else float(number)
 
 
 def variables_of(header: Mapping[str, Any]) -> list[StoredVariable]:

@@ -68,6 +68,10 @@ class Snapshot:
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"checkpoint {path} is damaged: {error}") from None
         self.violations = violation(np.column_stack([self.constraints, *self._known_excess()]))
+        low, high = np.array([(each.low, each.high) for each in self.variables]).T
+        #: Which rows were told from outside the ranges. They are not feasible.
+        self.is_outside: Mask = ((self.x < low) | (self.x > high)).any(axis=1)
+        self.violations[self.is_outside] = math.inf
         self.is_feasible = ~self.has_failed & (self.violations <= self.header["constraint_tol"])
 
     def _known_excess(self) -> Iterator[Array]:

@@ -83,7 +83,6 @@ def test_a_told_point_far_away_does_no_harm(make, far, value):
         (lambda X, y: (X, y[1:]), "y must have one value for each of the 3 points"),
         (lambda X, y: (X[:, :1], y), r"X must have shape \(k, 2\)"),
         (lambda X, y: (X, [1, None, 2]), "y must hold real numbers"),
-        (lambda X, y: ([*X[:2], [9, 0]], y), r"X\[2, 0\] = 9.0 lies outside"),
         (lambda X, y: ([*X[:2], [0, np.nan]], y), r"X\[2, 1\] = nan is not finite"),
     ],
 )

@@ -34,7 +34,7 @@ class Request:
         if self.origin is None:
             return Request(self.X[rows], self.part, was_asked=self.was_asked)
         in_batch = np.arange(len(self.origin.batch.points))[self.rows]
-        return Request(self.X[rows], self.part, self.origin, in_batch[rows])
+        return Request(self.X[rows], self.part, self.origin, in_batch[rows], self.was_asked)
 
 
 class Stage:

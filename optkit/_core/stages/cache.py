@@ -39,8 +39,12 @@ class Caching(Stage):
         self._shuffled: list[Array] = []
 
     def remember(self, X: Array, results: Evaluations) -> None:
-        for row, key in enumerate(keys_of(X)):
-            self._put(key, results, row, for_good=True)
+        """A stray is never asked for, and must not count as a point of a finite space."""
+        for row, (key, is_stray) in enumerate(
+            zip(keys_of(X), self._space.ranges.is_stray(X), strict=True)
+        ):
+            if not is_stray:
+                self._put(key, results, row, for_good=True)
 
     def reserve(self, x: Array) -> bool:
         """Count a point from elsewhere as out. False if it is known, or out already."""
@@ -67,8 +71,11 @@ class Caching(Stage):
 
     def tell(self, request: Request, results: Evaluations) -> None:
         waiting, is_discrete = [], self._are_discrete(request.X)
+        if not request.was_asked:
+            self.remember(request.X, results)
         for row, key in enumerate(keys_of(request.X)):
-            self._put(key, results, row, for_good=is_discrete[row] or not request.was_asked)
+            if request.was_asked:
+                self._put(key, results, row, for_good=is_discrete[row])
             waiting += [(other, row) for other in self._out.pop(key, ())]
         self.inner.tell(request, results)
         for other, row in waiting:

@@ -7,11 +7,12 @@ import numpy as np
 
 from optkit._core.stages.base import Origin, Request, Stage
 from optkit._core.stages.known import KnownColumns
+from optkit._data.history import TOLD, Rows
 from optkit._data.incumbent import Answer
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
-from optkit._portfolio.parallel import ParallelSearches
+from optkit._portfolio.parallel import ParallelSearches, history_outputs
 from optkit._searches.base import Context
 from optkit._searches.constrained.feasibility import FeasibilitySearch
 from optkit._space.space import Space
@@ -108,7 +109,7 @@ class Searching(Stage):
         elif request.part == X0 and self._record.n_evals:  # Else keep_feasible has refused them.
             self.is_outdated = self._record.incumbent.best.part == X0
         if not self.is_outdated:
-            searches.adopt(*self._encoded(request.X, results))
+            self._hand_over(searches.adopt, request.X, results)
 
     def abandon(self, request: Request) -> None:
         """A search that cannot go on without the points takes them as failed."""
@@ -177,17 +178,33 @@ class Searching(Stage):
         """The same seed and evaluations give the same search, whatever came before."""
         context, self.is_outdated, self._feasibility = self._context, False, None
         context.reset(seed=[self._seed, len(X)])
-        (points, results), context.start = self._encoded(X, results), None
+        points, context.start = self._space.encode(X), None
         due = self._due if self._x0 is None else self._space.starts
         is_new = [not self._is_at(points, self._space.encode(x)).any() for x in due]
         self._x0, self._due = None, due[is_new]
         self._searches = self._build(context)
         self.constrain(forget=False)
-        self._searches.restore(points, results)
+        self._hand_over(self._searches.restore, X, results)
 
-    def _encoded(self, X: Array, results: Evaluations) -> tuple[Array, Evaluations]:
-        points = self._space.encode(X)
-        return points, self._known.of_told(points, X, results) if self._known else results
+    def _hand_over(
+        self, take: Callable[[Array, Evaluations], None], X: Array, results: Evaluations
+    ) -> None:
+        """Searches take a stray row at the nearest step, or not at all if it lies outside."""
+        space, history = self._space, self._context.history
+        points, is_stray = space.encode(X), space.ranges.is_stray(X)
+        if self._known:
+            results = self._known.of_told(points, X, results)
+        if not is_stray.any():
+            take(points, results)
+            return
+        points[is_stray] = space.domain.snap(points[is_stray])
+        is_inside, n_before = ~space.ranges.is_outside(X), history.n_evals
+        if is_inside.any():
+            take(points[is_inside], results.take(np.flatnonzero(is_inside).tolist()))
+        outputs = history_outputs(results, history.n_objectives, history.n_constraints)
+        numbers = np.maximum(n_before + is_inside.cumsum() - 1, 0)
+        strays = Rows(space.position(X), outputs, np.full(len(X), TOLD, object), numbers)
+        history.add_strays(strays.take(is_stray), is_inside[is_stray])
 
     def _is_at(self, points: Array, start: Array | None) -> np.ndarray | np.bool_:
         assert start is not None

@@ -1,5 +1,7 @@
 """The box that a Gaussian process searches, and its map to the model's inputs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from optkit._models.gaussian_process import CATEGORY_DISTANCE
@@ -26,6 +28,8 @@ class SearchBox:
 
     def __init__(self, domain: Domain, start: Array | None, step: Array | None) -> None:
         self.domain = domain
+        #: Moves points into the part of the box that is searched at present, if that is not all.
+        self.confine: Callable[[Array], Array] | None = None
         # The last place, which is 0, is that of an inactive category.
         self._ranks = {
             axis: np.append((ranks + 0.5) / len(ranks) - 0.5, 0.0)
@@ -46,7 +50,8 @@ class SearchBox:
         self._resize(np.minimum(self._low, best - margin), np.maximum(self._high, best + margin))
 
     def snap(self, points: Array) -> Array:
-        return self.domain.snap(np.minimum(np.maximum(points, self._low), self._high))
+        points = self.domain.snap(np.minimum(np.maximum(points, self._low), self._high))
+        return self.confine(points) if self.confine else points
 
     def design(self, rng: np.random.Generator, n: int) -> Array:
         """A Latin hypercube of `n` points."""

@@ -15,7 +15,7 @@ RESOLUTION = 0.001
 
 def observations(history: History, box: SearchBox, *, noisy: bool) -> Rows:
     """The best first. Of points that count as one only the best is taken, unless under noise."""
-    rows = history.rows()
+    rows = history.with_strays()
     order = history.order(rows.outputs)
     is_latest = rows.numbers[order] >= history.n_evals - 2 * CAPACITY
     rows = rows.take(order[is_latest | (np.arange(len(order)) < 4 * CAPACITY)])

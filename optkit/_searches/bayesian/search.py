@@ -1,5 +1,6 @@
 """Proposes the point that Gaussian processes of the history score best."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -83,6 +84,14 @@ class BayesianSearch(Strategy):
             points = self._box.design(self.rng, min(n or 1, MAX_PENDING - len(pending)))
         pending.add(points)
         return Batch(points, None, self.name, False)
+
+    def ask_among(self, confine: Callable[[Array], Array]) -> Batch | None:
+        """One point, the best among those that `confine` gives."""
+        self._box.confine = confine
+        try:
+            return self.ask(1)
+        finally:
+            self._box.confine = None
 
     def tell(self, batch: Batch, rows: Rows, values: Array) -> None:
         self.context.iterations += 1

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class RestrictedSpace(Space):
     def __init__(self, declared: Space, known: Sequence[Known]) -> None:
         self._declared, self.names, self.dim = declared, declared.names, declared.dim
         self.rounding, self.roles = declared.rounding, declared.roles
+        self._known = known
         self._region = region = Region(declared, known)
         self._variables = variables = region.variables
         may_change = np.array([isinstance(each, Interval) for each in variables.encodings])
@@ -63,6 +65,25 @@ class RestrictedSpace(Space):
         self._choose_starts()
 
     @property
+    def declared(self) -> Space:
+        return self._declared
+
+    def pinned(self, columns: list[int], row: Array) -> Space:
+        """What is left of the space where these columns are as in `row`."""
+        declared, variables = self._declared, self._variables
+        is_interval = [isinstance(declared.encoding_of(column), Interval) for column in columns]
+        sides = {column: (row[column],) * 2 for column in compress(columns, is_interval)}
+        space = declared.narrowed(sides, row, declared.starts)
+        space.is_given = np.zeros_like(declared.is_given)  # Starts may now move without a warning.
+        named = zip(variables.columns, variables.names, variables.values(row[None])[0], strict=True)
+        equalities = [
+            Linear(f"{name} == {value:g}", True, [column], np.ones(1), value)
+            for column, name, value in named
+            if column in columns and column not in sides
+        ]
+        return RestrictedSpace(space, [*self._known, *equalities])
+
+    @property
     def skips_points(self) -> bool:
         return True
 
@@ -71,6 +92,9 @@ class RestrictedSpace(Space):
 
     def encode(self, X: Array) -> Array:
         return self.domain.clip(self._narrowed.encode(X))
+
+    def position(self, X: Array) -> Array:
+        return self._narrowed.position(X)
 
     def locate(self, points: Array) -> Array:
         X, dependent = self._narrowed.locate(points), self._elimination.dependent

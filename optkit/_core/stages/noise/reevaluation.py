@@ -1,7 +1,9 @@
 """The stage of a noisy run that sets evaluations aside to find out what the answer is."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 from scipy.special import stdtrit
 
 from optkit._core.limits import Termination
@@ -193,5 +195,7 @@ class Reevaluation(Stage):
         recent = (self._best_draw if self._best_draw.value < math.inf else incumbent).best
         # A small race takes only the first few, which should include both kinds of candidate.
         candidates = [*averages[:1], recent, *averages[1:3], incumbent.best, *averages[3:]]
+        rows = self._space.without_strays(np.array([each.x for each in candidates]))
+        candidates = [replace(each, x=x) for each, x in zip(candidates, rows, strict=True)]
         self._halving = SuccessiveHalving(candidates, int(size), incumbent.tolerance)
         self._is_final, self._best_draw, self._measured = is_final, self._new_incumbent(), None
