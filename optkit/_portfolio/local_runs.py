@@ -17,6 +17,7 @@ from optkit._goals.lagrangian import Lagrangian
 from optkit._numerics.arrays import Array
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.constrained.cutting_planes import CuttingPlanes
+from optkit._searches.constrained.hopping import Hopping
 from optkit._searches.constrained.neighbours import Neighbours
 from optkit._searches.constrained.sqp import SQP
 from optkit._searches.constrained.tabular import Tabular
@@ -37,6 +38,9 @@ VIOLATION_DECREASE, MIN_RELATIVE_GAIN = 0.5, 1e-6
 #: After so many times D + 1 evaluations that have not lowered the best value by this share, the
 #: searches get so many evaluations for each one of the run. SQP may be infeasible until its end.
 PATIENCE, IDLE_GAIN, IDLE_PAUSE = 15, 1e-3, 2
+#: They get only this many while the run refines the best point. Its gains may be tiny beside the
+#: value, which can have any offset, and yet no other search would make them.
+REFINING_PAUSE = 0.25
 #: The pause after a successful run, as a multiple of the evaluations that it took.
 FIRST_PAUSE = 0.5
 #: The factor on the pause for each unsuccessful run in a row, and how many of them count. It is
@@ -80,14 +84,17 @@ class LocalRuns:
         self._context, self._domain = context, context.domain
         self._history, self._lagrangian = context.history, lagrangian
         self._neighbours = Neighbours(self._domain, context.rng)
+        self._hopping = Hopping(context)
         self._incumbent = Incumbent(self._domain.dim, self._history.tolerance)
+        self._patience = PATIENCE * (self._domain.dim + 1)
         self.current: Tabular | None = None
         #: The searches' point of least merit, among those since a run last started from one.
         self._start: _Start | None = None
         is_possible = 0 < len(self._domain.continuous_variables()) <= MAX_SQP_DIM
         self._pause = 0.0 if is_possible else math.inf  #: In evaluations of the searches.
         self._least_spacing: float | None = None  #: For the noise, once that has been measured.
-        self._n_evals = self._n_idle = 0  #: Of the latest run: all, and those since its last gain.
+        self._n_evals = self._n_idle = 0  #: Of the latest run: all, and those since a clear gain.
+        self._n_since_gain = 0  #: Evaluations of the runs since any gain of theirs.
         self._standing_before = _Standing()  #: When a run last began or ended.
         self._standing_when_idle = _Standing()
         self._n_unsuccessful = 0  #: Runs in a row.
@@ -105,7 +112,9 @@ class LocalRuns:
 
     def tell(self, run: Tabular, batch: Batch, rows: Rows, table: Array) -> bool:
         """Take results of the current run. True if it has thereby ended with a success."""
+        before = self._standing
         self._offer(batch.points[rows], table)
+        self._n_since_gain = 0 if self._standing < before else self._n_since_gain + len(table)
         self._count(len(table))
         run.report(batch, rows, table)
         return bool(run.stop) and self._end(run)
@@ -157,8 +166,9 @@ class LocalRuns:
         self._n_idle += n_evals
         if self._standing.is_well_below(self._standing_when_idle, IDLE_GAIN):
             self._n_idle, self._standing_when_idle = 0, self._standing
-        elif self._n_idle > PATIENCE * (self._domain.dim + 1):
-            self._pause = max(self._pause, 0) + IDLE_PAUSE * n_evals
+        elif self._n_idle > self._patience:
+            pause = REFINING_PAUSE if self._n_since_gain < self._patience else IDLE_PAUSE
+            self._pause = max(self._pause, -self._patience) + pause * n_evals
 
     def _begin(self, start: _Start) -> Tabular | None:
         """A run from an integer neighbour, from the searches' best point, or from a random one.
@@ -181,7 +191,7 @@ class LocalRuns:
             if not len(self._domain.continuous_variables(point)):
                 return None
         else:
-            point = self._domain.snap(context.draw_starts(1))[0]
+            point = self._hopping.draw(None if self._standing.violation else self._incumbent.best.x)
         self._neighbours.visit(point)
         run = self._launch(point, outputs, spacing)
         self._n_evals, self._n_idle, self._standing_before = 0, 0, self._standing
@@ -210,6 +220,7 @@ class LocalRuns:
         has_succeeded = now.is_well_below(self._standing_before, MIN_RELATIVE_GAIN)
         self.current, self._standing_before = None, now
         self._n_unsuccessful = 0 if has_succeeded else self._n_unsuccessful + 1
+        self._hopping.review(run.point)
         if not now.violation and not self._context.noisy:
             self._neighbours.move_to(self._incumbent.best.x)
         if isinstance(run, SQP):
@@ -235,8 +246,10 @@ class LocalRuns:
     def _begin_pause(self, run: Tabular) -> None:
         has_stalled = not (run.has_descended or self._neighbours.untried)
         self._n_stalled = self._n_stalled + 1 if has_stalled else 0
+        if isinstance(run, SQP) and run.stop is Stop.NO_GRADIENT:  # The next would be barred too.
+            self._n_stalled = max(self._n_stalled, MAX_STALLED)
         pause = FIRST_PAUSE * PAUSE_GROWTH ** min(self._n_unsuccessful, MAX_UNSUCCESSFUL)
         pause = min(pause * STALLED_PAUSE_GROWTH ** min(self._n_stalled, MAX_STALLED), MAX_PAUSE)
         pause *= self._n_evals * (NEIGHBOUR_PAUSE if self._neighbours.untried else 1)
         # A whole generation overruns a short pause, which the next ones make up for.
-        self._pause = pause + min(max(self._pause, -PATIENCE * (self._domain.dim + 1)), 0)
+        self._pause = pause + min(max(self._pause, -self._patience), 0)

@@ -7,13 +7,13 @@ reduction. See Nocedal and Wright, Numerical Optimization, chapter 18. Lengths a
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._numerics.bfgs import damped_update
 from optkit._searches.base import Context
+from optkit._searches.constrained.correction import CorrectedStep
 from optkit._searches.constrained.linearization import (
     Linearization,
     infeasibility,
@@ -39,24 +39,31 @@ MIN_RADIUS = 0.1  #: In spacings of the finite differences, which say nothing of
 RELATIVE_SPACING_FROM = 100  #: Beyond this the spacing grows with |x|, to stay above rounding.
 MAX_SPACING = 1e-2  #: However noisy the outputs are. Longer differences no longer give a slope.
 MIN_SLOPE = 1e-60  #: Stands in for a gradient of 0, so that the first Hessian is not singular.
-MIN_CURVATURE = 1e-4  #: Relative to the gradient. It keeps the quadratic program well-conditioned.
-#: BFGS is slow to lose curvature, so the Hessian is scaled down first, but by no more than this.
-MIN_SCALING = 0.1
+#: Relative to the gradient, which does not vanish at a constrained minimum. It only keeps the
+#: quadratic program solvable: a higher floor shortens the steps along a flat valley.
+MIN_CURVATURE = 1e-8
+#: BFGS is slow to lose the curvature of its first guess, so the first updates scale the Hessian
+#: down, each by no more than the second number. Later ones would undo what it has learnt.
+SCALED_UPDATES, MIN_SCALING = 5, 0.1
+#: This many rejections in a row suggest that the error of forward differences hides the slope. A
+#: run with the best value goes on with central ones, which are longer by the second number.
+DOUBTFUL_REJECTIONS, CENTRAL_SPACING = 3, 30
 
-# Second-order corrections, for the curvature of the constraints.
-MAX_CORRECTIONS = 4  #: Of one step. Each takes one evaluation, where a new step would take D.
-CORRECTION_PROGRESS = 0.5  #: The share of the error that one may leave, if another is to follow.
-#: A correction aims this share further inside an unrelaxable constraint, or it ends outside again.
-OVERSHOOT = 0.3
+# Second-order corrections.
+CORRECTED_RATIO = 0.7  #: A step with a lower ratio is corrected, even if it is acceptable.
+#: Multipliers tell what a correction would gain, but only to within this share of that.
+MULTIPLIER_DOUBT = 0.5
+LEAST_CORRECTION = 0.2  #: What one must promise to gain, as a share of the predicted reduction.
 
 # Stops.
 #: It leaves a constraint to `CuttingPlanes` if its gradient turns by 45° or more in so many steps
 #: in a row. That of a smooth one settles after a step or two.
 MAX_KINKS, KINK_COSINE = 4, 0.7
-#: Steps that may run into a constraint with no slope to follow. More would only creep to its edge.
-MAX_BLOCKED = 4
+#: After a good step, this many may run into a constraint with no slope to follow. More would only
+#: creep up to its edge.
+MAX_BLOCKED = 2
 MAX_REJECTIONS = 8  #: In a row. By then the radius has shrunk at least 256 times.
-MAX_STEPS, MAX_STEPS_PER_VARIABLE = 40, 6  #: BFGS needs a few steps per variable.
+MAX_STEPS, MAX_STEPS_PER_VARIABLE = 400, 6  #: A narrow, curved valley takes hundreds.
 MAX_RESTORATION_STEPS = 10  #: Newton's method needs few from a point that is almost feasible.
 #: A step that removes less than this share of the infeasibility is at a local minimum of that.
 MIN_FEASIBILITY_GAIN = 1e-3
@@ -64,17 +71,7 @@ MIN_FEASIBILITY_GAIN = 1e-3
 #: its distance from the value to beat.
 GAIN_WINDOW, MIN_GAP_SHARE = 3, 0.01
 ROUNDING = 1e-15  #: A step or a relative reduction this small is lost to rounding.
-NEGLIGIBLE = 1e-12  #: A violation or a relative gain this small is close to that.
-
-
-@dataclass(slots=True)
-class _SQPStep:
-    step: Array
-    length: float
-    predicted_reduction: float  #: Of the merit.
-    predicted_distances: Array  #: From the constraints.
-    error: float = math.inf  #: Of those distances, before the last correction.
-    n_corrections: int = 0
+NEGLIGIBLE = 1e-12  #: A violation this small is close to that.
 
 
 class SQP(Tabular):
@@ -100,7 +97,9 @@ class SQP(Tabular):
         self._hessian = np.empty((0, 0))  #: Of the Lagrangian; empty until f has a gradient.
         self._unrelaxable = np.zeros(len(outputs) - 1, dtype=bool)
         self._radius, self._penalty = FIRST_RADIUS, 0.0
-        self._trial: _SQPStep | None = None
+        self._trial: CorrectedStep | None = None
+        self._best_try: tuple[float, Array, Array] | None = None  #: Its ratio, point and outputs.
+        self._is_central, self._n_updates = False, 0
         self._last_step = np.zeros(dim)
         self._gains: deque[float] = deque([math.inf], maxlen=GAIN_WINDOW)
         self._steps_left = MAX_STEPS + MAX_STEPS_PER_VARIABLE * dim
@@ -124,7 +123,10 @@ class SQP(Tabular):
             return self.point[None].copy()
         if self._trial:
             return self._moved(self._trial.step[None])
-        return self._moved(self._probe.moves if self._probe else self._differences())
+        moves = self._probe.moves if self._probe else self._differences()
+        if self._is_central:
+            moves = CENTRAL_SPACING * np.vstack([moves, -moves])
+        return self._moved(moves)
 
     def review(self, points: Array, table: Array) -> None:
         values = table[:, 0]
@@ -140,7 +142,11 @@ class SQP(Tabular):
         elif self._probe:
             self._read_noise(self._probe.levels(table - self.outputs))
         else:
-            self._linearize((points - self.point)[:, self._variables].diagonal(), table)
+            dim, moves = len(self._variables), (points - self.point)[:, self._variables]
+            spacings, changes = moves.diagonal(), table[:dim] - self.outputs
+            if self._is_central:
+                spacings, changes = spacings - moves[dim:].diagonal(), table[:dim] - table[dim:]
+            self._linearize(changes.T / spacings, table[:dim])
 
     @property
     def has_multipliers(self) -> bool:
@@ -168,9 +174,9 @@ class SQP(Tabular):
         points[:, self._variables] += steps
         return self.domain.clip(points)
 
-    def _linearize(self, spacings: Array, stencil: Array) -> None:
+    def _linearize(self, jacobian: Array, stencil: Array) -> None:
         """Take the finite differences. One that has failed keeps its last value."""
-        jacobian = (stencil - self.outputs).T / spacings
+        spacings = self._differences().diagonal()
         jacobian = np.where(np.isnan(jacobian), self._jacobian, jacobian)
         if self._in_restoration:
             jacobian[0] = 0.0
@@ -201,19 +207,27 @@ class SQP(Tabular):
         predicted, observed = float(step @ hessian @ step), float(step @ change)
         if not predicted > 0 or np.abs(step).max() < self.spacing:
             return
-        if 0 < observed < predicted:
+        self._n_updates += 1
+        if 0 < observed < predicted and self._n_updates <= SCALED_UPDATES:
             hessian *= max(observed / predicted, MIN_SCALING)
         damped_update(hessian, step, change)
 
+    def _box(self, point: Array) -> tuple[Array, Array]:
+        """The steps from this point that stay inside the bounds and the radius."""
+        low = np.maximum((self.domain.lower - point)[self._variables], -self._radius)
+        return low, np.minimum((self.domain.upper - point)[self._variables], self._radius)
+
     def _solve_subproblem(self, distances: Array) -> tuple[Array, Array | None]:
-        x = self.point[self._variables]
-        low = np.maximum(self.domain.lower[self._variables] - x, -self._radius)
-        high = np.minimum(self.domain.upper[self._variables] - x, self._radius)
+        planes, gradient, box = self._planes, self._jacobian[0], self._box(self.point)
         if self._in_restoration:
-            hessian, floor = np.eye(len(x)), 0.0
-        else:
-            hessian, floor = self._hessian, MIN_CURVATURE * _slope(self._jacobian)
-        return self._planes.step(self._jacobian[0], hessian, floor, distances, (low, high))
+            return planes.step(gradient, np.eye(len(gradient)), 0.0, distances, box)
+        # Curvature across the active constraints changes no step that stays on them. It keeps the
+        # unconstrained minimum near, from which the solver would lose the digits of the step.
+        is_active = self.multipliers[planes.has_gradient] > 0
+        normals, slope = planes.normals[is_active], _slope(self._jacobian)
+        gradient = gradient + slope * distances[is_active] @ normals
+        hessian = self._hessian + slope * normals.T @ normals
+        return planes.step(gradient, hessian, MIN_CURVATURE * slope, distances, box)
 
     def _choose_step(self) -> None:
         """Choose the next step, and a penalty under which it is predicted to reduce the merit."""
@@ -237,9 +251,11 @@ class SQP(Tabular):
             self.multipliers[known] = multipliers / planes.lengths[known]
         slope = float(np.linalg.norm(gradient))
         self._penalty = least_penalty(self._penalty, slope, delta_f, approach, multipliers)
-        length, reduction = float(np.abs(step).max()), self._penalty * approach - delta_f
-        self._trial = _SQPStep(step, length, reduction, predicted)
-        if not (reduction > rounding and length > ROUNDING):
+        reduction = self._penalty * approach - delta_f
+        is_active = self.multipliers[planes.has_gradient] > 0
+        self._trial = CorrectedStep(step, reduction, predicted, planes.normals, is_active)
+        self._best_try = None
+        if not (reduction > rounding and self._trial.length > ROUNDING):
             self._end(Stop.NO_GAIN)
 
     def _merit(self, outputs: Array) -> float:
@@ -248,11 +264,16 @@ class SQP(Tabular):
         is_unusable = math.isnan(merit) or self._planes.violates_flat_constraint(outputs)
         return math.inf if is_unusable else merit
 
-    def _judge_step(self, trial: _SQPStep, point: Array, outputs: Array) -> None:
+    def _judge_step(self, trial: CorrectedStep, point: Array, outputs: Array) -> None:
         ratio = (self._merit(self.outputs) - self._merit(outputs)) / trial.predicted_reduction
         if math.isnan(self.outputs[0]) and not math.isnan(outputs[0]):
             ratio = 1.0
-        self._n_blocked += self._planes.violates_flat_constraint(outputs)
+        self._n_blocked += self.has_descended and self._planes.violates_flat_constraint(outputs)
+        if self._best_try is None or ratio > self._best_try[0]:
+            self._best_try = ratio, point, outputs
+        if ratio < CORRECTED_RATIO and self._correct(trial, point, outputs):
+            return
+        ratio, point, outputs = self._best_try
         if ratio > ACCEPTABLE_RATIO:
             self._gains.append(max(ratio, 1.0) * trial.predicted_reduction)
             if ratio > GOOD_RATIO:
@@ -260,9 +281,11 @@ class SQP(Tabular):
                 self.has_descended |= bool(self._jacobian[0].any())
             self._accept(point, outputs)
         elif self._n_blocked > MAX_BLOCKED:
-            self.has_descended = False
             self._end(Stop.NO_GRADIENT)
-        elif not self._try_second_order_correction(trial, outputs):
+        elif self._needs_central_differences():
+            self._is_central, self._trial, self._last_step = True, None, 0 * trial.step
+            self._radius /= MIN_SHRINK**DOUBTFUL_REJECTIONS
+        else:
             self._n_rejections += 1
             shrink = min(max(0.5 / (1 - ratio), MIN_SHRINK), MAX_SHRINK)
             self._radius = (shrink if ratio > -math.inf else FAILED_SHRINK) * trial.length
@@ -278,7 +301,7 @@ class SQP(Tabular):
         self.point, self.outputs, self._trial = point, outputs, None
         self.context.iterations += 1
         self._steps_left -= 1
-        least_gain = max(MIN_GAP_SHARE * (outputs[0] - self._to_beat), NEGLIGIBLE * abs(outputs[0]))
+        least_gain = max(MIN_GAP_SHARE * (outputs[0] - self._to_beat), ROUNDING * abs(outputs[0]))
         if self.ignores_fun and not (outputs[1:] > 0).any():
             self.stop = Stop.FINISHED
         elif self._steps_left <= 0 or self._radius > FAR:
@@ -286,30 +309,29 @@ class SQP(Tabular):
         elif sum(self._gains) < least_gain:
             self._end(Stop.NO_GAIN)
 
-    def _try_second_order_correction(self, trial: _SQPStep, outputs: Array) -> bool:
-        """Correct the step, and return True, if it failed because the constraints are curved."""
+    def _correct(self, trial: CorrectedStep, point: Array, outputs: Array) -> bool:
+        """Correct the step, and return True, if it falls short as the constraints are curved."""
         planes, predicted = self._planes, trial.predicted_distances
         distances = planes.distances(outputs, self._unrelaxable)
         distances = np.where(np.isnan(distances), predicted, distances)
-        multipliers = (self.multipliers * planes.lengths)[planes.has_gradient]
-        # Ending further inside than predicted is an error only for an active constraint.
-        floor = np.where(multipliers > 0, -np.inf, 0.0)
-        errors = np.maximum(distances, floor) - np.maximum(predicted, floor)
-        error = float(np.linalg.norm(errors))
-        is_converging = 0 < error < CORRECTION_PROGRESS * trial.error
-        if not is_converging or trial.n_corrections >= MAX_CORRECTIONS:
-            return False
         if math.isnan(outputs[0]):
             unrelaxable = self._unrelaxable[planes.has_gradient]
-            distances += OVERSHOOT * np.maximum(distances, 0) * unrelaxable
-        elif not self._in_restoration:
-            corrected = outputs[0] + multipliers @ errors + self._penalty * infeasibility(predicted)
-            if corrected > self._merit(self.outputs):
+            return trial.correct(distances, self._box(point), unrelaxable)
+        if not self._in_restoration:
+            multipliers = (self.multipliers * planes.lengths)[planes.has_gradient]
+            change = multipliers @ trial.errors(distances)
+            hoped = outputs[0] + change - MULTIPLIER_DOUBT * abs(change)
+            hoped += self._penalty * infeasibility(predicted)
+            worthwhile = self._merit(outputs) - LEAST_CORRECTION * trial.predicted_reduction
+            if hoped > min(self._merit(self.outputs), worthwhile):
                 return False
-        trial.step, _ = self._solve_subproblem(distances - planes.normals @ trial.step)
-        trial.error = error
-        trial.n_corrections += 1
-        return True
+        return trial.correct(distances, self._box(point), False)
+
+    def _needs_central_differences(self) -> bool:
+        if self._is_central or self._in_restoration or self.outputs[0] > self._to_beat:
+            return False
+        has_room = CENTRAL_SPACING * self.spacing <= MAX_SPACING
+        return self.has_descended and has_room and self._n_rejections >= DOUBTFUL_REJECTIONS
 
     def _end(self, reason: Stop) -> None:
         """Stop; but first restore feasibility, if the point's value is worth that."""
