@@ -1,5 +1,6 @@
 """Classic designs with known optima, with default settings."""
 
+import numpy as np
 import pytest
 
 import optkit
@@ -22,16 +23,26 @@ def test_the_optimum_is_found_in_300_evaluations_per_variable(name):
     assert result.fun == pytest.approx(design.optimum, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1000, 1003, 1005, 1008, 1009])
-def test_the_pole_of_a_constraint_is_taken_for_neither_noise_nor_its_edge(seed):
-    """These runs meet the pole. One that mistakes it takes thousands of evaluations."""
-    design = DESIGNS["cantilever"]
-    result = optkit.minimize(
+def evaluations_to_target(name, seed):
+    design = DESIGNS[name]
+    return optkit.minimize(
         design.fun,
         bounds=design.bounds,
+        integrality=design.integrality,
         constraints=design.constraints,
         target=1.001 * design.optimum,
-        max_evals=25_000,
+        max_evals=5000 * design.dimension,
         rng=seed,
-    )
-    assert result.nfev < 1500
+    ).nfev
+
+
+def test_the_pole_of_a_constraint_is_taken_for_neither_noise_nor_its_edge():
+    """A run that mistakes it takes thousands. On 100 seeds the median is 160, and the most 520."""
+    counts = [evaluations_to_target("cantilever", seed) for seed in range(1000, 1010)]
+    assert np.median(counts) < 220
+    assert max(counts) < 700
+
+
+def test_the_integers_of_the_pressure_vessel_are_found_quickly():
+    counts = [evaluations_to_target("pressure vessel", seed) for seed in range(1010, 1016)]
+    assert np.mean(counts) < 420

@@ -12,6 +12,8 @@ from optkit._goals.multipliers import estimate_multipliers
 from optkit._input.sizes import MAX_CONSTRAINTS
 from optkit._portfolio import constraint_handler, local_runs
 from optkit._searches.base import Strategy
+from optkit._searches.constrained.correction import CorrectedStep
+from optkit._searches.constrained.hopping import Hopping
 from optkit._searches.constrained.neighbours import Neighbours
 from optkit._searches.constrained.sqp import SQP
 from optkit._space.domain import Domain
@@ -102,6 +104,34 @@ def test_the_neighbours_of_a_category_are_all_the_others():
     neighbours.move_to(np.array([1.0, 2.0]))
     found = sorted(point.tolist() for point in neighbours.untried)
     assert found == [[0, 2], [1, 1], [1, 3], [2, 2], [3, 2], [4, 2]]
+
+
+def test_the_best_setting_comes_first_if_no_local_run_has_been_there():
+    domain = Domain(np.array([-0.5]), np.array([4.5]), np.array([2.0]), np.ones(1))
+    neighbours = Neighbours(domain, np.random.default_rng(0))
+    neighbours.move_to(np.array([1.0]))
+    assert neighbours.untried[-1] == 1
+
+
+def test_corrections_converge_where_the_first_normal_is_far_off():
+    """The constraint is y·(1 + 1.7x) + x² ≤ 0. A fixed normal would leave 85% of each error."""
+
+    def distances(step):
+        return np.array([step[1] * (1 + 1.7 * step[0]) + step[0] ** 2])
+
+    trial = CorrectedStep(np.array([0.5, 0]), 1.0, np.zeros(1), np.eye(2)[1:], np.array([True]))
+    for _ in range(3):
+        trial.correct(distances(trial.step), (-np.ones(2), np.ones(2)), False)
+    assert distances(trial.step) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("falls_back", [False, True])
+def test_starts_come_nearer_only_while_runs_end_at_other_minima(make_context, falls_back):
+    hopping, best, starts = Hopping(make_context(3, reach=0.5)), np.full(3, 0.3), []
+    for _ in range(20):
+        starts.append(hopping.draw(best))
+        hopping.review(best if falls_back else starts[-1])
+    assert (np.abs(starts[10:] - best).max() > 0.1) == falls_back
 
 
 def test_sqp_leaves_inactive_variables_and_logarithmic_integers_alone(monkeypatch):
