@@ -20,6 +20,8 @@ from optkit._space.space import Space, WithArgument
 
 _SIGNS = np.array([-1.0, 1.0])
 _DICT_KEYS = ("type", "fun", "args", "jac")
+#: That of `constraint_tol`, which allows for rounding. A larger one is meant to widen the region.
+DEFAULT_TOLERANCE = 1e-6
 #: A tolerance above this share of a constraint's limit is unlikely to be meant.
 LOOSE_SHARE = 0.1
 SAME_COUNT = (
@@ -195,6 +197,16 @@ def sort_constraints(
         named = set(objectives).union(*(each.names for each in roles.measured))
         Variables(space, [columns[name] for name in columns.keys() & named])
     return known, Constraints(tuple(bands)), roles
+
+
+def linear_rows(space: Space, given: Any, tolerance: float) -> list[Linear]:
+    """The rows of the matrices among these constraints, with the room that `tolerance` adds."""
+    room = max(0.0, tolerance - DEFAULT_TOLERANCE)
+    rows: list[Linear] = []
+    for label, one in _labelled(given):
+        if isinstance(one, LinearConstraint) and np.isfinite(csr_array(one.A).data).all():
+            rows += _rows_of(label, LinearConstraint(one.A, one.lb - room, one.ub + room), space)
+    return rows
 
 
 def warn_of_small_limits(comparisons: Iterable[Comparison], tolerance: float) -> None:

@@ -5,7 +5,7 @@ import copy
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, Unpack
 
@@ -17,7 +17,12 @@ from optkit._checkpoint.file import CheckpointFile
 from optkit._checkpoint.reading import checked_path
 from optkit._core import resuming, scipy_protocol
 from optkit._core.callback import Callback, callback_form
-from optkit._core.constraints import Constraints, sort_constraints, warn_of_small_limits
+from optkit._core.constraints import (
+    Constraints,
+    linear_rows,
+    sort_constraints,
+    warn_of_small_limits,
+)
 from optkit._core.dispatch import Dispatcher
 from optkit._core.estimator import BaseEstimator
 from optkit._core.fitted import FittedAttributes
@@ -42,6 +47,7 @@ from optkit._program.program import Program
 from optkit._searches.base import Context, Strategy
 from optkit._space.box import Box
 from optkit._space.fixed import Fixed
+from optkit._space.known.guided import guided
 from optkit._space.known.region import Known
 from optkit._space.known.space import restricted
 from optkit._space.named import NamedSpace
@@ -209,6 +215,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         progress : bool, default False
             Whether to show a progress bar with the best value, or the size of the front.
         """
+        constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
         space, known, evaluated = self._problem(constraints)
         is_program = isinstance(fun, Program)
         objective_type = ProgramObjective if is_program else Objective
@@ -222,7 +229,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
             raise ValueError("retry_failed=True has no effect without checkpoint or warm_start")
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
         space.round_with(objective.rounding)
-        space = restricted(space, known)
+        # With one objective, the constraint steps are quicker than repairs.
+        matrices = constraints if len(self._signs) > 1 else None
+        space = guided(space, known, linear_rows(space, matrices, self._tolerance))
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
         if goes_on:
             resuming.check_warm_start(goes_on.run, space, self.get_params(deep=False))
@@ -398,6 +407,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
     def _signs(self) -> Signs:
         return signs_of(self.direction, self.objective)
 
+    @property
+    def _tolerance(self) -> float:
+        return checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
+
     def _limits(self, space: Space) -> Limits:
         given = {name: getattr(self, name) for name in LIMITS}
         return Limits.checked(space.dim, self._signs, **given)
@@ -405,7 +418,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
     def _setup(self, space: Space) -> Setup:
         blueprint = copy.copy(self)  # Later changes of parameters do not reach this run.
         blueprint._pending = None
-        tolerance = checks.real("constraint_tol", self.constraint_tol, 0, math.inf, closed=True)
+        tolerance = self._tolerance
         warn_of_small_limits(space.roles.measured, tolerance)
         seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
         if len(signs := self._signs) == 1:

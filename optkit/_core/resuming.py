@@ -45,7 +45,7 @@ def _check_outputs(scorer: Scorer, stored: Collection[str], source: str) -> None
 def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool) -> Run:
     """The run that goes on under these limits, and without the failures that are given back."""
     run = pending.run
-    before, now = (each.describe().get("known") for each in (run.space, space))
+    before, now = run.space.known_texts, space.known_texts
     is_other_region = before != now or bool(now and (run.space.rounding or space.rounding))
     run.space.round_with(space.rounding)
     run.resume(limits)

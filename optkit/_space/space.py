@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -32,6 +32,8 @@ class Space:
     #: The columns of the variables that have conditions, and of those that the conditions name.
     conditional: Collection[int] = ()
     parents: Collection[int] = ()
+    #: The constraints that every proposed row meets.
+    known_texts: Sequence[str] = ()
     #: The number of columns of `excess`, and which of them are an h that is followed by its -h.
     n_known, known_equalities = 0, np.zeros(0, dtype=bool)
     #: What the outputs of the function are for.

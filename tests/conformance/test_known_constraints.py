@@ -15,6 +15,15 @@ def from_recipe(p):
     return (p["a"] - 0.2) ** 2 + (p["b"] - 0.3) ** 2 + (p["c"] - 0.5) ** 2
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_search_for_a_front_meets_a_matrix_given_to_fit(make, record, seed):
+    fun = record(lambda x: [x[0], (1 - x[0]) ** 2 + x[1]])
+    opt = make(bounds=[(0, 1)] * 3, x0=[1, 1, 1], direction=["minimize"] * 2, max_evals=12)
+    opt.set_params(random_state=seed).fit(fun, constraints=LinearConstraint([1, 1, 1], 1, 1))
+    assert fun.X.sum(axis=1) == pytest.approx([3] + [1] * 11)
+    assert opt.evaluations_["constraint1"] == pytest.approx([2] + [0] * 11)
+
+
 def test_an_optimum_on_the_boundary_of_a_mixture(make, record):
     fun = record(lambda x: float(np.sum((x - [0.9, 0.5, 0.2, -0.4]) ** 2)))
     opt = make(bounds=[(0, 1)] * 4, constraints="x0 + x1 + x2 + x3 == 1", max_evals=300)

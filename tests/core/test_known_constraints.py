@@ -169,6 +169,52 @@ def test_a_matrix_given_to_fit_is_still_evaluated():
     assert table["constraint0"][0] == 2
 
 
+FRONT = {"bounds": UNIT, "integrality": True, "direction": ["minimize"] * 2, "random_state": 0}
+ONE_OF_THREE = LinearConstraint([1, 1, 1], 1, 1)
+
+
+def two_costs(x):
+    return [x @ [1, 2, 3], x @ [3, 2, 1]]
+
+
+def test_a_front_under_an_impossible_matrix_is_infeasible():
+    result = optkit.Auto(**FRONT).minimize(two_costs, constraints=LinearConstraint([1, 1, 1], 5))
+    assert (result.status, result.maxcv, result.nfev) == (3, 2, 8)
+
+
+def test_a_wide_tolerance_widens_the_matrix_of_a_front():
+    result = optkit.Auto(**FRONT, constraint_tol=1.5).minimize(two_costs, constraints=ONE_OF_THREE)
+    assert (result.x.tolist(), result.nfev) == ([[0, 0, 0]], 7)
+
+
+def test_the_matrix_of_a_front_still_reads_the_index_of_a_category():
+    opt = optkit.Auto(space={"n": [2, 1, 0]}, direction=["minimize"] * 2)
+    opt.fit(lambda p: [p["n"]] * 2, constraints=LinearConstraint([1], ub=0))
+    assert opt.params_ == [{"n": 2}]
+
+
+def test_infeasible_points_do_not_exhaust_the_allowed_ones():
+    opt = optkit.Auto(**FRONT, x0=[[1, 1, 1], [0, 0, 0]]).fit(two_costs, constraints=ONE_OF_THREE)
+    assert (len(opt.x_), opt.n_evals_) == (3, 5)
+    opt = optkit.Auto(**FRONT, constraints=SUM).tell(np.ones(3), [6, 6])
+    assert len(opt.ask(3)) == 3
+
+
+def test_a_front_resumes_from_a_checkpoint_in_which_the_matrix_was_a_function(tmp_path):
+    opt, path = optkit.Auto(**FRONT, max_evals=4), tmp_path / "run.jsonl"
+    opt.fit(two_costs, constraints=NonlinearConstraint(sum, 1, 1), checkpoint=path)
+    with pytest.warns(RuntimeWarning, match="cannot be replayed"):
+        opt.set_params(max_evals=8).fit(two_costs, constraints=ONE_OF_THREE, checkpoint=path)
+    assert len(opt.x_) == 3
+    assert '"known"' not in path.read_text()
+
+
+def test_a_warm_start_of_a_front_follows_a_new_matrix():
+    opt = optkit.Auto(**FRONT, warm_start=True).fit(two_costs, constraints=ONE_OF_THREE)
+    opt.fit(two_costs, constraints=LinearConstraint([1, 1, 1], 2, 2))
+    assert opt.x_.sum(axis=1).tolist() == [2, 2, 2]
+
+
 def test_tell_evaluates_the_optimizers_own_functions():
     opt = optkit.Auto(bounds=UNIT, constraints=NonlinearConstraint(sum, 1, np.inf))
     opt.tell([[0, 0, 0], [1, 1, 0]], [0, 2], [[-1], [-2]]).tell([1, 1, 1], 3, [-3])

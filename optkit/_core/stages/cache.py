@@ -3,6 +3,7 @@
 import numpy as np
 
 from optkit._core.stages.base import Request, Stage
+from optkit._core.stages.searching import X0
 from optkit._data.cache import Cache, keys_of
 from optkit._data.results import Evaluation, Evaluations
 from optkit._numerics.arrays import Array
@@ -39,11 +40,12 @@ class Caching(Stage):
         self._shuffled: list[Array] = []
 
     def remember(self, X: Array, results: Evaluations) -> None:
-        """A stray is never asked for, and must not count as a point of a finite space."""
-        for row, (key, is_stray) in enumerate(
-            zip(keys_of(X), self._space.ranges.is_stray(X), strict=True)
-        ):
-            if not is_stray:
+        """A row that is never proposed must not count as a point of a finite space."""
+        is_foreign, missed = self._space.ranges.is_stray(X), self._space.violations(X)
+        if missed is not None:
+            is_foreign = is_foreign | (missed > 0)
+        for row, key in enumerate(keys_of(X)):
+            if not is_foreign[row]:
                 self._put(key, results, row, for_good=True)
 
     def reserve(self, x: Array) -> bool:
@@ -71,10 +73,10 @@ class Caching(Stage):
 
     def tell(self, request: Request, results: Evaluations) -> None:
         waiting, is_discrete = [], self._are_discrete(request.X)
-        if not request.was_asked:
+        if is_users := not request.was_asked or request.part == X0:
             self.remember(request.X, results)
         for row, key in enumerate(keys_of(request.X)):
-            if request.was_asked:
+            if not is_users:
                 self._put(key, results, row, for_good=is_discrete[row])
             waiting += [(other, row) for other in self._out.pop(key, ())]
         self.inner.tell(request, results)

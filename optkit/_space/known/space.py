@@ -28,6 +28,10 @@ MAX_COUNTED = 20_000
 INSIDE = 0.05
 
 
+class NoAllowedPointError(ValueError):
+    """None was found, though there may be one."""
+
+
 class RestrictedSpace(Space):
     """Users deal with the *declared* space. Searches see a *narrowed* one.
 
@@ -42,6 +46,7 @@ class RestrictedSpace(Space):
         self._known = known
         self._region = region = Region(declared, known)
         self._variables = variables = region.variables
+        self.known_texts = region.texts
         may_change = np.array([isinstance(each, Interval) for each in variables.encodings])
         may_change &= ~np.isin(variables.columns, [*declared.conditional, *declared.parents])
         self._elimination = eliminate(region, may_change)
@@ -155,7 +160,7 @@ class RestrictedSpace(Space):
         X = _random_rows(declared, N_DRAWS)
         X = self._repair.place(variables.values(X), X)
         if not (holds := region.holds(X)).any():
-            raise ValueError(
+            raise NoAllowedPointError(
                 f"no point was found that meets the constraints {_listed(region.texts)}. If there "
                 "is one, give it as x0"
             )
