@@ -16,7 +16,8 @@ AMALGAM = (
 )
 SHARED = (
     "space objective direction bounds init_bounds x0 sigma0 integrality constraints max_evals "
-    "max_iter max_time target tol max_stall ftol constraint_tol noisy warm_start random_state"
+    "max_iter max_time target tol max_stall ftol constraint_tol noisy warm_start checkpoint "
+    "random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
 OWN = {
@@ -54,7 +55,7 @@ PARAMETERS = {
     optkit.Optimizer: SHARED,
     optkit.Optimizer.fit: "self fun args constraints callback workers asynchronous vectorized "
     "on_error eval_timeout checkpoint retry_failed progress",
-    optkit.Optimizer.ask: "self n",
+    optkit.Optimizer.ask: "self n fixed",
     optkit.Optimizer.tell: "self X y constraints",
     optkit.optuna.OptkitSampler: "optimizer seed constraints_func",
     optkit.sklearn.OptkitSearchCV: "estimator param_distributions optimizer n_iter batch_size "
@@ -92,7 +93,7 @@ def test_the_parameters_in_their_order(function):
 def test_the_members_of_every_optimizer():
     members = "fit minimize ask tell set_params done n_evals_ x_ fun_ fun_stderr_ maxcv_ history_"
     own = public(dir(optkit.Optimizer)) - {*dir(BaseEstimator), "set_fit_request"} | {"set_params"}
-    assert own == {*f"{SHARED} {members} result_ params_ outputs_ evaluations_".split()}
+    assert own == {*f"{SHARED} {members} result_ params_ outputs_ evaluations_ pending_".split()}
     base = set(dir(optkit.Optimizer))
     assert {name: public(dir(kind)) - base for name, kind in OPTIMIZERS.items()} == {
         name: set(members.split()) for name, members in OWN.items()

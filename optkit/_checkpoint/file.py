@@ -27,7 +27,8 @@ _CANNOT_SYNC = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, err
 class CheckpointFile:
     """Opening it changes nothing that is there. The lock ends with the process, however it ends."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, only_appends: bool = False) -> None:
+        """With `only_appends` it is not read, and the caller knows that it ends in a whole line."""
         self.path = path
         try:
             self._file = io.FileIO(path, "r+", opener=_creating)
@@ -38,7 +39,7 @@ class CheckpointFile:
             if not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
                 raise ValueError(f"checkpoint must be a regular file, got {path}")
             lock(self._file, f"checkpoint {path}")
-            self._file.seek(0)
+            self._file.seek(0, os.SEEK_END if only_appends else os.SEEK_SET)
             data = self._file.readall()
             self.contents = parse(data, path)
         except BaseException:
@@ -48,6 +49,10 @@ class CheckpointFile:
         self._lacks_line_end = not data[: self.contents.length].endswith(b"\n")
         self._has_failed = False
         self._synced = time.monotonic()
+
+    @property
+    def size(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
 
     def mend(self) -> None:
         """Drop a torn last line, and end a whole one."""

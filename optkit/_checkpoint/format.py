@@ -1,10 +1,11 @@
-"""The text of a checkpoint: a header, then one evaluation on each line, all in strict JSON."""
+"""The text of a checkpoint: a header, and a line for each evaluation or ask, in strict JSON."""
 
 import bisect
 import codecs
 import json
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,9 @@ class Contents:
     parts: list[str] = field(default_factory=list)
     notes: dict[int, dict[str, Any]] = field(default_factory=dict)  #: By evaluation.
     end: dict[str, Any] | None = None  #: How the run ended, if it did with the last evaluation.
+    #: The rows that `ask` has given out and that have not come back, by their bytes.
+    pending: Counter[bytes] = field(default_factory=Counter)
+    has_asks: bool = False  #: Whether `ask` has given out any.
     length: int = 0  #: Bytes before the torn last line, if there is one.
 
     @property
@@ -147,6 +151,13 @@ def evaluation_line(
     if failure := evaluation.failure or failure_of(objectives, signs):
         record["failure"] = failure
     return _line(record | notes)
+
+
+def pending_line(asked: Array, dropped: Array) -> bytes:
+    """For the points that have gone out since the last such line, and those that are given up."""
+    return _line(
+        {"asked": asked.tolist()} | ({"dropped": dropped.tolist()} if len(dropped) else {})
+    )
 
 
 def spelled(number: float) -> float | str:
@@ -245,13 +256,25 @@ def _evaluation(record: dict[str, Any], signs: Signs) -> Evaluation:
     return Evaluation.of_objectives(objectives, constraints, duration)._replace(failure=failure)
 
 
+def _point(numbers: Any, dim: int) -> Array:
+    if (x := np.array(numbers, dtype=float)).shape != (dim,):
+        raise ValueError(f"x does not have {dim} numbers")
+    return x
+
+
 def _add(contents: Contents, record: Any) -> None:
     assert contents.header is not None
     if not isinstance(record, dict):
         raise TypeError("not an object")
-    x, dim = np.array(record["x"], dtype=float), contents.header["dimension"]
-    if x.shape != (dim,):
-        raise ValueError(f"x does not have {dim} numbers")
+    dim = contents.header["dimension"]
+    if "asked" in record and "x" not in record:
+        contents.pending.update(_point(x, dim).tobytes() for x in record["asked"])
+        contents.pending -= Counter(_point(x, dim).tobytes() for x in record.get("dropped", ()))
+        contents.has_asks = True
+        return
+    x = _point(record["x"], dim)
+    if x.tobytes() in contents.pending:
+        contents.pending -= Counter([x.tobytes()])
     evaluation = _evaluation(record, contents.signs)
     if "outputs" in record:
         outputs = {name: float(each) for name, each in dict(record["outputs"]).items()}

@@ -20,12 +20,17 @@ class FittedAttributes:
     @property
     def done(self) -> bool:
         """Whether the run is over."""
-        return self._pending is not None and self._pending.run.ending is not None
+        return (pending := self._current()) is not None and pending.run.ending is not None
 
     @property
     def n_evals_(self) -> int:
         """How many values have been told."""
-        return self._pending.run.record.n_evals if self._pending else 0
+        return pending.run.record.n_evals if (pending := self._current()) else 0
+
+    @property
+    def pending_(self) -> Any:
+        """The points that `ask` has given out and that have not come back, in the same form."""
+        return pending.run.space.to_user(pending.out) if (pending := self._current()) else []
 
     @property
     def x_(self) -> Array:
@@ -95,7 +100,11 @@ class FittedAttributes:
     def __sklearn_is_fitted__(self) -> bool:
         return self.n_evals_ > 0
 
+    def _current(self) -> Pending | None:
+        """The run so far, which an optimizer with a checkpoint may first have to read."""
+        return self._pending
+
     def _fitted_run(self) -> Run:
-        if self._pending is None or not (self.n_evals_ or self.done):
+        if not (self.n_evals_ or self.done) or self._pending is None:
             raise NotFittedError(f"This {type(self).__name__} has no values yet: call fit or tell.")
         return self._pending.run

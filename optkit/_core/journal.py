@@ -15,6 +15,7 @@ from optkit._core.conclusion_v1 import inferred_conclusion
 from optkit._core.outage import count_affected
 from optkit._core.run import Run
 from optkit._core.settings import CallSettings
+from optkit._data.history import TOLD
 from optkit._data.outputs import without_roles
 from optkit._data.results import Evaluation, Evaluations
 from optkit._input import checks
@@ -151,6 +152,15 @@ class Journal:
         message = "The replay stops after %d evaluations; the next %d are a warm start"
         logger.info(message, first, last - first)
 
+    def take_in_all(self) -> dict[str, Any]:
+        """Go on from the evaluations without a replay. Returns the notes for the next line."""
+        while self.is_replaying:
+            self.rebuild()
+        self._is_rebuilt = False  # No replay was tried, so there is none to warn of.
+        if self.is_resuming:
+            self.conclude_resume()
+        return {name: note for name, note in self._notes.items() if name != "warm_start"}
+
     @property
     def may_be_finished(self) -> bool:
         """Whether the stored run may have ended with its last evaluation."""
@@ -176,6 +186,7 @@ class Journal:
         count = len(stored.points) - self._first
         logger.info("Took over %d evaluations from the checkpoint %s", count, self._file.path)
         is_expected = self._widening or "retry_failed" in self._notes
+        is_expected = is_expected or stored.has_asks or TOLD in stored.parts
         if self._is_rebuilt and not (run.ending or is_expected):
             checks.warn(
                 f"The checkpoint {self._file.path} cannot be replayed, as with another seed, "

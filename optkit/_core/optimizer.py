@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from optkit._checkpoint.file import CheckpointFile
-from optkit._checkpoint.reading import checked_path
 from optkit._core import resuming, scipy_protocol
 from optkit._core.callback import Callback, callback_form
 from optkit._core.constraints import (
@@ -29,6 +28,7 @@ from optkit._core.fitted import FittedAttributes
 from optkit._core.journal import Bookmark, Journal
 from optkit._core.keywords import FitKeywordsWithArgs, Starts
 from optkit._core.limits import LIMITS, Limits
+from optkit._core.logbook import Logbook, logbook_at
 from optkit._core.loop import dispatch, drive
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
@@ -118,6 +118,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
         rather than the luckiest draw.
     warm_start : bool, default False
         Whether `fit` goes on from what was told or fitted before.
+    checkpoint : str or path-like, optional
+        The file that `ask`, `tell` and `fit` store the run in, with the points that are out.
+        An optimizer that is given the same file, in any process, goes on from there.
     random_state : int, Generator or RandomState, optional
         The same seed gives the same run. No global random state is read or changed.
     """
@@ -141,6 +144,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
     constraint_tol: float = 1e-6
     noisy: bool = False
     warm_start: bool = False
+    checkpoint: str | os.PathLike[str] | None = None
     random_state: int | np.random.Generator | np.random.RandomState | None = None
 
     _bookmark = None  # type: Bookmark | None
@@ -224,7 +228,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
             callback_form(callback, len(space.starts) > 0)
         progress = checks.flag("progress", progress)
         tolerant = checks.choice("on_error", on_error, ["raise", "nan"]) == "nan"
-        path = None if checkpoint is None else checked_path("checkpoint", checkpoint)
+        path = resuming.checkpoint_path(self.checkpoint, checkpoint)
         if checks.flag("retry_failed", retry_failed) and not (path or self.warm_start):
             raise ValueError("retry_failed=True has no effect without checkpoint or warm_start")
         pool = choose_pool(objective, workers, asynchronous, vectorized, eval_timeout)
@@ -233,6 +237,8 @@ class Optimizer(FittedAttributes, BaseEstimator):
         matrices = constraints if len(self._signs) > 1 else None
         space = guided(space, known, linear_rows(space, matrices, self._tolerance))
         goes_on = checks.flag("warm_start", self.warm_start) and self._pending
+        if path and isinstance(goes_on, Logbook):  # The file has all of it.
+            goes_on = None
         if goes_on:
             resuming.check_warm_start(goes_on.run, space, self.get_params(deep=False))
             run = resuming.warm_run(goes_on, space, self._limits(space), retry_failed)
@@ -251,6 +257,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
                 journal = Journal(file, run, pool.pace, bookmark, retry_failed)
                 journal.begin(method, resuming.problem_of(run, objective) | objective.describe())
             self._pending, self._bookmark = Pending(run, self._own_functions()), bookmark
+            self._pending.stored_in = path
             watcher = None if callback is None else Callback(callback, run)
             stack.enter_context(run.subject_to(objective.constraints, fun_adds_some=is_program))
             if pool.is_local and not (journal or tolerant or progress):
@@ -339,9 +346,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
             )
         warn_of_slips(run.space, points)
         self._pending = pending
-        for request, rows in pending.match(points):
-            run.tell(request, results.take(rows))
-        pending.expire()
+        pending.tell(points, results)
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -368,7 +373,19 @@ class Optimizer(FittedAttributes, BaseEstimator):
         return bare.__sklearn_clone__().set_params(space=self.space, x0=self.x0)
 
     def _session(self) -> Pending:
-        return self._pending or Pending(self._new_run(self._known_space()), self._own_functions())
+        if (path := resuming.checkpoint_path(self.checkpoint)) is None:
+            return self._pending or self._new_session()
+        method, any_seed = type(self).__name__, self.random_state is None
+        self._pending = logbook_at(path, self._pending, self._new_session, method, any_seed)
+        return self._pending
+
+    def _new_session(self) -> Pending:
+        return Pending(self._new_run(self._known_space()), self._own_functions())
+
+    def _current(self) -> Pending | None:
+        path = resuming.checkpoint_path(self.checkpoint)
+        is_stored = path and isinstance(self._pending, Logbook | None) and path.exists()
+        return self._session() if is_stored else self._pending
 
     def _begin_endless(self) -> Self:
         """For hosts that end the search themselves: ask and tell then have no limit at all."""

@@ -3,6 +3,7 @@
 import heapq
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from optkit._core.run import Run
 from optkit._core.stages.base import Request
 from optkit._data.cache import keys_of
 from optkit._data.history import History
+from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
 from optkit._searches.bayesian.search import MAX_PENDING
 from optkit._space.fixed import Fixed
@@ -35,6 +37,8 @@ class _Handout:
 
 class Pending:
     """Finds the request behind each told point, and gives up on points that are long overdue."""
+
+    stored_in: Path | None = None  #: The checkpoint that the run's evaluations have gone to.
 
     def __init__(self, run: Run, constraints: Constraints) -> None:
         self.run = run
@@ -75,7 +79,16 @@ class Pending:
         self._came_up_empty = not len(X)
         return X
 
-    def match(self, X: Array) -> list[tuple[Request, list[int]]]:
+    def tell(self, X: Array, results: Evaluations) -> list[str]:
+        """Returns the part that proposed each row."""
+        parts = np.empty(len(X), object)
+        for request, rows in self._match(X):
+            self.run.tell(request, results.take(rows))
+            parts[rows] = request.part
+        self._expire()
+        return parts.tolist()
+
+    def _match(self, X: Array) -> list[tuple[Request, list[int]]]:
         """The requests of told points, each with its rows of `X`. Unasked ones come last."""
         found: dict[_Handout, list[tuple[int, int]]] = {}
         unasked = []
@@ -97,7 +110,7 @@ class Pending:
             matches.append((Request(X[unasked], was_asked=False), unasked))
         return matches
 
-    def expire(self) -> None:
+    def _expire(self) -> None:
         """Give up on points that many later ones have overtaken."""
         heap, n_evals = self._by_due, self.run.record.n_evals
         while heap and (heap[0][0] <= n_evals or not heap[0][2].out):

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from optkit._checkpoint.file import CheckpointFile
 from optkit._checkpoint.problem import check_problem
+from optkit._checkpoint.reading import checked_path
 from optkit._core.limits import Limits, Stopwatch
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
@@ -62,7 +64,17 @@ def warm_run(pending: Pending, space: Space, limits: Limits, retry_failed: bool)
     return run
 
 
-def problem_of(run: Run, objective: Objective) -> dict[str, Any]:
+def checkpoint_path(own: Any, of_fit: Any = None) -> Path | None:
+    """The file that an optimizer or its `fit` names. If both do, they must agree."""
+    paths = [checked_path("checkpoint", each) for each in (own, of_fit) if each is not None]
+    if len({path.absolute() for path in paths}) > 1:
+        raise ValueError(
+            f"checkpoint is {paths[0]} for the optimizer, but {paths[1]} for this call"
+        )
+    return paths[0] if paths else None
+
+
+def problem_of(run: Run, objective: Objective | Pending) -> dict[str, Any]:
     """The fields of a checkpoint's header that say which problem it is of."""
     counts = {"n_constraints": len(objective.constraints.bands)}
     return run.space.describe() | {"direction": run.setup.direction} | counts
@@ -71,7 +83,7 @@ def problem_of(run: Run, objective: Objective) -> dict[str, Any]:
 def stored_run(
     file: CheckpointFile,
     run: Run,
-    objective: Objective,
+    objective: Objective | Pending,
     method: str,
     *,
     any_seed: bool,

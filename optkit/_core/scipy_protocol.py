@@ -28,7 +28,7 @@ def solve(
     `basinhopping` relies on that.
     """
     of_fit = inspect.signature(template.fit).parameters.keys() - {"fun"}
-    own = template.get_params(deep=False).keys() - {"constraints"}  # The call's are added to them.
+    own = template.get_params(deep=False).keys() - of_fit  # `fit` joins the call's to its own.
     given = _translate(template, keywords, [*own, *of_fit, *ALIASES, *DERIVATIVES, "disp"])
 
     goes_on = given.get("warm_start", template.warm_start)
@@ -41,7 +41,8 @@ def solve(
     try:
         result = optimizer.minimize(fun, **{name: given[name] for name in given.keys() & of_fit})
     except BaseException as error:
-        if optimizer.n_evals_:  # The caller never sees the copy, and has paid for what it knows.
+        # The caller never sees the copy, and has paid for what it knows.
+        if optimizer._pending and optimizer.n_evals_:
             vars(error)["optkit_result"] = optimizer.result_
         raise
     if given.get("disp"):

@@ -24,6 +24,7 @@ _REPLACED = (
     "integrality",
     "constraints",
     "constraint_tol",
+    "checkpoint",
     *LIMITS,
 )
 

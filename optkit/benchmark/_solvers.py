@@ -67,6 +67,8 @@ def make_solver(solver: Any, options: Mapping[str, Any], n_objectives: int = 1) 
         if taken := sorted(set_by_trial & set(options)):
             raise ValueError(f"options must not hold {taken[0]!r}, which each trial sets")
         optimizer = resolve(solver, parameter="solver").set_params(**options)
+        if (path := optimizer.checkpoint) is not None:
+            raise ValueError(f"solver must not have checkpoint={path!r}, which trials would share")
         return Fit(optimizer, tell_noise="noisy" not in options)
     try:
         inspect.signature(solver).bind("fun", "problem", "budget", "seed", **options)
