@@ -72,6 +72,7 @@ def test_ngspice_finds_the_chebyshev_filter(tmp_path, capsys):
     # The loss of that filter of order 3, with a ripple of 1 dB, at three times its cut-off.
     loss = 10 * math.log10(1 + (10**0.1 - 1) * (4 * 3**3 - 3 * 3) ** 2)
     assert float(re.search(r"best value is (\S+):", printed)[1]) == pytest.approx(loss, abs=0.1)
-    sizes = [*map(float, re.findall(r" = (\S+)", printed))]
+    sizes = [*map(float, re.findall(r"(?:C1|L|C2) = (\S+)", printed))]
     assert sizes == pytest.approx([6.44, 7.91, 6.44], rel=0.15)
+    assert "ripple <= 1: " in printed
     assert len(list((tmp_path / "runs").iterdir())) == 1

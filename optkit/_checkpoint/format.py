@@ -61,6 +61,7 @@ class Contents:
     #: The rows that `ask` has given out and that have not come back, by their bytes.
     pending: Counter[bytes] = field(default_factory=Counter)
     has_asks: bool = False  #: Whether `ask` has given out any.
+    last_number: int = 0  #: The highest that an evaluation has.
     length: int = 0  #: Bytes before the torn last line, if there is one.
 
     @property
@@ -299,6 +300,8 @@ def _add(contents: Contents, record: Any) -> None:
     contents.evaluations.append(evaluation)
     contents.parts.append(str(record.get("part", UNKNOWN_PART)))
     contents.end = end
+    number = checks.whole("number", record.get("number", len(contents.points)))
+    contents.last_number = max(contents.last_number, number)
 
 
 def _line(record: dict[str, Any]) -> bytes:

@@ -17,7 +17,7 @@ from optkit._space.variables import Categorical, Integer, Real
 PROGRAM_KEYS = tuple(inspect.signature(Program).parameters)
 MINIMIZE_KEYS = (
     *("method", "options", "direction", "noisy", "x0", "sigma0", "constraint_tol", "rng"),
-    "constraints",
+    *("objective", "constraints"),
     *("max_evals", "max_time", "max_iter", "max_stall", "ftol", "target", "tol"),
     *("workers", "asynchronous", "eval_timeout"),
 )
@@ -32,7 +32,9 @@ _ADVICE = {
         "scheduler dask address n_jobs jobs parallel"
     ),
     "Use 'variables'.": "space parameters params bounds",
-    "Use 'direction', which takes a list for several objectives.": "objectives maximize minimize",
+    "Use 'objective' and 'direction', which take lists for several objectives.": (
+        "objectives maximize minimize"
+    ),
     "Use 'seed'.": "random_state random_seed",
     "Use 'low' and 'high'.": "min max lower upper range",
     "Use integer = true, or 'choices'.": "type int values categories",
@@ -101,7 +103,7 @@ def _check_texts(constraints: Any) -> None:
     if not all(isinstance(text, str) for text in texts):
         raise TypeError(
             f'constraints must be texts such as ["a + b <= 1"], got {checks.show(constraints)}. '
-            "For those whose values the program gives, 'n_constraints' says how many"
+            "For those whose values the program gives with no names, 'n_constraints' says how many"
         )
 
 
@@ -121,8 +123,11 @@ def _refuse_unknown(label: str, table: dict[str, Any], known: Collection[str]) -
 
 def _refuse_misplaced(given: dict[str, Any]) -> None:
     """In TOML, a line that is added at the end of a file belongs to the last table."""
-    for name in "variables", "templates", "files":
+    for name in "variables", "templates", "files", "outputs":
         table = given.get(name)
         for key, value in table.items() if isinstance(table, dict) else ():
-            if key in KEYS and not isinstance(value, dict if name == "variables" else str):
+            fits = isinstance(value, dict if name in ("variables", "outputs") else str)
+            if key in KEYS and not (
+                fits or (name == "outputs" and isinstance(value, str) and "(" in value)
+            ):
                 raise ValueError(f"{key} stands below [{name}]: move it above the first table")

@@ -17,6 +17,7 @@ from optkit._core.result import INFEASIBLE, OUTAGE
 from optkit._minimize import minimize
 from optkit._program.placeholders import as_text
 from optkit._program.program import Program
+from optkit._watch.wording import margin_note, margin_text
 
 #: The most points of a front that are printed.
 MAX_SHOWN = 20
@@ -103,6 +104,14 @@ def _point_lines(result: OptimizeResult, program: Program) -> Iterator[str]:
     else:
         yield f"The best value is {value}:"
     yield from (f"  {name} = {as_text(each)}" for name, each in result.params.items())
+    if outputs := result.get("outputs"):
+        yield "Its outputs are:"
+        yield from (f"  {name} = {value:.10g}" for name, value in outputs.items())
+    if margins := result.get("margins"):
+        yield "Its margins to the constraints are:"
+        for text, margin in margins.items():
+            note = margin_note(margin, result._problem["constraint_tol"])
+            yield f"  {text}: {margin_text(margin)}" + f" ({note})" * bool(note)
     if folder := program.folder_of(result.params):
         yield f"Its files are in {_relative(folder)}"
 
@@ -112,9 +121,13 @@ def _front_lines(result: OptimizeResult, program: Program) -> Iterator[str]:
         return
     some = f", of which these are {MAX_SHOWN}" if size > MAX_SHOWN else ""
     yield f"The Pareto front has {size} point{'s' * (size > 1)}{some}:"
+    names = result._problem.get("objective")
+    labels = [f"{name} = " for name in names] if names else [""] * result.fun.shape[1]
     for row in np.linspace(0, size - 1, min(size, MAX_SHOWN)).round().astype(int):
         params = result.params[row]
-        values = ", ".join(f"{value:.6g}" for value in result.fun[row])
+        values = ", ".join(
+            f"{label}{each:.6g}" for label, each in zip(labels, result.fun[row], strict=True)
+        )
         point = ", ".join(f"{name} = {as_text(each)}" for name, each in params.items())
         folder = program.folder_of(params)
         yield f"  [{values}] at {point}" + (f", in {_relative(folder)}" if folder else "")

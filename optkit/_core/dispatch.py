@@ -113,11 +113,10 @@ class Dispatcher:
         self._show_progress()
         if (report := self._pool.take()) is None:
             return None
-        outcome = self._read(report)
+        outcome = self._read(report := self._receive(report))
         if isinstance(outcome, Evaluation):
             answer = self._record(report.x, outcome)
-            if lacks_output(outcome):
-                self._note_lack(report, outcome)
+            self._review(report, outcome)
             return answer
         return self._fail(report, outcome)
 
@@ -147,7 +146,7 @@ class Dispatcher:
                 stack.callback(self._progress.close)
             stack.callback(self.settle)
             stack.push(self._pool.cleanup)
-            for report in self._pool.drain():
+            for report in map(self._receive, self._pool.drain()):
                 # An error may be the doing of what ends the run, so it is not recorded.
                 if isinstance(outcome := self._read(report), Evaluation):
                     self._record(report.x, outcome)
@@ -181,6 +180,10 @@ class Dispatcher:
     def _enqueue(self, points: Iterable[Array]) -> None:
         self._pool.queue.extend(points)
 
+    def _receive(self, report: Report) -> Report:
+        """The report without what `_enqueue` has added to its point."""
+        return report
+
     def _read(self, report: Report) -> Evaluation | BaseException:
         """The evaluation, or the error that says why there is none."""
         if report.error is not None:
@@ -200,8 +203,10 @@ class Dispatcher:
         self._warn_of_failure(report.x, reason, error)
         return answer
 
-    def _note_lack(self, report: Report, evaluation: Evaluation) -> None:
+    def _review(self, report: Report, evaluation: Evaluation) -> None:
         """Until some point has had every output, a missing one is no fault of its point."""
+        if not lacks_output(evaluation):
+            return
         if not (self._tolerant and self._has_had_value):
             self._objective.refuse_lack(evaluation)
         self._warn_of_failure(report.x, str(evaluation.failure), Lost())

@@ -195,6 +195,15 @@ class Journal:
                 RuntimeWarning,
             )
 
+    @property
+    def last_number(self) -> int:
+        """The highest that a stored evaluation has, even if it no longer counts."""
+        return self._file.contents.last_number
+
+    def note_number(self, number: int) -> None:
+        """That of the evaluation which is recorded next. Workers finish in any order."""
+        self._notes["number"] = number
+
     def record(self, x: Array, evaluation: Evaluation, part: str) -> None:
         evaluation = without_roles(evaluation, self.run.space.roles)
         self._file.append(evaluation_line(x, evaluation, part, self.run.setup.signs, self._notes))

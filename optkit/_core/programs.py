@@ -14,7 +14,7 @@ from optkit._core.dispatch import Dispatcher, Job
 from optkit._core.objective import Objective
 from optkit._core.run import Run
 from optkit._core.stages.noise.reevaluation import REEVALUATION
-from optkit._data.outputs import Scorer
+from optkit._data.outputs import Scorer, lacks_output
 from optkit._data.results import Evaluation, Signs
 from optkit._input import checks
 from optkit._numerics.arrays import Array
@@ -31,7 +31,7 @@ from optkit._workers.processes import AttendedPool, WorkerSet
 
 @dataclass(frozen=True)
 class ProgramOfRows:
-    """A program as a function of a row."""
+    """A program as a function of a row, to which the number of the evaluation is appended."""
 
     runner: Runner
     space: Space
@@ -39,7 +39,7 @@ class ProgramOfRows:
     workers: WorkerSet | None = None  #: None in an executor or map, where each call starts its own.
 
     def __call__(self, x: Array) -> Outcome:
-        return self.runner.run(self.params(x), self.timeout, self.workers)
+        return self.runner.run(self.params(x[:-1]), int(x[-1]), self.timeout, self.workers)
 
     def params(self, x: Array) -> dict[str, Any]:
         space = self.space
@@ -58,7 +58,10 @@ class ProgramObjective(Objective):
     ) -> Self:
         if not (args is None or (isinstance(args, tuple | list) and not args)):
             raise TypeError(f"a Program takes no args, got {checks.show(args)}: use its command")
-        runner = Runner(fun._recipe, _samples(space), signs)
+        if (declared := fun._recipe.declared) and not space.roles:
+            raise ValueError(f"outputs has {checks.show(declared)}: give objective the name of one")
+        needed = [*space.roles.needed] if space.roles else None
+        runner = Runner(fun._recipe, _samples(space), signs, needed)
         if unused := runner.unused:
             checks.warn(
                 f"No placeholder in the command or the templates names {checks.show(unused)}. If "
@@ -68,6 +71,12 @@ class ProgramObjective(Objective):
         rounding = Rounding.checked(space, runner.templates)
         scorer = Scorer.of(space, signs)
         return cls(ProgramOfRows(runner, space), (), constraints, signs, scorer, rounding)
+
+    def __call__(self, x: Array) -> Any:
+        if not self.constraints:
+            return self.fun(x)
+        constraints = self.constraints(x[:-1])
+        return self.fun(x), constraints
 
     def with_timeout(self, timeout: float | None) -> Self:
         return replace(self, fun=replace(self.fun, timeout=timeout))
@@ -88,6 +97,8 @@ class ProgramObjective(Objective):
 
     def read(self, x: Array, returned: Any, duration: float) -> Evaluation:
         outcome, passed = self.split(returned)
+        if self.scorer.roles:
+            return self.scorer.score(x, outcome.outputs, passed if len(passed) else None, duration)
         objectives = np.array(outcome.values.objectives) * self.signs
         both = np.concatenate([passed, outcome.values.constraints])
         # A point that has failed need not have the program's constraints, and then has none.
@@ -113,6 +124,7 @@ class ProgramDispatcher(Dispatcher):
         self._finalists: set[str] = set()
         self._first_points = _FirstPoints(max(self._recipe.max_initial_failures, self._pool.size))
         self._n_constraints: int | None = None  #: Known from the first point that has a value.
+        self._number = max(run.record.n_evals, self._journal.last_number if self._journal else 0)
         header, digest = self._journal.header if self._journal else {}, self._recipe.digest
         if header.get("program", digest) != digest:
             checks.warn(
@@ -129,7 +141,14 @@ class ProgramDispatcher(Dispatcher):
     def _enqueue(self, points: Iterable[Array]) -> None:
         points = list(points)
         self._first_points.add(points)
-        super()._enqueue(points)
+        for x in points:
+            self._number += 1
+            self._pool.queue.append(np.append(x, self._number))
+
+    def _receive(self, report: Report) -> Report:
+        if self._journal and self._program.fun.runner.uses_number:
+            self._journal.note_number(int(report.x[-1]))
+        return report._replace(x=report.x[:-1])
 
     def _go_live(self) -> None:
         record = self._run.record
@@ -157,10 +176,10 @@ class ProgramDispatcher(Dispatcher):
                 f"{outcome.folder}, and {before - len(passed)} for earlier points. Their number "
                 "must not change"
             )
-        self._first_points.has_succeeded = True
+        self._first_points.has_succeeded |= not self._program.scorer.roles
         if not evaluation.value < math.inf:
             with contextlib.suppress(OSError):  # Its constraints are kept, even on a full disk.
-                mark_failed(outcome.folder, f"it gave {outcome.values.objectives}")
+                mark_failed(outcome.folder, self._reason(outcome, evaluation))
         elif self._recipe.keep != "all":
             self._pruner.add(outcome.folder)
         return evaluation
@@ -169,15 +188,39 @@ class ProgramDispatcher(Dispatcher):
         if isinstance(error, ProgramError):  # A fault of the program, and not of this point.
             raise error
         job, evaluation = super()._fail(report, error)
-        if self._first_points.have_all_failed(report.x):
+        self._stop_if_all_failed(report.x, evaluation.failure, error)
+        return job, evaluation
+
+    def _review(self, report: Report, evaluation: Evaluation) -> None:
+        """A simulator leaves out what it cannot measure, so only a misspelling stops it at once."""
+        outcome, scorer = self._program.split(report.value)[0], self._program.scorer
+        if evaluation.value < math.inf or not scorer.roles:
+            return
+        loss = Lost(self._reason(outcome, evaluation))
+        if lacks_output(evaluation):
+            complaint = scorer.complaint(outcome.outputs, "the program")
+            is_fatal = self._room <= 0 or scorer.is_misspelt(outcome.outputs)
+            if is_fatal and not self._first_points.has_succeeded:
+                raise ValueError(f"{complaint} The evaluation is kept.\n{outcome.details}")
+            loss.add_note(complaint[0].upper() + complaint[1:])
+        loss.add_note(outcome.details)
+        self._warn_of_failure(report.x, str(loss), loss)
+        self._stop_if_all_failed(report.x, str(loss), loss)
+
+    def _reason(self, outcome: Outcome, evaluation: Evaluation) -> str:
+        """Why a point has failed whose output could be read."""
+        named = [outcome.outputs.get(name) for name in self._program.scorer.roles.objectives]
+        return evaluation.failure or f"it gave {named or outcome.values.objectives}"
+
+    def _stop_if_all_failed(self, x: Array, reason: str | None, error: BaseException) -> None:
+        if self._first_points.have_all_failed(x):
             lines = [
                 f"The first {self._first_points.count} evaluations all failed, the last since "
-                f"{evaluation.failure}.",
+                f"{reason}.",
                 *getattr(error, "__notes__", []),
                 "If the program is sound and many points fail, raise max_initial_failures.",
             ]
             raise ProgramError("\n".join(lines))
-        return job, evaluation
 
     def _answer(self, x: Array, evaluation: Evaluation) -> tuple[Job, Evaluation]:
         job, _ = super()._answer(x, evaluation)

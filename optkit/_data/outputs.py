@@ -72,6 +72,11 @@ class Scorer:
         suggestion = checks.suggestion(name, [*outputs, *self.roles.variables])
         return f"{self.roles.needed[name]} names {name!r}, but {source} {others}.{suggestion}"
 
+    def is_misspelt(self, outputs: Collection[str]) -> bool:
+        """Whether a missing name is nearly that of a variable, or of an output that has no role."""
+        spare = {*outputs, *self.roles.variables}.difference(self.roles.needed)
+        return any(checks.suggestion(name, spare) for name in self.roles.missing(outputs))
+
     def _lack(self, outputs: Outputs, objectives: Array) -> str | None:
         """A point that says that it has failed need not have every output."""
         if not self.roles:

@@ -71,6 +71,8 @@ def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str]:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return data.removeprefix(mark).decode(encoding, errors="replace"), encoding
+    if utf16 := bare_utf16(data):
+        return data.decode(utf16, errors="replace"), utf16
     try:
         return data.decode("utf-8"), "utf-8"
     except UnicodeDecodeError:
@@ -81,6 +83,12 @@ def decode(data: bytes, names: Collection[str] = ()) -> tuple[str, str]:
 
     encoding = max(_CODE_PAGES, key=n_shown) if keys else _CODE_PAGES[0]
     return data.decode(encoding, errors="replace"), encoding
+
+
+def bare_utf16(start: bytes) -> str | None:
+    """UTF-16 with no byte order mark, as LTspice writes it, shows in the zeros of Latin letters."""
+    zeros = "".join("x" if byte else "0" for byte in start[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 def readings(cell: str) -> dict[str, float]:

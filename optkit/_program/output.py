@@ -63,7 +63,7 @@ def _last_values(lines: Sequence[str], n_constraints: int | None) -> Values:
     if not lines:
         raise Unreadable("is empty")
     last = lines[-1].strip()
-    data = _read_json(lines) if last.endswith(("}", "]")) else re.split(r"\s*[,;]\s*|\s+", last)
+    data = read_json(lines) if last.endswith(("}", "]")) else re.split(r"\s*[,;]\s*|\s+", last)
     if isinstance(data, dict):
         fields = _fields(data, n_constraints)
         fault = "has {} that are not a number or a list of numbers"
@@ -86,7 +86,7 @@ def read_number(word: str) -> float | None:
     return math.nan if _NAN.fullmatch(word) else None
 
 
-def _read_json(lines: Sequence[str]) -> Any:
+def read_json(lines: Sequence[str]) -> Any:
     """The JSON text that ends with the last line. If it has several, its first is not indented.
 
     Its numbers come as strings, so that `read_number` can take spellings that JSON does not allow.

@@ -11,6 +11,8 @@ from optkit._program.formats import as_text as as_text
 
 #: The placeholder for the folder that the user's relative paths start from.
 HERE = "here"
+#: That for the number of the evaluation, unless a variable has the name.
+NUMBER = "evaluation"
 #: Python's formats, such as ``12.6e``. They must end in a letter, and a space must lead to a width
 #: or a precision, so that ``{a: 1}`` and ``{a: b}`` in YAML or JavaScript are no placeholders.
 _FORMAT = r"(?:[^{}\n]?[<>=^])?(?:[-+]| (?=[\d.]))?#?\d*[,_]?(?:\.\d+)?[bdeEfFgGosxX]"

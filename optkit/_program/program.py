@@ -16,6 +16,7 @@ from optkit._program.inputs import TemplateFile, checked_sources, inner_path, ou
 from optkit._program.placeholders import Template, array_params
 from optkit._program.recipe import Recipe
 from optkit._program.runner import ProgramError, Runner
+from optkit._program.sources import checked_outputs
 
 _Path = str | os.PathLike[str]
 
@@ -24,12 +25,15 @@ class Program:
     """An outside program as the function to optimize.
 
     Each evaluation gets a new folder. There the templates are filled in, and the command is run
-    with no shell. A placeholder such as ``{gap}`` stands for a variable, and ``{here}`` for the
-    current folder, from which the paths below also start.
+    with no shell. A placeholder such as ``{gap}`` stands for a variable, ``{evaluation}`` for the
+    number of the evaluation, and ``{here}`` for the current folder, from which the paths below
+    also start.
 
-    The program gives its value as the last line that it prints: a number for each objective, or
-    JSON such as ``{"objectives": [1.5], "constraints": [-0.2]}``. An exit status other than 0,
-    unreadable output, or passing ``eval_timeout`` makes a failed point.
+    If the optimizer has an `objective`, outputs are read by name: from lines such as
+    ``gain = 31.2``, JSON, a CSV file, or a results file in Dakota's form. Otherwise the value is
+    the last line that the program prints: a number for each objective, or JSON such as
+    ``{"objectives": [1.5], "constraints": [-0.2]}``. An exit status other than 0, unreadable
+    output, or passing ``eval_timeout`` makes a failed point.
 
     Parameters
     ----------
@@ -41,6 +45,10 @@ class Program:
         The same for files and whole folders that are copied as they are.
     output : str, optional
         A file in the evaluation's folder, which is read in place of what the program prints.
+    outputs : list of str or dict, optional
+        Names for plain numbers, in their order. Or for each name where it is found: a regular
+        expression with one group, or a dict with ``file``, and ``pattern`` or ``column``. ``row``
+        picks a cell, and ``take`` is "last", "first", "min", "max", "mean" or "sum".
     n_constraints : int, optional
         How many constraints the program gives, which hold at ≤ 0. They may then follow the
         objectives on a plain line of numbers.
@@ -69,6 +77,7 @@ class Program:
         templates: Mapping[str, _Path] | None = None,
         files: Mapping[str, _Path] | None = None,
         output: _Path | None = None,
+        outputs: Sequence[str] | Mapping[str, Any] | None = None,
         n_constraints: int | None = None,
         folder: _Path = "runs",
         keep: str = "best",
@@ -78,22 +87,27 @@ class Program:
         if n_constraints is not None:
             n_constraints = checks.whole("n_constraints", n_constraints, least=0)
         sources = checked_sources("templates", templates, here)
+        names, named_sources = checked_outputs(outputs)
+        self._n_calls = 0
         self._recipe = recipe = Recipe(
             here=here,
             command=_checked_command(command),
             templates={place: TemplateFile.read(source) for place, source in sources.items()},
             files=checked_sources("files", files, here),
             output=None if output is None else inner_path("output", output),
+            names=names,
+            sources=named_sources,
             n_constraints=n_constraints,
             folder=outer_path("folder", folder, here),
             keep=checks.choice("keep", keep, ["best", "failed", "all"]),
             max_initial_failures=checks.whole("max_initial_failures", max_initial_failures),
         )
-        if recipe.output and Template("output", recipe.output.as_posix(), []).placeholders:
-            raise ValueError(
-                "output takes no placeholder, since each evaluation has a folder of its own, got "
-                f"{checks.show(output)}"
-            )
+        for path in recipe.written:
+            if Template("output", path.as_posix(), []).placeholders:
+                raise ValueError(
+                    "output takes no placeholder, since each evaluation has a folder of its own, "
+                    f"got {checks.show(path.as_posix())}"
+                )
         if recipe.folder.exists() and not recipe.folder.is_dir():
             raise NotADirectoryError(f"folder is {recipe.folder}, which is a file")
         for source in recipe.files.values():
@@ -116,17 +130,26 @@ class Program:
         -------
         float, list or dict
             Its objective, or a list of them. If it gives constraints, a dict with the lists
-            ``objectives`` and ``constraints``.
+            ``objectives`` and ``constraints``. With `outputs`, a dict of all that were found.
         """
         params = _named(params)
         timeout = None if eval_timeout is None else checks.real("eval_timeout", eval_timeout, 0)
-        runner = Runner(self._recipe, {name: [value] for name, value in params.items()})
+        samples = {name: [value] for name, value in params.items()}
+        runner = Runner(self._recipe, samples, needed=self._recipe.declared or None)
         runner.check_installed()
-        outcome = runner.run(params, timeout)
+        self._n_calls += 1
+        outcome = runner.run(params, self._n_calls, timeout)
         if outcome.failure:
             raise ProgramError(f"The program failed, since {outcome.failure}.\n{outcome.details}")
+        if missing := [name for name in self._recipe.declared if name not in outcome.outputs]:
+            raise ProgramError(
+                f"The program gave no output {missing[0]!r}, but only {[*outcome.outputs]}.\n"
+                + outcome.details
+            )
         if self._recipe.keep == "failed" and not outcome.values.has_nan:
             folders.remove_folders([outcome.folder])
+        if self._recipe.declared:
+            return outcome.outputs
         objectives, constraints = outcome.values
         if constraints:
             return outcome.values._asdict()

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
 from optkit._program.inputs import TemplateFile
+from optkit._program.sources import Source
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,23 @@ class Recipe:
     templates: dict[Path, TemplateFile]
     files: dict[Path, Path]
     output: Path | None
+    names: tuple[str, ...]  #: Of the outputs, if they were given as a list.
+    sources: dict[str, Source]  #: If they were given as a dict.
     n_constraints: int | None
     folder: Path
     keep: str
     max_initial_failures: int
+
+    @property
+    def declared(self) -> list[str]:
+        """The outputs that were given by name."""
+        return [*self.names, *self.sources]
+
+    @property
+    def written(self) -> list[Path]:
+        """The files from which outputs are read."""
+        files = [self.output, *(source.file for source in self.sources.values())]
+        return [*dict.fromkeys(filter(None, files))]
 
     def provides(self, place: Path) -> bool:
         """Whether each evaluation's folder gets a file at this place."""
@@ -39,5 +53,9 @@ class Recipe:
             for place, source in self.files.items()
         }
         output = self.output and self.output.as_posix()
-        parts = [self.command, texts, paths, output, self.n_constraints]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+        parts: list[object] = [self.command, texts, paths, output, self.n_constraints]
+        if self.declared:
+            parts += [self.names, {name: asdict(each) for name, each in self.sources.items()}]
+        return hashlib.sha256(
+            json.dumps(parts, sort_keys=True, default=Path.as_posix).encode()
+        ).hexdigest()

@@ -51,7 +51,7 @@ def _method(run: Snapshot) -> Iterator[str]:
     if run.has_front:
         yield from map(" ".join, zip(direction, run.objectives, strict=True))
     else:
-        yield direction
+        yield " ".join([direction, *run.roles.objectives])
     if run.is_noisy:
         yield "noisy"
     if (workers := run.contents.latest("batch_size")) > 1:

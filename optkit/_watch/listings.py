@@ -1,14 +1,23 @@
 """The tables that the status and the report both show, as plain text."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from optkit._numerics.arrays import Array
 from optkit._watch.failures import failure_groups
 from optkit._watch.fronts import spread_over
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
-from optkit._watch.wording import counted, range_text, shortened, value_text
+from optkit._watch.wording import (
+    counted,
+    margin_note,
+    margin_text,
+    range_text,
+    shortened,
+    value_text,
+)
 
 #: The most rows in the tables of reasons and of the front, and the most variables in the latter.
 MAX_REASONS, MAX_FRONT_ROWS, MAX_FRONT_VARIABLES = 10, 12, 8
@@ -22,7 +31,13 @@ class Listing(NamedTuple):
     rows: list[list[str]]
 
 
-def variable_listing(summary: Summary) -> Listing:
+def answer_listings(summary: Summary) -> list[Listing]:
+    """The variables, the outputs and the constraints, as far as the run has them."""
+    listings = _variables(summary), _outputs(summary), _constraints(summary)
+    return [listing for listing in listings if listing]
+
+
+def _variables(summary: Summary) -> Listing:
     """Each variable's value in the answer, its range, and whether it is on a bound."""
     run, notes = summary.run, summary.bound_notes
     if not len(summary.rows):
@@ -34,6 +49,26 @@ def variable_listing(summary: Summary) -> Listing:
     ]
     title = "variables on the front" if run.has_front else summary.title
     return Listing(title, ["variable", "value", "range", ""], rows)
+
+
+def _outputs(summary: Summary) -> Listing | None:
+    """Each named output in the answer."""
+    if not (outputs := summary.outputs):
+        return None
+    rows = [[name, _span(column, "{:.8g}".format)] for name, column in outputs.items()]
+    return Listing("outputs", ["output", "value"], rows)
+
+
+def _constraints(summary: Summary) -> Listing | None:
+    """Each constraint that is text, with its margin in the answer."""
+    if not (margins := summary.margins):
+        return None
+    tolerance = summary.run.header["constraint_tol"]
+    rows = [
+        [text, _span(column, margin_text), margin_note(np.fmin.reduce(column), tolerance)]
+        for text, column in margins.items()
+    ]
+    return Listing("constraints", ["constraint", "margin", ""], rows)
 
 
 def front_listing(summary: Summary) -> Listing | None:
@@ -73,6 +108,11 @@ def failure_listing(run: Snapshot) -> Listing | None:
         count, last = sum(each.count for each in rest), max(each.last_row for each in rest)
         rows.append([f"{count:,}", f"{last + 1:,}", counted(len(rest), "other reason")])
     return Listing("failures", ["count", "latest", "reason"], rows)
+
+
+def _span(numbers: Array, write: Callable[[float], str]) -> str:
+    ends = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    return " to ".join(dict.fromkeys(map(write, ends)))
 
 
 def _values_in_answer(summary: Summary, index: int) -> str:

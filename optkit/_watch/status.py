@@ -1,7 +1,7 @@
 """The summary of a run as text for a terminal."""
 
 from optkit._watch.facts import facts
-from optkit._watch.listings import Listing, failure_listing, front_listing, variable_listing
+from optkit._watch.listings import Listing, answer_listings, failure_listing, front_listing
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
 from optkit._watch.wording import printable
@@ -10,7 +10,7 @@ from optkit._watch.wording import printable
 def status_text(run: Snapshot) -> str:
     summary = Summary(run)
     blocks = [_aligned([[f"{label}:", text] for label, text in facts(summary)])]
-    listings = variable_listing(summary), front_listing(summary), failure_listing(run)
+    listings = *answer_listings(summary), front_listing(summary), failure_listing(run)
     return "\n\n".join(blocks + [_block(listing) for listing in listings if listing])
 
 

@@ -1,7 +1,12 @@
 """A stored run together with its answer, whether that is one point or a front."""
 
+from functools import cached_property
+
 import numpy as np
 
+from optkit._data.outputs import mean_outputs, output_columns
+from optkit._numerics.arrays import Array
+from optkit._space.stored import columns_of
 from optkit._watch.best import best_point
 from optkit._watch.bounds import bound_note
 from optkit._watch.snapshot import Snapshot
@@ -35,6 +40,26 @@ class Summary:
         if self.best:
             return self.best.maxcv <= self.run.header["constraint_tol"]
         return bool(len(self.rows))
+
+    @cached_property
+    def outputs(self) -> dict[str, Array]:
+        """The named outputs in the rows of the answer. With noise, their means at its point."""
+        run = self.run
+        if not (run.is_noisy and self.best and run.roles):
+            return {
+                name: column[self.rows] for name, column in run.outputs.items() if len(self.rows)
+            }
+        is_there = (run.x == run.x[self.best.row]).all(axis=1) & ~run.has_failed
+        means = mean_outputs(run.outputs, is_there) | {run.roles.objectives[0]: self.best.fun}
+        return output_columns([means])
+
+    @cached_property
+    def margins(self) -> dict[str, Array]:
+        """Those of the constraints that are text, in the rows of the answer."""
+        if not (len(self.rows) and self.run.roles.comparisons):
+            return {}
+        variables = columns_of(self.run.variables, self.run.x[self.rows])
+        return self.run.roles.margins(variables, self.outputs, len(self.rows))
 
     @property
     def title(self) -> str:

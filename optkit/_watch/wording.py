@@ -38,6 +38,16 @@ def value_text(variable: StoredVariable, number: float, digits: int = 8) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else shortened(str(value))
 
 
+def margin_text(margin: float) -> str:
+    """It has none where a variable is inactive or an output missing."""
+    return "none" if math.isnan(margin) else f"{margin:.4g}"
+
+
+def margin_note(margin: float, tolerance: float) -> str:
+    """Nothing for a constraint that holds."""
+    return "broken" if margin < -tolerance else "within constraint_tol" * bool(margin < 0)
+
+
 def range_text(variable: StoredVariable) -> str:
     """The values that it may take."""
     if listed := variable.choices or variable.levels:

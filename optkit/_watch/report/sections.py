@@ -10,7 +10,7 @@ import numpy as np
 from optkit._html.page import table
 from optkit._watch.facts import facts
 from optkit._watch.importance import MAX_POINTS, MIN_EXPLAINED, Importance, importances
-from optkit._watch.listings import Listing, failure_listing, front_listing, variable_listing
+from optkit._watch.listings import Listing, answer_listings, failure_listing, front_listing
 from optkit._watch.report import figures
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
@@ -29,7 +29,7 @@ def run_sections(summary: Summary) -> Iterator[str]:
     run = summary.run
     yield f"<p>As it stood on {time.strftime('%Y-%m-%d at %H:%M %Z')}.</p>"
     yield from (f'<p class="notice">{escape(text)}</p>' for text in _notices(summary))
-    yield _section("Summary", _facts(summary), _listing(variable_listing(summary)))
+    yield _section("Summary", _facts(summary), *map(_listing, answer_listings(summary)))
     if front := front_listing(summary):
         yield _front(summary, front)
     if not run.has_failed.all():
