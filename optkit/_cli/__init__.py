@@ -3,14 +3,24 @@
 import argparse
 import io
 import sys
+import warnings
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from optkit._checkpoint.lock import InUseError
-from optkit._cli import bench, report, reproduce, run, status
+from optkit._cli import ask, bench, report, reproduce, run, status
 from optkit._program.runner import ProgramError
 from optkit._version import __version__
 
-_COMMANDS = {"run": run, "bench": bench, "status": status, "report": report, "reproduce": reproduce}
+_COMMANDS = {
+    "run": run,
+    "ask": ask,
+    "bench": bench,
+    "status": status,
+    "report": report,
+    "reproduce": reproduce,
+}
 _BENCHMARK_MODULES = {"cocoex", "cocopp"}
 
 
@@ -18,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit status."""
     parser = argparse.ArgumentParser(
         prog="optkit",
-        description="Optimize an outside program, look at a run, or measure optimizers.",
+        description="Optimize a program, plan experiments, look at a run, or measure optimizers.",
     )
     parser.add_argument("--version", action="version", version=f"optkit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -29,7 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     chosen = parser.parse_args(arguments)
     try:
-        _COMMANDS[chosen.command].execute(chosen)
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, chosen.command)
+            _COMMANDS[chosen.command].execute(chosen)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command goes on from here.", file=sys.stderr)
         return 130
@@ -45,3 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     print(f"optkit {chosen.command}: error: {message}", file=sys.stderr)
     return 2
+
+
+def _show_warning(command: str, message: Warning | str, *_: Any, **__: Any) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"optkit {command}: warning: {message}", file=sys.stderr)

@@ -42,11 +42,18 @@ def given(arguments: argparse.Namespace, *further: str) -> dict[str, Any]:
     return chosen | {"progress": not arguments.quiet}
 
 
-def output_file(flag: str, path: Path) -> Path:
-    """Return a path that may be written over, and make its folder."""
+def output_file(flag: str, path: Path, source: Path) -> Path:
+    """Return a path that may be written over, and make its folder. `source` is what is read."""
     if path.is_dir():
         raise IsADirectoryError(f"{flag} must be a file; got the folder {path}")
     if is_checkpoint(path):
         raise FileExistsError(f"{flag} would write over the checkpoint {path}")
+    if any(
+        path.exists() and each.exists() and path.samefile(each)
+        for each in (source, source.with_suffix(".toml"))
+    ):
+        raise FileExistsError(
+            f"{flag} would write over {path}, which holds your problem or its results"
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     return path

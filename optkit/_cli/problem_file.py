@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from optkit._cli.toml_text import read_toml
+from optkit._core.optimizer import Optimizer
 from optkit._input import checks
 from optkit._program.inputs import outer_path
 from optkit._program.program import Program
@@ -22,6 +23,11 @@ MINIMIZE_KEYS = (
     *("workers", "asynchronous", "eval_timeout"),
 )
 KEYS = (*PROGRAM_KEYS, *MINIMIZE_KEYS, "variables", "seed", "checkpoint")
+#: Those of a file that has no command, whose evaluations people make.
+LAB_KEYS = (
+    *("objective", "direction", "noisy", "constraints", "constraint_tol", "variables"),
+    *("method", "options", "x0", "sigma0", "seed", "rng", "max_evals", "target"),
+)
 RANGE_KEYS, CHOICE_KEYS = ("low", "high", "log", "step", "integer", "when"), ("choices", "when")
 
 #: Keys that people try, by the advice for them.
@@ -56,21 +62,50 @@ class ProblemFile:
         given, here = read_toml(path), path.absolute().parent
         _refuse_unknown(str(path), given, KEYS)
         _refuse_misplaced(given)
-        for key in "command", "variables":
-            if not given.get(key):
-                raise ValueError(f"{path} has no {key}")
-        if "seed" in given:
-            if "rng" in given:
-                raise ValueError(f"{path} has both seed and rng, which mean the same")
-            given["rng"] = checks.whole("seed", given["seed"], least=0)
+        if not given.get("command"):
+            raise ValueError(
+                f"{path} has no command. If people make the evaluations, use optkit ask"
+            )
+        keywords = _keywords(path, given)
         with contextlib.chdir(here):
             program = Program(**{key: given[key] for key in PROGRAM_KEYS if key in given})
-        keywords = {key: given[key] for key in MINIMIZE_KEYS if key in given}
-        _check_texts(given.get("constraints", []))
-        variables = _table("variables", given["variables"], "a line for each variable")
-        keywords["space"] = {name: _variable(name, entry) for name, entry in variables.items()}
         checkpoint = given.get("checkpoint", path.with_suffix(".jsonl").name)
         return cls(program, outer_path("checkpoint", checkpoint, here), keywords)
+
+
+def lab_keywords(path: Path) -> dict[str, Any]:
+    """For a file that has no command: the `method`, and the parameters of its optimizer."""
+    given = read_toml(path)
+    if "command" in given:
+        raise ValueError(f"{path} has a command, and so is for optkit run")
+    if others := [key for key in given if key in KEYS and key not in LAB_KEYS]:
+        raise ValueError(f"{path} has {others[0]}, which is only for a file with a command")
+    _refuse_unknown(str(path), given, LAB_KEYS)
+    _refuse_misplaced(given)
+    if "objective" not in given:
+        raise ValueError(
+            f'{path} has no objective: name what you measure, as in objective = "yield"'
+        )
+    keywords = _keywords(path, given)
+    keywords["random_state"] = keywords.pop("rng", None)
+    options = _table("options", keywords.pop("options", {}), "the method's own parameters")
+    if shared := [key for key in options if key in Optimizer().get_params()]:
+        raise ValueError(f"options has {shared[0]}, which is not a method's own parameter")
+    return keywords | options
+
+
+def _keywords(path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """Those of `minimize`."""
+    if not given.get("variables"):
+        raise ValueError(f"{path} has no variables")
+    keywords = {key: given[key] for key in MINIMIZE_KEYS if key in given}
+    if "seed" in given:
+        if "rng" in given:
+            raise ValueError(f"{path} has both seed and rng, which mean the same")
+        keywords["rng"] = checks.whole("seed", given["seed"], least=0)
+    _check_texts(given.get("constraints", []))
+    variables = _table("variables", given["variables"], "a line for each variable")
+    return keywords | {"space": {name: _variable(name, entry) for name, entry in variables.items()}}
 
 
 @contextlib.contextmanager

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from optkit._cli.arguments import output_file
+from optkit._cli.sources import names_a_run, snapshot_of
 from optkit._input.files import naming
 from optkit._watch.report import write_report
-from optkit._watch.snapshot import Snapshot, is_checkpoint
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="PATH",
-        help="a checkpoint such as run.jsonl, whose run may still be going; or benchmark folders, "
-        "made by optkit or holding any other COCO data, packed or not",
+        help="a checkpoint such as run.jsonl, whose run may still be going; a problem file such as "
+        "lab.toml; or benchmark folders, made by optkit or holding any other COCO data, "
+        "packed or not",
     )
     parser.add_argument(
         "-o", "--output", type=Path, default="report.html", help="the page (default report.html)"
@@ -36,7 +37,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for path in sources:
         if not path.exists():
             raise FileNotFoundError(f"there is no checkpoint or folder {path}")
-    if any(path.suffix == ".jsonl" or is_checkpoint(path) for path in sources):
+    if any(map(names_a_run, sources)):
         _report_run(sources, arguments.output, arguments.cocopp)
     else:
         _report_benchmarks(sources, arguments.output, arguments.cocopp)
@@ -49,9 +50,9 @@ def _report_run(sources: list[Path], page: Path, cocopp: bool) -> None:
         )
     if cocopp:
         raise ValueError(f"--cocopp is for benchmark folders; got the checkpoint {sources[0]}")
-    run = Snapshot(sources[0])
+    run = snapshot_of(sources[0])
     with naming(page):
-        write_report(run, output_file("--output", page))
+        write_report(run, output_file("--output", page, run.path))
     print(f"The report is {page}")
 
 

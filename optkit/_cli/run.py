@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -37,8 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Run or resume, and print the answer. The exit status is 1 if there is none that holds."""
-    with warnings.catch_warnings(), in_the_words_of_the_file():
-        warnings.showwarning = _show_warning
+    with in_the_words_of_the_file():
         problem = ProblemFile.read(arguments.problem)
         with _workers(problem.keywords.get("workers", 1)) as workers:
             result = minimize(
@@ -61,12 +59,6 @@ def execute(arguments: argparse.Namespace) -> None:
         print(line)
     if not result.success:
         sys.exit(1)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    from tqdm import tqdm
-
-    tqdm.write(f"optkit run: warning: {message}", file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Say how a run is doing, from its checkpoint. The run may still be going."""
+"""Say how a run is doing, from its checkpoint or problem file. The run may still be going."""
 
 import argparse
 import io
@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from optkit._cli.arguments import output_file
+from optkit._cli.sources import snapshot_of
 from optkit._input.files import naming
-from optkit._watch.snapshot import Snapshot
 from optkit._watch.spreadsheet import csv_text
 from optkit._watch.status import status_text
 
@@ -16,7 +16,12 @@ from optkit._watch.status import status_text
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of ``optkit status``."""
     parser.usage = "%(prog)s [-h] CHECKPOINT [--csv [FILE]]"
-    parser.add_argument("checkpoint", nargs="?", metavar="CHECKPOINT", help="such as run.jsonl")
+    parser.add_argument(
+        "checkpoint",
+        nargs="?",
+        metavar="CHECKPOINT",
+        help="such as run.jsonl, or a problem file such as lab.toml",
+    )
     parser.add_argument(
         "--csv",
         nargs="?",
@@ -33,7 +38,7 @@ def execute(arguments: argparse.Namespace) -> None:
         checkpoint, table = table, "-"
     if checkpoint in (None, "-"):
         raise ValueError("name the run's checkpoint, as in: optkit status run.jsonl")
-    run = Snapshot(Path(checkpoint))
+    run = snapshot_of(Path(checkpoint))
     if table is None:
         _print(status_text(run) + "\n")
     elif table == "-":
@@ -41,7 +46,7 @@ def execute(arguments: argparse.Namespace) -> None:
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
         _print(csv_text(run))
     else:
-        path, text = output_file("--csv", Path(table)), csv_text(run)
+        path, text = output_file("--csv", Path(table), run.path), csv_text(run)
         encoding = "utf-8" if text.isascii() else "utf-8-sig"  # Excel needs the byte order mark.
         with naming(path):
             path.write_text(text, encoding, errors="backslashreplace", newline="")

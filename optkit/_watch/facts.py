@@ -23,7 +23,10 @@ def facts(summary: Summary) -> list[tuple[str, str]]:
 def _progress(run: Snapshot) -> Iterator[tuple[str, str]]:
     budget, ending = budget_of(run), ending_of(run)
     yield "method", ", ".join(_method(run))
-    yield "state", _state(run, ending)
+    if run.sheet_rows is None:
+        yield "state", _state(run, ending)
+    else:
+        yield "sheet", run.path.name if run.path.exists() else "none yet: optkit ask begins it"
     done = f"{len(run):,} done"
     if budget is None:
         yield "evaluations", f"{done}, with no budget set"
@@ -31,6 +34,8 @@ def _progress(run: Snapshot) -> Iterator[tuple[str, str]]:
         yield "evaluations", f"{done} of {budget:,}"
     else:
         yield "evaluations", f"{done} of {budget:,}, {budget - len(run):,} left"
+    if (n_pending := run.contents.pending.total()) and not ending:
+        yield "pending", f"{n_pending:,}"
     if n_failed := int(run.has_failed.sum()):
         yield "failed", f"{n_failed:,}"
     if run.n_given_back:
@@ -41,7 +46,9 @@ def _progress(run: Snapshot) -> Iterator[tuple[str, str]]:
         total, mean = float(np.nansum(run.durations)), float(np.nanmean(run.durations))
         each = f"{mean:.2g} s" if mean < 10 else duration(mean)
         yield "time spent", f"{duration(total)} in all evaluations together, {each} each"
-    if not ending:
+    if n_outside := int(run.is_outside.sum()):
+        yield "outside", f"{n_outside:,} beyond the ranges, and so not counted for the answer"
+    if not (ending or run.contents.has_asks or run.sheet_rows is not None):
         yield "time left", _time_left(run, budget)
 
 
@@ -67,7 +74,7 @@ def _state(run: Snapshot, ending: str | None) -> str:
         return f"{state}: {ending[:1].lower()}{ending[1:]}"
     is_old = run.contents.parts[-1:] == [UNKNOWN_PART]
     state = "perhaps finished (format 1 does not say)" if is_old else "not finished"
-    if run.is_live is not None:
+    if run.is_live is not None and not run.contents.has_asks:
         state += ", and not running on this machine"
     return f"{state}; {written}"
 
@@ -87,6 +94,8 @@ def _answer(summary: Summary) -> Iterator[tuple[str, str]]:
     label = "front" if run.has_front else "best value"
     if run.has_failed.all():
         yield label, "none: every evaluation has failed" if len(run) else "none yet"
+    elif (run.has_failed | run.is_outside).all():
+        yield label, "none: no point with a value lies within the ranges"
     elif not summary.is_feasible:
         least = best.maxcv if best else run.violations[~run.has_failed].min()
         yield label, f"none is feasible: the least violation of a constraint is {least:.3g}"
@@ -110,6 +119,8 @@ def _value(best: BestPoint) -> str:
 
 
 def _when(run: Snapshot, row: int) -> str:
+    if run.sheet_rows:
+        return f"row {run.number_of(row)}"
     text = f"evaluation {row + 1:,}"
     if ago := len(run) - row - 1:
         text += f" ({ago:,} ago)"

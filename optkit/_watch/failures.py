@@ -27,6 +27,8 @@ def reason_of(run: Snapshot, row: int) -> str | None:
     """Why an evaluation failed, if it did. Format 1 does not say, and stores an error as NaN."""
     if not run.has_failed[row]:
         return None
+    if run.sheet_rows:
+        return "it is marked as failed"
     if stored := run.contents.evaluations[row].failure:
         return stored
     if np.isnan(run.values[row]).all():

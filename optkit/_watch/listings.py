@@ -81,7 +81,7 @@ def front_listing(summary: Summary) -> Listing | None:
     variables = list(enumerate(run.variables[:MAX_FRONT_VARIABLES]))
     table = [
         [
-            f"{row + 1:,}",
+            f"{run.number_of(row):,}",
             *(f"{value:.6g}" for value in run.fun[row]),
             *(
                 value_text(variable, run.x[row, index], 6) if run.is_active[row, index] else ""
@@ -93,7 +93,11 @@ def front_listing(summary: Summary) -> Listing | None:
     title = "front" if len(shown) == len(rows) else f"{len(shown)} points of the front"
     if len(variables) < len(run.variables):
         title += f", with the first {len(variables)} variables"
-    header = ["evaluation", *run.objectives, *(variable.name for _, variable in variables)]
+    header = [
+        "row" if run.sheet_rows else "evaluation",
+        *run.objectives,
+        *(variable.name for _, variable in variables),
+    ]
     return Listing(title, header, table)
 
 
@@ -101,12 +105,16 @@ def failure_listing(run: Snapshot) -> Listing | None:
     if not (groups := failure_groups(run)):
         return None
     rows = [
-        [f"{group.count:,}", f"{group.last_row + 1:,}", shortened(group.reason, MAX_REASON)]
+        [
+            f"{group.count:,}",
+            f"{run.number_of(group.last_row):,}",
+            shortened(group.reason, MAX_REASON),
+        ]
         for group in groups[:MAX_REASONS]
     ]
     if rest := groups[MAX_REASONS:]:
         count, last = sum(each.count for each in rest), max(each.last_row for each in rest)
-        rows.append([f"{count:,}", f"{last + 1:,}", counted(len(rest), "other reason")])
+        rows.append([f"{count:,}", f"{run.number_of(last):,}", counted(len(rest), "other reason")])
     return Listing("failures", ["count", "latest", "reason"], rows)
 
 

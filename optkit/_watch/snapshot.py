@@ -50,6 +50,8 @@ class Snapshot:
         # Asked first, so that a run which ends meanwhile does not seem to have been stopped.
         self.path, self.is_live = path, _is_locked(path)
         self.age = max(0.0, time.time() - path.stat().st_mtime)
+        #: If the run is kept in a sheet, the number that each evaluation's row has there.
+        self.sheet_rows: list[int] | None = None
         whole = read_contents(path)
         self.contents = whole.counted()
         self.n_given_back = len(whole.points) - len(self.contents.points)
@@ -83,6 +85,10 @@ class Snapshot:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def number_of(self, row: int) -> int:
+        """What the user calls an evaluation by."""
+        return self.sheet_rows[row] if self.sheet_rows else row + 1
 
     @property
     def has_front(self) -> bool:

@@ -3,26 +3,23 @@
 import csv
 import io
 import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from optkit._input.tables import as_text_cell
 from optkit._numerics.arrays import Array
 from optkit._space.space import by_name
 from optkit._watch.failures import reason_of
 from optkit._watch.snapshot import Snapshot
-
-#: How text begins that a spreadsheet may take for a formula. Some read the full-width signs too.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
 
 
 def csv_text(run: Snapshot) -> str:
     """Numbers are exact. A cell is empty where there is no value, or the variable is inactive."""
     table = by_name(_columns(run))
     writer = csv.writer(text := io.StringIO())
-    writer.writerow(map(_as_text, table))
+    writer.writerow(map(as_text_cell, table))
     writer.writerows(zip(*table.values(), strict=True))
     return text.getvalue()
 
@@ -32,7 +29,7 @@ def _columns(run: Snapshot) -> Iterator[tuple[str, list[Any]]]:
         cells = [*map(variable.value, numbers.tolist())]
         if variable.choices is not None:
             cells = [
-                _as_text(str(cell)) if isinstance(cell, str | None) else cell for cell in cells
+                as_text_cell(str(cell)) if isinstance(cell, str | None) else cell for cell in cells
             ]
         pairs = zip(cells, is_active.tolist(), strict=True)
         yield variable.name, [cell if exists else None for cell, exists in pairs]
@@ -46,15 +43,10 @@ def _columns(run: Snapshot) -> Iterator[tuple[str, list[Any]]]:
     yield "feasible", run.is_feasible.tolist()
     if run.has_front:
         yield "on_front", np.isin(range(len(run)), run.front).tolist()
-    yield "part", [*map(_as_text, run.contents.parts)]
+    yield "part", [*map(as_text_cell, run.contents.parts)]
     yield "duration", _numbers(run.durations)
-    yield "failure", [_as_text(reason_of(run, n) or "") for n in range(len(run))]
+    yield "failure", [as_text_cell(reason_of(run, n) or "") for n in range(len(run))]
 
 
 def _numbers(column: Array) -> list[float | None]:
     return [None if math.isnan(number) else number for number in column.tolist()]
-
-
-def _as_text(text: str) -> str:
-    """A leading apostrophe keeps it from being a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
