@@ -1,7 +1,7 @@
 """Gaussian process regression that is cheap enough to refit for every evaluation.
 
     X    (n, D) inputs: numbers in a centred unit cube, and the indices of categories
-    y    (n,) values, with a variance of about 1
+    y    (n,) values with a variance of about 1, or (n, k) for outputs that share one kernel
 
 The kernel is Matérn 3/2: k = σ² (1 + r) exp(-r), with r² = 3 Σ d_i² / l_i². For a numeric input d_i
 is the difference, and for a categorical one it is 0 or that input's fixed distance. To that it adds
@@ -11,8 +11,8 @@ The length scales l_i, the signal variance σ², the noise variance and the thre
 the posterior. The formulas are those of Rasmussen and Williams (2006), chapters 2 and 5.
 
 In many variables the prior of the lengths grows as √D, as the distances do (Hvarfner et al. 2024).
-They then also share a factor that is fitted, and their own priors get heavy tails. So all can be
-long but for a few, if only those matter.
+In a *sparse* process they then also share a factor that is fitted, and their own priors get heavy
+tails. So all can be long but for a few, if only those matter.
 """
 
 import math
@@ -32,10 +32,10 @@ LENGTH_PRIOR, SIGNAL_PRIOR, NOISE_PRIOR = (0.8, 1.0), (1.0, 1.0), (0.001, 2.0)
 TREND_PRIORS = (0.2, 1.5), (0.2, 1.5), (0.1, 1.5)
 #: Those priors were tuned for up to this many inputs. The *excess* is the ratio of D to it, or 1.
 USUAL_DIM = 8
-#: The prior of the lengths' common factor: its median as a power of the excess, and its deviation
-#: for each unit of the logarithm of that. The power is √D's, and more since few inputs may matter.
+#: The prior of a sparse process's common factor: its median as a power of the excess, and its
+#: deviation for each unit of the logarithm of that. In a dense one it is the root of the excess.
 COMMON_POWER, COMMON_DEVIATION = 0.75, 0.5
-#: In many variables the prior of a length tends to Student's t with this many degrees of freedom.
+#: The sparse prior of a length tends to Student's t, with this many degrees of freedom.
 DEGREES_OF_FREEDOM = 2
 #: The variance of the trend's constant. It keeps a cluster of points from setting the mean.
 CONSTANT = 1.0
@@ -58,7 +58,13 @@ class _Features(NamedTuple):
 class GaussianProcess:
     """A process with a length scale for each input. Values should have a variance of about 1."""
 
-    def __init__(self, distances: Array, noise_prior: tuple[float, float] | None = None) -> None:
+    def __init__(
+        self,
+        distances: Array,
+        noise_prior: tuple[float, float] | None = None,
+        *,
+        sparse: bool = True,
+    ) -> None:
         """`distances` has that between two categories of each input, and 0 for a numeric one."""
         self._distances, self._categorical = distances, distances > 0
         self._n_numeric = max(1, int(np.sum(distances == 0)))
@@ -66,9 +72,10 @@ class GaussianProcess:
         priors = [LENGTH_PRIOR] * len(distances) + [SIGNAL_PRIOR, noise_prior or NOISE_PRIOR]
         # The trend treats all inputs alike, which is ever less likely to be right.
         priors += [(median / math.sqrt(excess), deviation) for median, deviation in TREND_PRIORS]
-        priors += [(excess**COMMON_POWER, COMMON_DEVIATION * math.log(excess))]
+        common = excess**COMMON_POWER, COMMON_DEVIATION * math.log(excess)
+        priors += [common if sparse else (math.sqrt(excess), 0.0)]
         medians, self._prior_stds = np.array(priors).T
-        self._prior, self._tail = np.log(medians), (1 - 1 / excess) / DEGREES_OF_FREEDOM
+        self._prior, self._tail = np.log(medians), sparse * (1 - 1 / excess) / DEGREES_OF_FREEDOM
         #: Of the length scales, of the variances in the order above, and of the common factor.
         self.logs = self._prior.copy()
         self._steps = np.full_like(self.logs, FIRST_STEP)
@@ -88,6 +95,9 @@ class GaussianProcess:
             moved = self.logs + signs * self._steps
             self.logs = self._prior + np.clip(moved - self._prior, *LOG_RANGE)
         self._factorize()
+        #: Outputs that share the kernel differ in how well it predicts them.
+        sizes = np.linalg.norm(self._inverse_factor @ y, axis=0)
+        self._scales = sizes / np.sqrt(np.mean(sizes**2)) if sizes.any() else np.ones_like(sizes)
 
     def replace_values(self, y: Array) -> None:
         self._y, self._weights = y, self._inverse_factor.T @ (self._inverse_factor @ y)
@@ -112,7 +122,8 @@ class GaussianProcess:
             linear / self._n_numeric, squares / self._n_numeric
         )
         variances = prior - np.einsum("ij,ij->i", whitened, whitened)
-        return cross @ self._weights, np.sqrt(np.maximum(variances, 0))
+        stds = np.sqrt(np.maximum(variances, 0))
+        return cross @ self._weights, np.multiply.outer(stds, self._scales)
 
     def smoothed(self) -> Array:
         """The mean at each point of the data."""
@@ -130,7 +141,8 @@ class GaussianProcess:
         """That of the logarithm of the posterior, by `logs`."""
         r, decay = self._factorize()
         inverse = self._inverse_factor.T @ self._inverse_factor
-        residual = np.outer(self._weights, self._weights) - inverse
+        weights = self._weights.reshape(len(r), -1)
+        residual = weights @ weights.T / weights.shape[1] - inverse
         # The derivative of k by log l_i is σ² exp(-r) · 3 d_i² / l_i².
         decayed, (numbers, squares, indicators) = residual * decay, self._data
         matches = np.einsum("ij,ij->j", indicators, decayed @ indicators)

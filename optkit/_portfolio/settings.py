@@ -41,6 +41,8 @@ class Settings:
 
         # The axes. A line with many minima takes long to search.
         self.sweep = 2 * dim + 3  # The start, two probes on each axis, and two joint moves.
+        # If the variables interact, the sweep is nearly lost, and a long one misleads the models.
+        self.axes_cost = min(max(1, self.sweep / 15), 2.5) * self.sweep
         self.axes_patience = max(2 * self.sweep, 0.15 * budget)
 
         # The trust region.
@@ -54,6 +56,10 @@ class Settings:
         # A fit takes about a millisecond. On a large budget BFGS can take over.
         is_large = budget >= self.large_budget
         self.trust_region_fits = min(700, 9000 // max(reals, 1)) if is_large else 3000
+
+        # The first cost of a search on a local model in all the variables. After its stencil a step
+        # of the trust region takes one evaluation, so that may have twice the usual share.
+        self.trust_region_cost = self.stencil / 2
 
         # BFGS.
         self.bfgs_start = 3 * (dim + 1)  # Its first steps only learn the scale of the Hessian.

@@ -2,6 +2,7 @@
 
 from optkit._portfolio.single.part import SearchPart, is_numeric
 from optkit._searches.bayesian.search import BayesianSearch, central_start
+from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
 
 
 class BayesianPart(SearchPart[BayesianSearch]):
@@ -46,9 +47,12 @@ class BayesianPart(SearchPart[BayesianSearch]):
     @property
     def _is_alone(self) -> bool:
         """Whether the run is too short, so far, for a local model in all the variables."""
-        settings = self.settings
-        is_early = self.progress.n_evals < settings.sweep
-        return is_early and not self.can_pay_for(settings.sweep / 2)
+        settings, n_evals = self.settings, self.context.history.n_evals
+        if self.domain.dim > MAX_TRUST_REGION_DIM:
+            return not settings.can_pay_for(
+                settings.bfgs_start, 0 if self.context.budget else n_evals
+            )
+        return n_evals < settings.stencil and not self.can_pay_for(settings.trust_region_cost)
 
 
 class LeadingBayesianPart(BayesianPart):

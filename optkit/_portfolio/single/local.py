@@ -57,7 +57,7 @@ class AxesPart(SearchPart[CoordinateSearch]):
         settings, n_evals = self.settings, self.progress.n_evals
         has_rival = settings.has_bayesian and n_evals < settings.bayesian_limit
         fits = n_evals + settings.sweep - 1 <= (self.context.budget or math.inf)
-        return not self.has_ended and (self.can_pay_for(settings.sweep) if has_rival else fits)
+        return not self.has_ended and (self.can_pay_for(settings.axes_cost) if has_rival else fits)
 
     def patience(self) -> float:
         return self.settings.axes_patience
@@ -158,9 +158,8 @@ class TrustRegionPart(SearchPart[TrustRegion]):
 
     @property
     def _can_begin(self) -> bool:
-        """After its stencil a step costs one evaluation, so that may take twice the usual share."""
-        stencil = self.settings.stencil
-        return self.progress.n_evals >= stencil or self.can_pay_for(stencil / 2)
+        has_points = self.progress.n_evals >= self.settings.stencil
+        return has_points or self.can_pay_for(self.settings.trust_region_cost)
 
     @property
     def _is_behind(self) -> bool:

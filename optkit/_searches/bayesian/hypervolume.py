@@ -38,10 +38,12 @@ class HypervolumeScorer:
 
     skill = 0.0  #: It is not measured.
 
-    def __init__(self, context: Context, distances: Array) -> None:
+    def __init__(self, context: Context, distances: Array, *, sparse: bool) -> None:
         self._history = context.history
-        self._models = [ValueModel(distances, noisy=False) for _ in range(context.n_objectives)]
-        self._feasibility, self._rng = FeasibilityModel(distances), context.rng
+        self._models = [
+            ValueModel(distances, noisy=False, sparse=sparse) for _ in range(context.n_objectives)
+        ]
+        self._feasibility, self._rng = FeasibilityModel(distances, sparse=sparse), context.rng
         self._nodes: Array | None = None  #: Warped, in a row for each objective.
 
     def parents(self, seen: Rows) -> Array:

@@ -27,11 +27,12 @@ MAX_PENDING = 32
 FEASIBILITY_PATIENCE = 5
 #: A few steps from the last fit keep up with a new point. The limit is for points that came all
 #: at once, as after a restore.
-FIT_STEPS_PER_POINT, MAX_FIT_STEPS = 2, 10
-#: In many variables there is always more to explore, so a rugged function's best point would never
-#: be refined. Up to this share of the proposals are therefore local, with this reach. Half of that
-#: share is reached once `STALL` evaluations have brought no gain.
-MAX_LOCAL_SHARE, LOCAL_REACH, STALL = 0.9, 0.4, 10
+FIT_STEPS_PER_POINT, MAX_FIT_STEPS = 2, 25
+#: In many variables there is always more to explore, and a sparse model may take all but a few for
+#: noise. So up to this share of the proposals are *local*: they come from a dense model, with steps
+#: and a weight of the uncertainty that are shortened to this reach. Half of that share is reached
+#: once `STALL` evaluations have brought no gain.
+MAX_LOCAL_SHARE, LOCAL_REACH, STALL = 0.7, 0.6, 10
 
 
 class BayesianSearch(Strategy):
@@ -51,14 +52,17 @@ class BayesianSearch(Strategy):
         self._box = SearchBox(self.domain, start, context.step)
         self._design: Array | None = None  #: What is left of it, once it is drawn.
         kind = HypervolumeScorer if context.n_objectives > 1 else PointScorer
-        self._scorer = kind(context, self._box.distances)
-        self._n_fitted = 0  #: The evaluations of the run at the last fit.
+        self._wide, self._local = (
+            kind(context, self._box.distances, sparse=flag) for flag in (True, False)
+        )
+        #: For each, the evaluations of the run at its last fit.
+        self._n_fitted = {self._wide: 0, self._local: 0}
         self._needs_restoration = False
 
     @property
     def skill(self) -> float:
-        """See `ValueModel.skill`. It is that of the last proposal."""
-        return self._scorer.skill
+        """See `ValueModel.skill`. It is that of the last proposal that was not local."""
+        return self._wide.skill
 
     @property
     def models_constraints(self) -> bool:
@@ -111,8 +115,10 @@ class BayesianSearch(Strategy):
 
     def _propose(self, seen: Observations) -> Array | None:
         """None if the evaluations give no model, or every point that was scored is known."""
-        history, box, scorer = self._history, self._box, self._scorer
-        n_new, self._n_fitted = history.n_evals - self._n_fitted, history.n_evals
+        history, box = self._history, self._box
+        is_local = self.rng.random() < self._local_chance(seen)
+        scorer, reach = (self._local, LOCAL_REACH) if is_local else (self._wide, 1.0)
+        n_new, self._n_fitted[scorer] = history.n_evals - self._n_fitted[scorer], history.n_evals
         n_steps = min(FIT_STEPS_PER_POINT * n_new, MAX_FIT_STEPS)
         inputs = box.as_inputs(seen.points)
         if len(inputs) < 2 or not scorer.fit(inputs, seen.outputs, n_steps):
@@ -120,18 +126,16 @@ class BayesianSearch(Strategy):
         pending = box.as_inputs(history.pending.points)
         if len(pending):
             scorer.expect(pending)
-        reach = self._draw_reach(seen)
         score = partial(scorer.score, reach)
         ranked = minimize_acquisition(score, scorer.parents(seen), reach, box, self.rng)
         taken = pending if self.context.noisy else np.concatenate([inputs, pending])
         return first_new(ranked, taken, box)
 
-    def _draw_reach(self, seen: Observations) -> float:
-        """The factor on the steps and on the weight of the uncertainty: below 1 to stay local."""
-        n_stalled = self._history.n_evals - 1 - seen.numbers[0]
-        chance = MAX_LOCAL_SHARE * n_stalled / (n_stalled + STALL)
-        is_local = self.rng.random() < chance * (1 - USUAL_DIM / self.domain.dim)
-        return LOCAL_REACH if is_local and not self.context.noisy else 1.0
+    def _local_chance(self, seen: Observations) -> float:
+        if self.context.noisy or not len(seen.numbers):
+            return 0.0
+        n_stalled = self._history.n_evals - 1 - int(seen.numbers[0])
+        return MAX_LOCAL_SHARE * n_stalled / (n_stalled + STALL) * (1 - USUAL_DIM / self.domain.dim)
 
 
 def central_start(context: Context) -> Array:

@@ -4,6 +4,7 @@ The value is modelled on the scale of a `Warping`, whose offset maximizes the po
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -27,8 +28,11 @@ OFFSET_STEP, LEAST_OFFSET = 1.4, 0.02
 LEAST_POINTS = 8
 #: The prior of the noise's share of the variance, if the user has said that there is noise.
 NOISY_PRIOR = 0.05, 2.0
-#: The most models for constraints. Further ones share a model, of the largest among them.
+#: Up to this many constraints each has a process of its own. The more there are beyond that, the
+#: fewer processes they share, which bounds the time.
 MAX_CONSTRAINT_MODELS = 6
+#: The most constraints that are modelled: those that the best points come closest to violating.
+MAX_MODELLED = 200
 #: A constraint is modelled as it is up to so many times its median size, and by its logarithm
 #: beyond. Its sign stays.
 LINEAR_SIZES = 3
@@ -42,8 +46,8 @@ LEAST_STD = 1e-6
 class ValueModel:
     """A process of one objective, which predicts *warped* values: standardized logarithms."""
 
-    def __init__(self, distances: Array, *, noisy: bool) -> None:
-        self.process = GaussianProcess(distances, NOISY_PRIOR if noisy else None)
+    def __init__(self, distances: Array, *, noisy: bool, sparse: bool = True) -> None:
+        self.process = GaussianProcess(distances, NOISY_PRIOR if noisy else None, sparse=sparse)
         self._offset = OFFSET_PRIOR[0]
         #: Kendall's τ between the better half of the values and their leave-one-out predictions:
         #: 1 at best, and about 0 if the model knows nothing.
@@ -71,14 +75,14 @@ class ValueModel:
 
 
 class FeasibilityModel:
-    """A process for each constraint that some point has violated. It is false if there is none.
+    """Processes for the constraints that some point has violated. It is false if there is none.
 
     Success is one more constraint, with the value 1 for a failure and -1 otherwise. Its model's
     noise term tells failures that happen at random from those that fill a region.
     """
 
-    def __init__(self, distances: Array) -> None:
-        self._distances = distances
+    def __init__(self, distances: Array, *, sparse: bool) -> None:
+        self._new_process = partial(GaussianProcess, distances, sparse=sparse)
         self._processes: dict[int, GaussianProcess] = {}  #: By their first column of the table.
 
     def __bool__(self) -> bool:
@@ -91,14 +95,16 @@ class FeasibilityModel:
         has_failed = np.isnan(table.sum(axis=1)) & ~is_outside
         targets = _constraint_targets(table, tolerance)
         if has_failed.any() and not has_failed.all():
-            targets[0] = np.where(has_failed, 1.0, -1.0)
+            targets[0] = np.where(has_failed, 1.0, -1.0)[:, None]
         self._processes = {
-            key: self._processes.get(key) or GaussianProcess(self._distances) for key in targets
+            key: self._processes.get(key) or self._new_process() for key in targets
         }
         for key, values in targets.items():
-            rows = ~np.isnan(values)
-            scaled = values[rows] / (math.sqrt(np.mean(values[rows] ** 2)) or 1.0)
-            self._processes[key].fit(inputs[rows], scaled, n_steps)
+            is_known = ~np.isnan(values)
+            rows = is_known.any(axis=1)
+            values = np.where(is_known, values, np.nanmax(values, axis=0))[rows]
+            sizes = np.sqrt(np.mean(values**2, axis=0))
+            self._processes[key].fit(inputs[rows], values / np.where(sizes, sizes, 1), n_steps)
         return ~(is_outside | has_failed)
 
     def expect(self, inputs: Array) -> None:
@@ -109,7 +115,7 @@ class FeasibilityModel:
         logs = np.zeros(len(inputs))
         for process in self._processes.values():
             means, stds = process.predict(inputs)
-            logs += log_ndtr(-means / np.maximum(stds, LEAST_STD))
+            logs += log_ndtr(-means / np.maximum(stds, LEAST_STD)).sum(axis=1)
         return logs
 
     def is_likely(self, inputs: Array) -> Mask:
@@ -119,10 +125,10 @@ class FeasibilityModel:
 class PointScorer:
     """Scores points for one objective, the lower the better."""
 
-    def __init__(self, context: Context, distances: Array) -> None:
+    def __init__(self, context: Context, distances: Array, *, sparse: bool) -> None:
         self._history = context.history
-        self.objective = ValueModel(distances, noisy=context.noisy)
-        self._feasibility = FeasibilityModel(distances)
+        self.objective = ValueModel(distances, noisy=context.noisy, sparse=sparse)
+        self._feasibility = FeasibilityModel(distances, sparse=sparse)
         self._best: float | None = None  #: The least mean of a feasible point, if there is one.
 
     @property
@@ -183,10 +189,12 @@ def log_expected_improvement(gains: Array, stds: Array) -> Array:
 def _constraint_targets(table: Array, tolerance: float) -> dict[int, Array]:
     """What to model, for each group of the constraints that some point violates."""
     columns = 1 + np.flatnonzero((table[:, 1:] > tolerance).any(axis=0))
-    targets = {}
-    for first, column in enumerate(columns[:MAX_CONSTRAINT_MODELS].tolist()):
-        group = table[:, columns[first::MAX_CONSTRAINT_MODELS]] - tolerance
-        with np.errstate(over="ignore"):
-            scaled = np.nan_to_num(group / (LINEAR_SIZES * typical_sizes(group)), nan=np.nan)
-        targets[column] = np.arcsinh(np.fmax.reduce(scaled, axis=1))
-    return targets
+    if not len(columns):
+        return {}
+    excess = table[:, columns] - tolerance
+    with np.errstate(over="ignore"):
+        scaled = np.nan_to_num(excess / (LINEAR_SIZES * typical_sizes(excess)), nan=np.nan)
+    nearest = np.sort((-np.fmax.reduce(scaled[:N_PARENTS])).argsort()[:MAX_MODELLED])
+    count = min(len(nearest), math.ceil(MAX_CONSTRAINT_MODELS**2 / len(nearest)))
+    groups = (nearest[first::count] for first in range(count))
+    return {int(columns[group[0]]): np.arcsinh(scaled[:, group]) for group in groups}

@@ -15,6 +15,8 @@ from optkit._space.domain import Domain
 WIDE_RATIO, SMALL = 1e3, 0.1
 #: A lower bound of 0 is common, and suggests nothing. The value must then be below this share.
 SMALL_FROM_ZERO = 0.02
+#: Among more such variables than this it is lower in proportion, or one would be small by chance.
+USUAL_COUNT = 5
 #: The scale is linear below this share of the upper bound: for a lower bound of 0, and for others.
 LINEAR_FROM_ZERO, LINEAR = 1e-7, 1e-15
 
@@ -26,7 +28,8 @@ class Decades:
         is_wide = (domain.lower >= 0) & (domain.lower <= domain.upper / WIDE_RATIO)
         self.possible = domain.continuous & is_wide & (domain.upper < np.inf)
         self.is_positive = self.possible & (domain.lower > 0)
-        shares = np.where(self.is_positive, SMALL, SMALL_FROM_ZERO)
+        from_zero = SMALL_FROM_ZERO / max(1.0, float(self.possible.sum()) / USUAL_COUNT)
+        shares = np.where(self.is_positive, SMALL, from_zero)
         self._limits = np.where(self.possible, shares * domain.upper, 0.0)
 
     def is_small(self, point: Array) -> Mask:
