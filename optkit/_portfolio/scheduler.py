@@ -69,6 +69,8 @@ class Scheduler(Strategy):
         self.progress.note(points, values)
         for part in self.parts:
             part.restore(points, values)
+            # So the first turn goes to a part with a chance in proportion to its share.
+            part.charge = self.rng.exponential() / part.share()
 
     @property
     def models_constraints(self) -> bool:

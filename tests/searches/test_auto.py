@@ -173,3 +173,23 @@ def test_batches_along_an_axis_cope_with_the_largest_float():
     line.add(-0.25, sys.float_info.max)
     line.add(0.25, sys.float_info.max)
     assert len(set(line.next_places(0.0, 8))) == 8
+
+
+def anew_each_day(fun, X, days, batch, seed):
+    """The table after a new optimizer has added a batch to it on each day."""
+    for day in range(days):
+        opt = optkit.Auto(bounds=[(-5, 5)] * X.shape[1], random_state=1000 * seed + day)
+        X = np.vstack([X, (opt.tell(X, [*map(fun, X)]) if len(X) else opt).ask(batch)])
+    return X
+
+
+@pytest.mark.parametrize(("n_rows", "days", "batch"), [(0, 36, 1), (0, 9, 4), (60, 15, 1)])
+def test_an_optimizer_that_is_made_anew_each_day_goes_on(n_rows, days, batch):
+    def bowl(x):
+        return np.sum(((x - [2, -3, 0.5]) @ [[1, 1, 0], [0, 2, 1], [1, 0, 3]]) ** 2)
+
+    for seed in range(3):
+        X = np.random.default_rng(seed).uniform(-5, 5, (n_rows, 3))
+        X = anew_each_day(bowl, X, days, batch, seed)
+        assert min(map(bowl, X)) < 1e-6
+        assert min(len(set(column)) for column in X[n_rows:].T) > days * batch / 2

@@ -1,8 +1,13 @@
 """The Gaussian process as a part."""
 
+from optkit._numerics.arrays import Array
 from optkit._portfolio.single.part import SearchPart, is_numeric
+from optkit._portfolio.single.steps import Steps
 from optkit._searches.bayesian.search import BayesianSearch, central_start
 from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
+
+#: What a model is taken to have earned with each evaluation of a run that is restored.
+USUAL_SKILL = 0.5
 
 
 class BayesianPart(SearchPart[BayesianSearch]):
@@ -38,6 +43,12 @@ class BayesianPart(SearchPart[BayesianSearch]):
 
     def credit(self) -> float:
         return max(0.0, self.search.skill) if self.search else 0.0
+
+    def restore(self, points: Array, values: Array) -> None:
+        """Steps that were not local count as its own."""
+        steps = Steps.of(points, values)
+        for gain in steps.gains[~steps.is_local].tolist():
+            self.weigh(1 - USUAL_SKILL, gain)
 
     def models_constraints(self) -> bool:
         """On exact numbers, the handler's local runs are much the quicker once they can begin."""

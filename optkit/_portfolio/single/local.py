@@ -8,6 +8,7 @@ import numpy as np
 from optkit._numerics.arrays import Array
 from optkit._numerics.line_search import MAX_TRIES
 from optkit._portfolio.single.part import MAX_IDLENESS, SearchPart, is_numeric
+from optkit._portfolio.single.steps import Steps
 from optkit._searches.base import Context
 from optkit._searches.cma.auto import FIRST_STEP, MAX_MATRIX_DIM, matches_best
 from optkit._searches.local.bfgs import FirstBFGS
@@ -35,6 +36,8 @@ SWEEP_GAP = 4
 ACCURACY, CREDIT = 0.3, 3.0
 #: A user's first step below this, in ranges, leaves the region no room to shrink.
 LEAST_FIRST_STEP = 1e-9
+#: In a restored run, where predictions are not known, each step that has gained earns this instead.
+RESTORED_CREDIT = 1.0
 
 
 class AxesPart(SearchPart[CoordinateSearch]):
@@ -63,12 +66,17 @@ class AxesPart(SearchPart[CoordinateSearch]):
         return self.settings.axes_patience
 
     def restore(self, points: Array, values: Array) -> None:
-        """It has ended if there has been a sweep, and since then a gradient or other points."""
-        swept = np.flatnonzero(along_axes(points, longer_than=MAX_LENGTH))
-        if len(swept) >= self.domain.dim:
-            stencils = find_stencils(self.domain, points, values)
-            has_gradient = bool(stencils) and stencils[-1].row > swept[-1]
-            self.has_ended = has_gradient or not along_axes(points)[-SWEEP_GAP:].any()
+        """It does not begin a second time, unless sweeps were still gaining at the end.
+
+        Else a new optimizer for each point would probe the first axis again and again.
+        """
+        steps, sweep = Steps.of(points, values), self.settings.sweep
+        is_probe = along_axes(points, longer_than=MAX_LENGTH)
+        goes_on = is_probe.sum() > sweep and is_probe[-SWEEP_GAP:].any()
+        is_gaining = steps.gains[-sweep:].any() and np.ptp(points[-sweep:], axis=0).all()
+        self.has_ended = bool(is_probe.any() or steps.is_axial.any()) and not (
+            goes_on and is_gaining
+        )
 
 
 class TrustRegionPart(SearchPart[TrustRegion]):
@@ -105,7 +113,8 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         search = TrustRegion(self.context, progress.take_start(), np.array([value]))
         known = known.take(~are_differences(known))
         search.begin_from(known.points, known.outputs)
-        self.best, self.idleness, self._has_begun = progress.value, 0.0, True
+        self.idleness = 0.0 if self._has_begun else self.idleness
+        self.best, self._has_begun = progress.value, True
         return search
 
     def opened(self) -> TrustRegion:
@@ -138,8 +147,8 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         return CREDIT if self.search and abs(self.search.ratio - 1) < ACCURACY else 0.0
 
     def leads(self) -> bool:
-        if not self._has_begun and self.progress.n_evals < self._delay:
-            return False
+        if not self._has_begun:
+            return self.progress.n_evals >= self._delay and (super().leads() or self._is_final)
         return super().leads() or self._is_final or self._is_behind
 
     def review(self, n_evals: int, gain: float) -> None:
@@ -151,9 +160,9 @@ class TrustRegionPart(SearchPart[TrustRegion]):
 
     def restore(self, points: Array, values: Array) -> None:
         """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
-        self._has_start = True
-        if len(values) >= self.settings.stencil - 1:
-            self._delay = 0
+        steps = Steps.of(points, values)
+        for gain in steps.gains[steps.is_local & (steps.numbers >= self._delay)].tolist():
+            self.weigh(1 - RESTORED_CREDIT * (gain > 0), gain)
         self._has_begun = bool(self.domain.n_integer) and len(values) > self.settings.sweep
 
     @property
@@ -186,7 +195,7 @@ class QuasiNewtonPart(SearchPart[Multistart]):
         super().__init__(scheduler)
         self._stencils: list[Stencil] = []  #: Of the run that is restored.
         self._has_led = False  #: Whether it led in that run, and then gave way.
-        self._n_evals = 0
+        self._n_evals = self._first_turn = 0
         self._follows_trust_region = TrustRegionPart.applies(self.context)
         longer = self.settings.bfgs_long_grace if self._follows_trust_region else 0
         self._grace = max(self.settings.bfgs_grace, longer)
@@ -205,7 +214,9 @@ class QuasiNewtonPart(SearchPart[Multistart]):
         return Multistart(self.context, first)
 
     def has_work(self) -> bool:
-        return self.search is not None or self.can_pay_for(self.settings.bfgs_start)
+        """In a rebuilt run it waits for a sign that the optimizer will last for a whole gradient."""
+        may_last = self._stencils or self.progress.n_evals >= self._first_turn
+        return bool(self.search or (may_last and self.can_pay_for(self.settings.bfgs_start)))
 
     def leads(self) -> bool:
         if self._follows_trust_region and not self._wants_precision():
@@ -228,6 +239,7 @@ class QuasiNewtonPart(SearchPart[Multistart]):
 
     def restore(self, points: Array, values: Array) -> None:
         self._stencils = best_descent(find_stencils(self.domain, points, values))
+        self._first_turn = len(values) + self.domain.dim + 1
         if self._stencils:
             last = self._stencils[-1]
             self._has_led = len(values) - last.row > 2 * len(last.moves) + MAX_TRIES

@@ -71,9 +71,13 @@ class SearchPart(Part, Generic[Search]):
         return 0.0
 
     def review(self, n_evals: int, gain: float) -> None:
+        self.weigh(n_evals - self.credit(), gain)
+
+    def weigh(self, cost: float, gain: float) -> None:
+        """Take the evidence of evaluations that have gained this much."""
         if 0 < gain < math.inf:  # The first finite value gains inf.
             gain /= self.unit_gain * self.progress.scale or gain
-        idleness = self.idleness + (n_evals - self.credit()) / self.patience() - gain
+        idleness = self.idleness + cost / self.patience() - gain
         self.idleness = min(idleness, MAX_IDLENESS) if idleness > 0 else 0.0
 
     def leads(self) -> bool:

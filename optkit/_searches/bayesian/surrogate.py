@@ -96,9 +96,7 @@ class FeasibilityModel:
         targets = _constraint_targets(table, tolerance)
         if has_failed.any() and not has_failed.all():
             targets[0] = np.where(has_failed, 1.0, -1.0)[:, None]
-        self._processes = {
-            key: self._processes.get(key) or self._new_process() for key in targets
-        }
+        self._processes = {key: self._processes.get(key) or self._new_process() for key in targets}
         for key, values in targets.items():
             is_known = ~np.isnan(values)
             rows = is_known.any(axis=1)
