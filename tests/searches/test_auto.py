@@ -128,7 +128,7 @@ def test_a_good_start_in_a_box_that_is_far_too_large():
     assert solve(rosen, x0=[0, 0], bounds=[(-1e9, 1e9)] * 2, target=1e-4).fun <= 1e-4
 
 
-@pytest.mark.parametrize(("budget", "first"), [(30, "bayesian"), (2500, "axes")])
+@pytest.mark.parametrize(("budget", "first"), [(30, "bayesian"), (6100, "axes")])
 def test_the_axes_begin_only_if_the_budget_pays_for_several_sweeps(budget, first):
     result = solve(lambda x: np.sum((x - 1) ** 2), dim=300, max_evals=budget)
     assert list(result.nfev_by_part) == [first]

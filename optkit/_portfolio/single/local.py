@@ -45,14 +45,19 @@ class AxesPart(SearchPart[CoordinateSearch]):
 
     name = CoordinateSearch.name
     has_ended = False  #: Whether it had ended in the run that is restored.
+    _probes: tuple[Array, Array] | None = None  #: That run, if it was all of a first sweep.
 
     @classmethod
     def applies(cls, context: Context) -> bool:
         return is_numeric(context)
 
     def build(self) -> CoordinateSearch:
-        step = self.progress.step(self.context.first_step(AXIS_STEP))
-        return CoordinateSearch(self.context, self.progress.take_start(), step)
+        start, step = self.progress.take_start(), self.context.first_step(AXIS_STEP)
+        if self._probes is None or len(self._probes[0]) < self.progress.n_evals:
+            return CoordinateSearch(self.context, start, self.progress.step(step))
+        search = CoordinateSearch(self.context, self._probes[0][0], step)
+        search.resume(*self._probes)
+        return search
 
     def has_work(self) -> bool:
         if self.search:
@@ -66,11 +71,15 @@ class AxesPart(SearchPart[CoordinateSearch]):
         return self.settings.axes_patience
 
     def restore(self, points: Array, values: Array) -> None:
-        """It does not begin a second time, unless sweeps were still gaining at the end.
+        """It finishes a first sweep. It begins again only if sweeps were gaining at the end.
 
         Else a new optimizer for each point would probe the first axis again and again.
         """
-        steps, sweep = Steps.of(points, values), self.settings.sweep
+        sweep = self.settings.sweep
+        if len(points) < sweep - 1 and (np.count_nonzero(points != points[0], axis=1) <= 1).all():
+            self._probes = points, values
+            return
+        steps = Steps.of(points, values)
         is_probe = along_axes(points, longer_than=MAX_LENGTH)
         goes_on = is_probe.sum() > sweep and is_probe[-SWEEP_GAP:].any()
         is_gaining = steps.gains[-sweep:].any() and np.ptp(points[-sweep:], axis=0).all()
@@ -214,7 +223,7 @@ class QuasiNewtonPart(SearchPart[Multistart]):
         return Multistart(self.context, first)
 
     def has_work(self) -> bool:
-        """In a rebuilt run it waits for a sign that the optimizer will last for a whole gradient."""
+        """In a rebuilt run it waits until the optimizer has lasted as long as a gradient takes."""
         may_last = self._stencils or self.progress.n_evals >= self._first_turn
         return bool(self.search or (may_last and self.can_pay_for(self.settings.bfgs_start)))
 

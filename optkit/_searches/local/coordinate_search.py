@@ -85,6 +85,17 @@ class CoordinateSearch(Sequential):
             probes += [(axis, place) for place in chosen]
         return probes
 
+    def resume(self, points: Array, values: Array) -> None:
+        """Take the start, and then probes of the first sweep that have been made from it."""
+        self._record([float(values[0])])
+        for point, value in zip(points[1:], values[1:].tolist(), strict=True):
+            axis = int(np.abs(point - self.base).argmax())
+            planned = [probe for probe in self._probes if probe[0] == axis]
+            if planned and not self.stop and self.lines[axis].is_new(place := float(point[axis])):
+                self._probes.remove(min(planned, key=lambda probe: abs(probe[1] - place)))
+                self.lines[axis].add(place, value - self.value)
+        self._go_on(has_probed=True)
+
     def propose(self) -> Array:
         joint = [place for _, place in self._moves]
         if self._probes:
@@ -103,7 +114,10 @@ class CoordinateSearch(Sequential):
             self._record((values[:-1] if has_moves else values).tolist())
         if has_moves:
             self._judge(float(values[-1]))
-        if has_probes and not self._probes and not self.stop:
+        self._go_on(has_probed=has_probes)
+
+    def _go_on(self, *, has_probed: bool) -> None:
+        if has_probed and not self._probes and not self.stop:
             self._end_sweep()
         if not self._probes and not self._moves and not self.stop:
             self._begin_sweep()
