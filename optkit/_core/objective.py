@@ -92,7 +92,7 @@ class Objective:
 
     def _outputs(self, value: Any) -> dict[str, float]:
         """One NaN will do for a point that failed."""
-        if is_named(value):
+        if is_named(value) or hasattr(value, "to_dict"):  # The latter is a pandas Series.
             return as_outputs("fun", value)
         names = self.scorer.roles.objectives
         if checks.is_real(value) and math.isnan(value):

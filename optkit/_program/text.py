@@ -10,7 +10,7 @@ from optkit._input.tables import bare_utf16, decode
 
 #: The bytes at the end of a program's output that are read. A simulator's log can be gigabytes.
 MAX_TAIL = 1 << 20
-#: The same where outputs have names, and so may stand anywhere. That takes about a second.
+#: The same where outputs have names, and so may stand anywhere.
 MAX_LOG = 1 << 24
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 

@@ -76,6 +76,11 @@ def test_several_objectives_give_a_front():
     assert both.fun[:, 0].max() == both.evaluations["gain"].max()
 
 
+def test_a_series_serves_as_a_dict():
+    result = optkit.minimize(lambda p: pd.Series(simulate(p)), **PROBLEM, max_evals=3)
+    assert result.outputs == simulate(result.params)
+
+
 def test_the_objective_may_be_a_variable():
     result = optkit.minimize(simulate, **PROBLEM | {"objective": "b"}, max_evals=100, rng=0)
     assert result.fun == pytest.approx(2, abs=1e-4)

@@ -143,6 +143,8 @@ class Case:
     failure: str = feature("nan", "inf", "raise")
     constraints: tuple = drawn(st.just(()) | several(CONSTRAINTS, max_size=2, unique=True))
     known: str | None = feature(None, None, None, *KNOWN)
+    #: The function returns a dict, and an output stands in for the first constraint.
+    has_outputs: bool = feature(False, False, True)
     limit: str | None = feature(None, None, None, "target", "tol", "max_stall", "max_iter")
 
     def __post_init__(self):
@@ -161,6 +163,9 @@ class Case:
             self.start = 0.6
         if self.has_front:
             self.noisy, self.limit = False, None if self.limit in ("target", "tol") else self.limit
+        self.objectives = ["cost", "risk"][: len(self.signs)]
+        first_rule = self.constraints[:1] if self.has_outputs else ()
+        self.measured = next((name for name in first_rule if name != "keep_feasible"), None)
         self.budget = min(self.budget, MAX_BUDGET.get(self.method, self.budget))
 
     def settings(self):
@@ -177,6 +182,11 @@ class Case:
             names = [*self.kinds] if self.named else [f"x{i}" for i in range(len(self.kinds))]
             a, b = (VARIABLES[self.variables[i]].formula(names[i]) for i in (0, -1))
             settings["constraints"] = [KNOWN[self.known][0].format(a=a, b=b)]
+        if self.has_outputs:
+            settings["objective"] = self.objectives
+        if self.measured:
+            text = f"rule {'==' if self.measured == 'equality' else '<='} 0"
+            settings["constraints"] = [*settings.get("constraints", []), text]
         if self.start is not None:
             settings["x0"] = self.starts if self.further_starts else self.starts[0]
         if self.limit:
@@ -193,6 +203,7 @@ class Case:
                 keep_feasible=name == "keep_feasible",
             )
             for name in self.constraints
+            if name != self.measured
         ]
         return {"constraints": constraints, "on_error": "nan" if self.raises else "raise"}
 
@@ -240,11 +251,16 @@ class Case:
             losses += np.random.default_rng([zlib.crc32(u.tobytes()), n_earlier]).normal(0, 0.1)
         return self.scale * losses
 
-    def constraint_row(self, point):
+    def outputs(self, point, losses):
+        u, values = self.positions(point), (losses * self.signs).tolist()
+        rule = CONSTRAINTS[self.measured](u) if self.measured else 0.0
+        return dict(zip(self.objectives, values, strict=True), rule=rule, first=u[0])
+
+    def constraint_row(self, point, without=None):
         """As `tell` takes it."""
-        u = self.positions(point)
-        row = [CONSTRAINTS[name](u) for name in self.constraints]
-        return row + [-CONSTRAINTS["equality"](u)] * ("equality" in self.constraints)
+        u, names = self.positions(point), [name for name in self.constraints if name != without]
+        row = [CONSTRAINTS[name](u) for name in names]
+        return row + [-CONSTRAINTS["equality"](u)] * ("equality" in names)
 
     def meets_known(self, point):
         return not self.known or KNOWN[self.known][1](*self.positions(point)[[0, -1]]) <= 1e-6
@@ -279,7 +295,7 @@ class Function:
             self._interrupt_at = None
             raise KeyboardInterrupt
         values = self.measure(point)
-        if self.case.raises and np.isnan(values).any():
+        if self.case.raises and np.isnan(self.calls[-1].losses).any():
             raise OSError("no solution")
         return values
 
@@ -288,6 +304,8 @@ class Function:
         case, key = self.case, tuple(self.case.params(point).items())
         losses = case.losses(point, self.keys.count(key) if case.noisy else 0)
         self.calls.append(Call(point.copy(), key, losses))
+        if case.has_outputs:
+            return case.outputs(point, losses)
         return (losses * case.signs).tolist() if case.has_front else losses[0] * case.signs[0]
 
     @property

@@ -52,6 +52,22 @@ def every_call_is_counted_and_listed(case, calls, result):
 
 
 @promise
+def the_table_marks_the_feasible_evaluations(case, calls, result):
+    assert result.evaluations["feasible"].sum() == len(usable(case, calls))
+    if case.has_front:
+        assert result.evaluations["on_front"].sum() == len(result.x)
+
+
+@promise
+def the_outputs_are_those_of_the_answer(case, calls, result):
+    if case.has_outputs and result.success and not case.noisy:
+        points, found = result.params if case.named else result.x, result.outputs
+        pairs = zip(points, found, strict=True) if case.has_front else [(points, found)]
+        for point, outputs in pairs:
+            assert outputs == case.outputs(point, case.losses(point))
+
+
+@promise
 def the_budget_is_used_up_unless_something_else_ends_the_run(case, calls, result):
     assert len(calls) <= case.budget
     if not case.limit and "keep_feasible" not in case.constraints:

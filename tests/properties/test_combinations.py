@@ -93,7 +93,8 @@ def test_ask_and_tell_in_any_order_and_through_a_pickle(case, sizes, percent_lat
         count = min(count, case.budget - len(fun.calls))
         told, out = out[:count], out[count:]
         values = [fun.measure(point) for point in told]
-        rows = [case.constraint_row(point) for point in told] if case.constraints else None
+        rows = [case.constraint_row(point, without=case.measured) for point in told]
+        rows = rows if any(rows) else None
         for each in (opt, twin) if told else ():
             each.tell(told, values, rows)
     check(fun, opt.result_)
