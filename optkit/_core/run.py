@@ -20,6 +20,7 @@ from optkit._core.stages.backlog import Backlog
 from optkit._core.stages.base import Request, Stage
 from optkit._core.stages.cache import Caching
 from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
+from optkit._core.stages.scaling import Scaling, tiny_groups
 from optkit._core.stages.searching import Searching
 from optkit._data.direction import direction_of
 from optkit._data.history import TOLD
@@ -96,12 +97,16 @@ class Run:
         self._is_fitting = False  #: Only then are outages checked: else the user sees each failure.
 
         self.searching = Searching(space, record, context, setup.build, setup.seed)
-        self._backlog = Backlog(self.searching)
+        groups = [] if setup.noisy else tiny_groups(space)
+        scaling = groups and Scaling(self.searching, space, groups, len(setup.signs))
+        self._backlog = Backlog(scaling or self.searching)
         self._stage: Stage = self._backlog  #: The outermost.
         searches = self.searching.searches
         if setup.noisy and searches:
             self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
-        elif not searches or searches.repeats_points or space.repeats_rows or self.searching.n_due:
+        elif not searches or searches.repeats_points or space.repeats_rows:
+            self.use_cache()
+        if scaling or self.searching.n_due:
             self.use_cache()
 
     @property

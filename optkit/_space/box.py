@@ -33,7 +33,9 @@ class Box:
         x0: Any = None,
         sigma0: Any = None,
         integrality: Any = None,
+        units: Array | float = 1.0,
     ) -> None:
+        """`units` is the least that the box of starts reaches from `x0`."""
         starts = None if x0 is None else _points(x0)
         limits, box = _pairs("bounds", bounds, starts), _pairs("init_bounds", init_bounds, starts)
         self.dim = _common_length({"bounds": limits, "init_bounds": box}, starts)
@@ -47,7 +49,7 @@ class Box:
 
         steps = None if sigma0 is None else self._steps(sigma0)
         self._init_sides, self._sigma0 = _sides(box, self.dim), steps
-        (low, high), wide = self._boxes(*self._init_sides, steps)
+        (low, high), wide = self._boxes(*self._init_sides, steps, units)
         half, centre = self.integer / 2, (low / 2 + high / 2)[self.free]
         self.scale = (high - low + self.integer)[self.free]
         self._origin = np.where(np.abs(centre) / REMOTE > self.scale, low[self.free], 0.0)
@@ -76,6 +78,16 @@ class Box:
         init_bounds = np.where(has_room, [low, high], [inside - reach, inside + reach]).T
         x0 = np.clip(starts, lower, upper) if len(starts) else None
         return Box(bounds, init_bounds, x0, self._sigma0, self.integer)
+
+    @property
+    def may_rescale(self) -> Mask:
+        """The real variables whose scale the user has not stated."""
+        is_stated = np.isfinite(self._init_sides).all(axis=0) | (self._sigma0 is not None)
+        return self.free & ~self.integer & ~is_stated
+
+    def rescaled(self, units: Array) -> "Box":
+        bounds, init_bounds = np.transpose([self.lower, self.upper]), np.transpose(self._init_sides)
+        return Box(bounds, init_bounds, self.starts, self._sigma0, self.integer, units)
 
     def decode(self, points: Array) -> Array:
         """The user's points for a strategy's: inside the bounds, with whole integers."""
@@ -144,17 +156,18 @@ class Box:
         return np.clip(np.atleast_2d(whole), self.lower, self.upper)
 
     def _boxes(
-        self, given_low: Array, given_high: Array, steps: Array | None
+        self, given_low: Array, given_high: Array, steps: Array | None, units: Array | float
     ) -> tuple[Corners, Corners | None]:
         """The box of starts: `init_bounds`, else `bounds`, else the surroundings of `x0`.
 
-        If it leaves out a bound that is far from `x0`, a wide box that reaches it comes second.
+        If it leaves out a bound that is far from `x0`, or has a unit below 1, a wide box that
+        reaches that far comes second.
         """
         low, high = self._whole("init_bounds", given_low, given_high)
         low, high = np.maximum(low, self.lower), np.minimum(high, self.upper)
         wide = None
         if len(x0 := self.starts):
-            reach = np.maximum(1, np.abs(x0))
+            reach = np.maximum(units, np.abs(x0))
             unit = reach if steps is None else np.maximum(reach, steps)
             sides = np.array([low, high])
             below, above = np.minimum(x0, high) - reach, np.maximum(x0, low) + reach
@@ -162,8 +175,9 @@ class Box:
             is_given = np.isfinite([given_low, given_high])
             distances = np.where(is_given, 0, np.abs(sides[:, None] / unit - x0 / unit).min(axis=1))
             low, high = np.where(distances > FAR_BOUND, near, sides)
-            if (np.isfinite(sides) & (distances > FAR_BOUND)).any():
-                wide_low, wide_high = np.where(np.isfinite(sides), sides, near)
+            if ((np.isfinite(sides) | (units < 1)) & (distances > FAR_BOUND)).any():
+                beyond = near + np.array([[-1], [1]]) * (1 - units)
+                wide_low, wide_high = np.where(np.isfinite(sides), sides, beyond)
                 wide = wide_low, wide_high
         is_open = np.isinf(low) | np.isinf(high)
         _refuse("bounds", is_open, low, high, "is open, so x0 or init_bounds must be given")

@@ -4,7 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -130,6 +130,23 @@ class Space:
     @cached_property
     def ranges(self) -> Ranges:
         return Ranges([*map(self.declared.encoding_of, range(self.dim))])
+
+    @property
+    def may_rescale(self) -> Mask:
+        """The variables that `rescale` can change: plain reals that exist in the first start."""
+        is_plain = [
+            isinstance(encoding, Interval) and not encoding.log
+            for encoding in map(self.encoding_of, range(self.dim))
+        ]
+        return self.box.may_rescale & is_plain & self.active(self.starts[:1])[0]
+
+    def rescale(self, units: Array) -> None:
+        """Let the box of starts reach only this far from `x0`. Rows then have other points."""
+        self.box = box = self.box.rescaled(units)
+        geometry = ("lower", "upper", "centre", "wide_box")
+        self.domain = replace(self.domain, **{name: getattr(box.domain, name) for name in geometry})
+        if self.start is not None:
+            self.start = box.encode(box.starts[0])
 
     @property
     def skips_points(self) -> bool:

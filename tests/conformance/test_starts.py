@@ -1,4 +1,4 @@
-"""Several starts, on every optimizer."""
+"""Several starts and tiny ones, on every optimizer."""
 
 import numpy as np
 import pytest
@@ -49,3 +49,53 @@ def test_keep_feasible_holds_for_them_too(make, record, limit, n_allowed):
     assert fun.X[:n_allowed].tolist() == STARTS[::2][:n_allowed]
     assert len(fun.X) == 5
     assert fun.X.sum(axis=1).max() <= limit
+
+
+UNITS = np.array([1.0, 1e-8, -1e-11])
+
+
+def in_tiny_units(x):
+    return float(np.sum(np.log1p((x / UNITS - [1.5, 3, 2]) ** 2)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("bounds", [None, [(0, 3), (0, 1), (None, 0)]])
+def test_a_tiny_start_sets_the_scale(make, record, bounds, seed):
+    fun = record(in_tiny_units)
+    opt = make(bounds=bounds, x0=UNITS, max_evals=16, random_state=seed).fit(fun)
+    assert fun.X[0].tolist() == UNITS.tolist()
+    assert opt.result_.nfev_by_part["scale probes"] == 5
+    assert len(np.unique(fun.X, axis=0)) == 16
+    assert 0.1 < np.abs(fun.X[5:] / UNITS - 1)[:, 1:].max() < 1e4
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: np.sum((x - 3) ** 2), lambda x: np.sum(x - np.log(x))], ids=["bowl", "log"]
+)
+def test_a_start_that_stands_for_zero_costs_only_the_probes(make, record, fun):
+    params, plain, probed = {"bounds": [(1e-12, 5)] * 2, "x0": [1e-9, 1]}, record(fun), record(fun)
+    make(**params, init_bounds=params["bounds"], max_evals=14).fit(plain)
+    make(**params, max_evals=16).fit(probed)
+    assert np.delete(probed.X, [1, 2], axis=0)[:4].tolist() == plain.X[:4].tolist()
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["replayed", "rebuilt"])
+@pytest.mark.parametrize("n_before", [3, 8])
+@pytest.mark.filterwarnings("ignore:The checkpoint")
+def test_the_scale_outlasts_a_checkpoint(make, record, tmp_path, n_before, seed):
+    fun, path, params = record(in_tiny_units), tmp_path / "run.jsonl", {"bounds": None, "x0": UNITS}
+    make(**params, max_evals=n_before).fit(fun, checkpoint=path)
+    make(**params, max_evals=12, random_state=seed).fit(fun, checkpoint=path)
+    assert len(np.unique(fun.X, axis=0)) == len(fun.X) == 12
+    assert np.abs(fun.X[8:] / UNITS).max() < 1e4
+
+
+def test_the_scale_is_found_in_batches_and_under_known_constraints(make):
+    space = {"r": (0, 3), "l": (0, None), "c": (None, 0), "kind": ["a", "b"]}
+    x0 = [dict(zip(space, size * UNITS, strict=False)) for size in (1, 2)]
+    opt = make(bounds=None, space=space, x0=x0, constraints="r ** 2 <= 5")
+    for _ in range(2):
+        points = opt.ask(8)
+        X = np.array([[*point.values()][:3] for point in points])
+        opt.tell(points, [*map(in_tiny_units, X)])
+    assert np.median(np.abs(X / UNITS).max(axis=1)) < 1e4

@@ -133,7 +133,7 @@ class Case:
     named: bool = feature(False, True)
     #: The last variable exists only where the first has its last value.
     conditional: bool = feature(False, True)
-    start: float | None = feature(None, None, 0.0, 0.6, 1.0)
+    start: float | None = feature(None, None, 0.0, 1e-9, 0.6, 1.0)
     further_starts: tuple = feature((), (), (0.2,), (0.9, 0.6, 0.0))
     directions: tuple = feature(*[("minimize",)] * 3, ("maximize",), ("maximize", "minimize"))
     shape: str = feature(*SHAPES)

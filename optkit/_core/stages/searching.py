@@ -52,6 +52,7 @@ class Searching(Stage):
         context.follows_starts = self.n_due > 0
         self._searches = build(context) if space.domain.dim else None
         self._n_asked = 0
+        self._has_only_own_points = True  #: Whether the searches have asked for all on record.
         self._n_foreign = 0  #: Points that were not asked for, and that no search was built on.
         self._n_refused = 0  #: Before the first evaluation.
         self._feasibility: ParallelSearches | None = None  #: In place of the searches, until then.
@@ -104,6 +105,7 @@ class Searching(Stage):
             self.is_outdated = results.constraints is not None and searches.is_outdated
             return
         if not request.was_asked:
+            self._has_only_own_points = False
             self._n_foreign += len(results)
             self.is_outdated = self._n_foreign > self._n_asked
         elif request.part == X0 and self._record.n_evals:  # Else keep_feasible has refused them.
@@ -129,6 +131,19 @@ class Searching(Stage):
         self._n_foreign = 0
         if self._searches:
             self._restore(X, results)
+
+    def follow_domain(self) -> None:
+        """Begin anew, since the space has been rescaled."""
+        space, context = self._space, self._context
+        context.domain, context.x0 = space.domain, space.start
+        self._known = KnownColumns(space, context) if space.n_known else None
+        if self._has_only_own_points and space.x0 is not None:
+            context.reset(seed=[self._seed])
+            context.start, self._x0 = space.start, space.x0
+            self._searches, self._feasibility = self._build(context), None
+            self.constrain(forget=False)
+        else:
+            self.is_outdated = True
 
     @property
     def is_exhausted(self) -> bool:
@@ -177,6 +192,7 @@ class Searching(Stage):
     def _restore(self, X: Array, results: Evaluations) -> None:
         """The same seed and evaluations give the same search, whatever came before."""
         context, self.is_outdated, self._feasibility = self._context, False, None
+        self._has_only_own_points = False
         context.reset(seed=[self._seed, len(X)])
         points, context.start = self._space.encode(X), None
         due = self._due if self._x0 is None else self._space.starts

@@ -89,6 +89,14 @@ class RestrictedSpace(Space):
         return RestrictedSpace(space, [*self._known, *equalities])
 
     @property
+    def may_rescale(self) -> Mask:
+        return self._narrowed.may_rescale & ~np.isin(range(self.dim), self._variables.columns)
+
+    def rescale(self, units: Array) -> None:
+        self._narrowed.rescale(units)
+        super().rescale(units)
+
+    @property
     def skips_points(self) -> bool:
         return True
 
