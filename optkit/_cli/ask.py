@@ -8,9 +8,8 @@ from typing import Any
 from optkit._cli.lab import Lab
 from optkit._cli.problem_file import in_the_words_of_the_file
 from optkit._input import checks
-from optkit._input.tables import folded
 from optkit._sheet import saving
-from optkit._sheet.cells import FAILED, CellError, read_variable
+from optkit._sheet.cells import FAILED, CellError, name_in, read_variable
 from optkit._space.named import NamedSpace
 from optkit._watch.status import aligned
 from optkit._watch.wording import counted
@@ -56,19 +55,19 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _fixed(settings: list[str], space: NamedSpace) -> dict[str, Any]:
     """Names and values are read as cells are."""
-    fixed, columns = {}, {folded(name): column for column, name in enumerate(space.names)}
+    fixed = {}
     for setting in settings:
-        name, equals, cell = setting.partition("=")
+        given, equals, cell = setting.partition("=")
         if not equals:
             raise ValueError(f"--set takes a name and a value, such as air=21; got {setting!r}")
-        if (column := columns.get(folded(name))) is None:
-            hint = checks.suggestion(name, space.names)
-            raise ValueError(f"--set names {name!r}, which is not a variable.{hint}")
-        if space.names[column] in fixed:
+        if (name := name_in(given, space.names)) is None:
+            hint = checks.suggestion(given, space.names)
+            raise ValueError(f"--set names {given!r}, which is not a variable.{hint}")
+        if name in fixed:
             raise ValueError(f"--set names {name!r} twice")
-        encoding = space.encodings[column]
+        encoding = space.encodings[space.names.index(name)]
         try:
-            fixed[space.names[column]] = encoding.value(read_variable(cell, encoding, "."))
+            fixed[name] = encoding.value(read_variable(cell, encoding, "."))
         except CellError as fault:
             raise ValueError(f"in --set {setting}, the value {fault}") from None
     return fixed

@@ -26,6 +26,14 @@ class CellError(ValueError):
     """Its text goes on from the cell's own, as in "'abc' is not a number"."""
 
 
+def name_in(cell: str, names: Sequence[str]) -> str | None:
+    """The name that a cell holds. Case matters only between such as ``T`` and ``t``."""
+    alike = [name for name in names if folded(name) == folded(cell)]
+    if len(alike) > 1:
+        alike = [name for name in alike if as_text_cell(name) == cell.strip()]
+    return alike[0] if alike else None
+
+
 def read_variable(cell: str, encoding: Encoding, mark: str) -> float:
     """The number that stands for the cell in a row. `mark` is the sheet's decimal mark."""
     if not cell.strip():

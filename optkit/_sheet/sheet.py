@@ -15,7 +15,7 @@ import numpy as np
 from optkit._input import checks
 from optkit._input.tables import Table, as_text_cell, decode, folded
 from optkit._numerics.arrays import Array
-from optkit._sheet.cells import CellError, cell_for, read_outcome, read_variable
+from optkit._sheet.cells import CellError, cell_for, name_in, read_outcome, read_variable
 from optkit._space.encodings import Choice
 from optkit._space.named import NamedSpace
 
@@ -53,8 +53,6 @@ class Sheet:
         """If `data` is blank, the sheet is begun in the form that this system's language has."""
         self.path, self.space, self.outcomes = path, space, outcomes
         names = [*space.names, *outcomes]
-        if len(set(map(folded, names))) < len(names):
-            raise ValueError(f"a sheet needs names that differ in more than case, got {names}")
         if data.startswith(_WORKBOOKS):
             raise ValueError(f"{path} is a workbook, and not a CSV file: save it as CSV")
         self._data = data if decode(data)[0].strip() else _header_only(names)
@@ -120,7 +118,7 @@ class Sheet:
         header = rows[first := counts.index(max(counts))]
         self._columns: dict[str, int] = {}
         for name in names:
-            found = [index for index, cell in enumerate(header) if folded(cell) == folded(name)]
+            found = [index for index, cell in enumerate(header) if name_in(cell, names) == name]
             if len(found) > 1:
                 letters = " and ".join(map(_letters, found))
                 raise ValueError(f"in {self.path}, the columns {letters} are both headed {name!r}")

@@ -171,6 +171,15 @@ def test_flags_conditions_and_the_end_of_a_finite_space(optkit, problem):
     assert sorted(SHEET.read_text().split()[3:]) == ["TRUE;1;;", "TRUE;3;;"]
 
 
+def test_case_tells_names_apart_where_it_must(optkit, problem):
+    problem.write_text(
+        'objective = "y"\n[variables]\nT = { low = 40, high = 90 }\nt = { choices = [1, 2] }'
+    )
+    SHEET.write_text("Y,t,T\n")
+    optkit("ask lab.toml --set t=2 --set T=50")
+    assert read() == [{"Y": "", "t": "2", "T": "50"}]
+
+
 def test_the_budget_counts_pending_rows(optkit, problem):
     problem.write_text("max_evals = 3" + PROBLEM, "utf-8")
     optkit("ask lab.toml -n 2")
