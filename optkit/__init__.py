@@ -6,6 +6,7 @@ from types import ModuleType as _ModuleType
 
 from optkit._checkpoint.reading import read_checkpoint
 from optkit._core.optimizer import Optimizer
+from optkit._least_squares import least_squares
 from optkit._minimize import maximize, minimize
 from optkit._optimizers.amalgam import AMaLGaM, IAMaLGaM
 from optkit._optimizers.auto import Auto
@@ -33,6 +34,7 @@ __all__ = [
     "Program",
     "Real",
     "__version__",
+    "least_squares",
     "maximize",
     "minimize",
     "read_checkpoint",

@@ -16,7 +16,8 @@ AMALGAM = (
 )
 SHARED = (
     "space objective direction bounds init_bounds x0 sigma0 integrality constraints max_evals "
-    "max_iter max_time target tol max_stall ftol constraint_tol noisy warm_start checkpoint "
+    "max_iter max_time target tol max_stall ftol constraint_tol noisy residuals loss f_scale "
+    "warm_start checkpoint "
     "random_state"
 )
 #: What each optimizer adds to the base class: parameters and attributes.
@@ -35,7 +36,7 @@ OWN = {
 }
 NAMES = {
     optkit: "AMaLGaM Auto Bayesian CMAES CauchyEDA IAMaLGaM NelderMead Optimizer VNS "
-    "__version__ minimize maximize read_checkpoint Real Integer Categorical Program",
+    "__version__ minimize maximize least_squares read_checkpoint Real Integer Categorical Program",
     optkit.optuna: "OptkitSampler",
     optkit.sklearn: "OptkitSearchCV",
     optkit.plot: "convergence front variables",
@@ -45,6 +46,8 @@ NAMES = {
 PARAMETERS = {
     optkit.minimize: "fun x0 args method space bounds integrality max_evals options rng keywords",
     optkit.maximize: "fun arguments keywords",
+    optkit.least_squares: "fun x0 jac bounds method ftol xtol gtol x_scale loss f_scale diff_step "
+    "tr_solver tr_options jac_sparsity max_nfev verbose args kwargs keywords",
     optkit.Real: "low high log step when",
     optkit.Integer: "low high log step when",
     optkit.Categorical: "choices when",

@@ -25,6 +25,9 @@ def test_the_typed_keywords_are_those_that_work():
     every = of_fit | own | scipy | named(optkit.minimize)
     assert keywords.FitKeywordsWithArgs.__optional_keys__ == of_fit
     assert keywords.MinimizeKeywords.__optional_keys__ == every - named(optkit.minimize)
+    settled = {"objective", "direction", "residuals", "hess", "hessp"}
+    unnamed = every - named(optkit.least_squares) - settled
+    assert keywords.LeastSquaresKeywords.__optional_keys__ == unnamed
     assert keywords.MaximizeKeywords.__optional_keys__ == every
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from optkit._checkpoint.format import Contents, parse
 from optkit._checkpoint.lock import lock
+from optkit._checkpoint.residuals import ResidualFolder
 
 logger = logging.getLogger("optkit")
 
@@ -42,6 +43,7 @@ class CheckpointFile:
             self._file.seek(0, os.SEEK_END if only_appends else os.SEEK_SET)
             data = self._file.readall()
             self.contents = parse(data, path)
+            self.residuals = ResidualFolder(path, self.contents)
         except BaseException:
             self._file.close()
             raise
@@ -66,6 +68,7 @@ class CheckpointFile:
         if self.contents.points:
             logger.warning("Every evaluation in %s had an error, so it begins again", self.path)
         self.contents, self._is_torn = Contents(), True
+        self.residuals.clear()
 
     def append(self, line: bytes) -> None:
         """Hand a line to the operating system. After a failure, nothing more is written."""

@@ -40,6 +40,8 @@ NOTES = (
 )
 #: The part of the evaluations of format 1, which does not name the one that proposed them.
 UNKNOWN_PART = "checkpoint"
+#: More residuals than this are not written into a line, but into a `ResidualFolder`.
+MAX_RESIDUALS_IN_LINE = 1000
 
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _NOT_OURS = "is not an optkit checkpoint: its first line is not the header of one"
@@ -62,6 +64,7 @@ class Contents:
     pending: Counter[bytes] = field(default_factory=Counter)
     has_asks: bool = False  #: Whether `ask` has given out any.
     last_number: int = 0  #: The highest that an evaluation has.
+    n_residuals: int | None = None  #: Of each evaluation, if any had residuals.
     length: int = 0  #: Bytes before the torn last line, if there is one.
 
     @property
@@ -147,6 +150,9 @@ def evaluation_line(
         record["constraints"] = [spelled(number) for number in evaluation.constraints.tolist()]
     if evaluation.outputs is not None:
         record["outputs"] = {name: spelled(each) for name, each in evaluation.outputs.items()}
+    if (residuals := evaluation.residuals) is not None:
+        is_short = len(residuals) <= MAX_RESIDUALS_IN_LINE
+        record["residuals"] = residuals.tolist() if is_short else len(residuals)
     record["part"] = part
     record["duration"] = None if math.isnan(evaluation.duration) else round(evaluation.duration, 9)
     if failure := evaluation.failure or failure_of(objectives, signs):
@@ -280,6 +286,12 @@ def _add(contents: Contents, record: Any) -> None:
     if "outputs" in record:
         outputs = {name: float(each) for name, each in dict(record["outputs"]).items()}
         evaluation = evaluation._replace(outputs=outputs)
+    if isinstance(residuals := record.get("residuals"), list):
+        contents.n_residuals = contents.n_residuals or len(residuals)
+        _check_length("residuals", residuals, contents.n_residuals)
+        evaluation = evaluation._replace(residuals=np.array([*map(float, residuals)]))
+    elif residuals is not None:
+        contents.n_residuals = checks.whole("residuals", residuals)
     if notes := {name: record[name] for name in NOTES if name in record}:
         if notes.get("max_evals") is not None:
             notes["max_evals"] = checks.whole("max_evals", notes["max_evals"])

@@ -29,7 +29,7 @@ def check_problem(file: CheckpointFile, space: Space, problem: dict[str, Any], n
         raise ValueError(
             f"checkpoint {file.path} is of another problem: it has {stored}, and this call {given}"
         )
-    for name, here in problem.items():
+    for name, here in ({"squares": None} | problem).items():
         if difference := _difference(name, contents.latest(name), here):
             label, stored, given = difference
             raise ValueError(

@@ -91,7 +91,11 @@ class Callback:
         return run.space.argument(run.answer.x.copy())
 
     def _result(self) -> OptimizeResult:
-        return Result(summarize(self._run), convergence=self._convergence())
+        result = Result(summarize(run := self._run), convergence=self._convergence())
+        if run.setup.squares is None:
+            return result
+        (residuals,) = run.record.residuals_at(result.x[None])
+        return OptimizeResult(result, cost=result.fun, fun=np.array(residuals, float))
 
     def _convergence(self) -> float:
         """`tol` over the width of the search, which passes 1 when the search has shrunk to it."""

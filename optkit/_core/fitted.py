@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 from sklearn.exceptions import NotFittedError
 
 from optkit._core import result
+from optkit._core.fit_result import fit_result
 from optkit._core.pending import Pending
 from optkit._core.run import Run
 from optkit._numerics.arrays import Array
@@ -94,8 +95,9 @@ class FittedAttributes:
 
     @property
     def result_(self) -> OptimizeResult:
-        """The result so far: see `optkit.minimize`."""
-        return result.full_result(self._fitted_run())
+        """The result so far: see `optkit.minimize`, or with `residuals` `optkit.least_squares`."""
+        run = self._fitted_run()
+        return fit_result(run) if run.setup.squares else result.full_result(run)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.n_evals_ > 0

@@ -206,6 +206,7 @@ class Journal:
 
     def record(self, x: Array, evaluation: Evaluation, part: str) -> None:
         evaluation = without_roles(evaluation, self.run.space.roles)
+        self._file.residuals.add(evaluation, part, len(x), self.run.setup.constraint_tol)
         self._file.append(evaluation_line(x, evaluation, part, self.run.setup.signs, self._notes))
         self._notes, self._has_written = {}, True
         self._bookmark.count += 1

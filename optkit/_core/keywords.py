@@ -71,11 +71,9 @@ class MethodKeywords(TypedDict, total=False):
     surrogate: bool
 
 
-class MinimizeKeywords(FitKeywords, MethodKeywords, total=False):
-    """Those that `minimize` does not name."""
+class SharedKeywords(FitKeywords, MethodKeywords, total=False):
+    """Those that neither `minimize` nor `least_squares` names."""
 
-    objective: str | Sequence[str] | None
-    direction: str | Sequence[str]
     init_bounds: Any
     sigma0: ArrayLike | Mapping[str, float] | None
     max_iter: int | None
@@ -83,7 +81,6 @@ class MinimizeKeywords(FitKeywords, MethodKeywords, total=False):
     target: float | None
     tol: float | None
     max_stall: int | None
-    ftol: float
     constraint_tol: float
     noisy: bool
     warm_start: bool
@@ -92,9 +89,29 @@ class MinimizeKeywords(FitKeywords, MethodKeywords, total=False):
     maxfev: int | None
     maxiter: int | None
     disp: bool
+
+
+class MinimizeKeywords(SharedKeywords, total=False):
+    """Those that `minimize` does not name."""
+
+    objective: str | Sequence[str] | None
+    direction: str | Sequence[str]
+    ftol: float
+    residuals: bool
+    loss: str | Callable[..., Any]
+    f_scale: float
+    # SciPy's
     jac: Any
     hess: Any
     hessp: Any
+
+
+class LeastSquaresKeywords(SharedKeywords, total=False):
+    space: Mapping[str, Any] | None
+    integrality: ArrayLike | None
+    max_evals: int | None
+    options: Mapping[str, Any] | None
+    rng: Any
 
 
 class FitKeywordsWithArgs(FitKeywords, total=False):

@@ -51,6 +51,8 @@ class Logbook(Pending):
         self.stored_in, self._limits = file.path, run.limits
         self._stored_out, self._size = file.contents.pending, 0
         results = replace(earlier.results, outputs=earlier.output_rows if earlier.outputs else None)
+        self._residuals = file.residuals
+        results.residuals = run.record.residuals_at(earlier.X) if run.setup.squares else None
         self._write(file, earlier.X, results, earlier.parts.tolist())
 
     @property
@@ -90,6 +92,7 @@ class Logbook(Pending):
         lines = []
         for row, (x, part) in enumerate(zip(X, parts, strict=True)):
             evaluation = without_roles(results[row], run.space.roles)
+            self._residuals.add(evaluation, part, len(x), run.setup.constraint_tol)
             lines.append(evaluation_line(x, evaluation, part, run.setup.signs, self._notes))
             self._notes = {}
         file.append(b"".join(lines))

@@ -50,6 +50,9 @@ class Objective:
         """What a checkpoint's header says of the function. Of a Python function, nothing."""
         return {}
 
+    def expect_residuals(self, length: int | None) -> None:
+        """Learn how many earlier evaluations had, if any."""
+
     def __call__(self, x: Array) -> Any:
         """What a worker sends back for one point, and `read` makes an evaluation of."""
         if not self.constraints:
@@ -153,6 +156,7 @@ class Objective:
             batch = Evaluations.of(finished)
             results.constraints, results.objectives = batch.constraints, batch.objectives
             results.failures, results.outputs = batch.failures, batch.outputs
+            results.residuals = batch.residuals
             results.durations, results.values = batch.durations, batch.values
 
     def evaluate_together(self, X: Array) -> Evaluations:

@@ -34,6 +34,7 @@ from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
+from optkit._core.residuals import ResidualObjective, ResidualReader, checked_squares
 from optkit._core.run import Run, Setup
 from optkit._core.told import constraint_columns, told_results, warn_of_slips, with_constraints
 from optkit._data.direction import signs_of
@@ -116,6 +117,13 @@ class Optimizer(FittedAttributes, BaseEstimator):
     noisy : bool, default False
         Whether the same point may give another value. The answer is then the best estimate
         rather than the luckiest draw.
+    residuals : bool, default False
+        Whether the function returns a vector of residuals, and `tell` takes one for each point.
+        Their cost is minimized, and `result_` is that of `least_squares`.
+    loss : str or callable, default "linear"
+        With `f_scale`, what makes the cost of the residuals: see `least_squares`.
+    f_scale : float, default 1
+        The size above which a robust `loss` takes a residual for an outlier.
     warm_start : bool, default False
         Whether `fit` goes on from what was told or fitted before.
     checkpoint : str or path-like, optional
@@ -143,6 +151,9 @@ class Optimizer(FittedAttributes, BaseEstimator):
     ftol: float = 0.0
     constraint_tol: float = 1e-6
     noisy: bool = False
+    residuals: bool = False
+    loss: str | Callable[..., Any] = "linear"
+    f_scale: float = 1.0
     warm_start: bool = False
     checkpoint: str | os.PathLike[str] | None = None
     random_state: int | np.random.Generator | np.random.RandomState | None = None
@@ -224,6 +235,8 @@ class Optimizer(FittedAttributes, BaseEstimator):
         is_program = isinstance(fun, Program)
         objective_type = ProgramObjective if is_program else Objective
         objective = objective_type.checked(fun, args, evaluated, space, self._signs)
+        if squares := checked_squares(self.get_params(deep=False)):
+            objective = ResidualObjective.around(objective, squares)
         if callback is not None:
             callback_form(callback, len(space.starts) > 0)
         progress = checks.flag("progress", progress)
@@ -254,10 +267,12 @@ class Optimizer(FittedAttributes, BaseEstimator):
                 run = resuming.stored_run(
                     file, run, objective, method, any_seed=any_seed, retry_failed=retry_failed
                 )
+                objective.expect_residuals(file.contents.n_residuals)
                 journal = Journal(file, run, pool.pace, bookmark, retry_failed)
                 journal.begin(method, resuming.problem_of(run, objective) | objective.describe())
             self._pending, self._bookmark = Pending(run, self._own_functions()), bookmark
             self._pending.stored_in = path
+            objective.expect_residuals(run.record.residuals.length)
             watcher = None if callback is None else Callback(callback, run)
             stack.enter_context(run.subject_to(objective.constraints, fun_adds_some=is_program))
             if pool.is_local and not (journal or tolerant or progress):
@@ -336,7 +351,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
         pending = self._session()
         run = pending.run
         points = run.space.from_user(X)
-        results = told_results(y, points, run.space, run.setup.signs)
+        if squares := run.setup.squares:
+            results = ResidualReader(squares, run.record.residuals.length).told(y, len(points))
+        else:
+            results = told_results(y, points, run.space, run.setup.signs)
         count, own = run.record.n_constraints, pending.constraints
         if constraints is None and (table := constraint_columns(X, run.space)) is not None:
             results = with_constraints(results, table, count)
@@ -438,9 +456,10 @@ class Optimizer(FittedAttributes, BaseEstimator):
         tolerance = self._tolerance
         warn_of_small_limits(space.roles.measured, tolerance)
         seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
+        squares = checked_squares(self.get_params(deep=False))
         if len(signs := self._signs) == 1:
             build = functools.partial(ParallelSearches, blueprint._build)
-            return Setup(space, build, seed, signs, noisy, tolerance)
+            return Setup(space, build, seed, signs, noisy, tolerance, squares)
         if noisy:
             raise ValueError(
                 f"noisy=True is not supported when direction is a list of {len(signs)}: "

@@ -12,6 +12,7 @@ from optkit._core.limits import Limits, Stopwatch
 from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.programs import ProgramObjective
+from optkit._core.residuals import checked_squares
 from optkit._core.run import Run
 from optkit._data.direction import direction_of, signs_of
 from optkit._data.outputs import Scorer
@@ -33,6 +34,12 @@ def check_warm_start(run: Run, space: Space, params: Mapping[str, Any]) -> None:
             )
     if run.record.incumbent.best.fun < math.inf and space.roles != run.space.roles:
         _check_outputs(Scorer.of(space, signs), run.record.latest().outputs, "the warm start")
+    if (squares := checked_squares(params)) != run.setup.squares:
+        changed = "loss or f_scale" if squares and run.setup.squares else "residuals"
+        raise ValueError(
+            f"warm_start cannot go on, since {changed} has changed; tell the old points to a new "
+            "optimizer"
+        )
     if params["noisy"] != run.setup.noisy:
         message = f"warm_start goes on with noisy={run.setup.noisy}, as the run began"
         checks.warn(f"{message}; tell the old points to a new optimizer", UserWarning)
@@ -77,7 +84,8 @@ def checkpoint_path(own: Any, of_fit: Any = None) -> Path | None:
 def problem_of(run: Run, objective: Objective | Pending) -> dict[str, Any]:
     """The fields of a checkpoint's header that say which problem it is of."""
     counts = {"n_constraints": len(objective.constraints.bands)}
-    return run.space.describe() | {"direction": run.setup.direction} | counts
+    goal = {"squares": run.setup.squares.describe()} if run.setup.squares else {}
+    return run.space.describe() | {"direction": run.setup.direction} | counts | goal
 
 
 def stored_run(

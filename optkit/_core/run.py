@@ -28,6 +28,7 @@ from optkit._data.incumbent import Answer
 from optkit._data.outputs import Scorer, without_roles
 from optkit._data.record import Record
 from optkit._data.results import Evaluation, Evaluations, Signs, violation
+from optkit._goals.squares import SumOfSquares
 from optkit._numerics.arrays import Array
 from optkit._portfolio.parallel import ParallelSearches
 from optkit._searches.base import Context, Strategy
@@ -45,6 +46,7 @@ class Setup(NamedTuple):
     signs: Signs  #: Inside a run, values are minimized.
     noisy: bool
     constraint_tol: float
+    squares: SumOfSquares | None = None  #: Only if the function returns residuals.
 
     @property
     def sign(self) -> float:
@@ -84,7 +86,7 @@ class Run:
         self.context = context = Context(
             space.domain, rng, start, step, budget, workers, setup.noisy, len(setup.signs)
         )
-        context.start_box.is_flat = record.is_flat
+        context.start_box.is_flat, context.squares = record.is_flat, setup.squares
         context.equalities, context.n_known = space.known_equalities, space.n_known
         self.termination = Termination(limits, record, context)
         self.n_restarts = 0
@@ -225,6 +227,7 @@ class Run:
         """A run that goes on from the evaluations of this one, under other roles or constraints."""
         setup, table, first = self.setup._replace(space=space), self.record.latest(), 0
         run = Run(setup, self.limits, self.limits.budget, self.context.workers)
+        run.record.residuals = self.record.residuals
         results = replace(
             table.results, durations=table.durations.tolist(), failures=table.failures.tolist()
         )

@@ -45,7 +45,9 @@ def solve(
         if optimizer._pending and optimizer.n_evals_:
             vars(error)["optkit_result"] = optimizer.result_
         raise
-    if given.get("disp"):
+    if given.get("disp") and "cost" in result:
+        print(result)
+    elif given.get("disp"):
         is_front = np.ndim(result.fun) == 2
         found = f"A front of size {len(result.fun)}" if is_front else f"Best value {result.fun:g}"
         print(f"{result.message}\n{found} after {result.nfev} evaluations.")

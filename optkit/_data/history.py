@@ -7,12 +7,14 @@ not known is NaN, and so are the objectives of a point that has failed.
     outputs  (n, objectives + constraints)
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import moocore
 import numpy as np
 
 from optkit._data.pending import PendingPoints
+from optkit._data.residuals import KeptResiduals
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.pareto import Indices
 from optkit._space.domain import Domain
@@ -65,6 +67,7 @@ class History:
         self._strays, self._replaced = self._rows, self._rows.numbers
         self._unread: list[tuple[Array, Array, str]] = []
         self._n_unread = 0
+        self.residuals = KeptResiduals(dim)  #: By the evaluation's number.
         share = min(1.0, MAX_NUMBERS / (dim + width) / (N_LATEST + N_BEST))
         self._n_latest, self._n_best = (max(1, int(share * n)) for n in (N_LATEST, N_BEST))
         self._capacity = SLACK * (self._n_latest + self._n_best)
@@ -77,6 +80,20 @@ class History:
         self.n_evals += len(points)
         if self._n_unread > self._n_best:
             self._read()
+
+    def add_residuals(self, residuals: Sequence[Array | None]) -> None:
+        """Give the latest evaluations their residuals, where they have any."""
+        rows = self.latest(len(residuals))
+        ranks = np.where(self.is_feasible(rows.outputs), rows.outputs[:, 0], np.inf)
+        for number, rank, proposer in zip(rows.numbers, ranks, rows.proposers, strict=True):
+            if (each := residuals[number - self.n_evals]) is not None:
+                self.residuals.add(number, each, rank, proposer)
+
+    def with_residuals(self) -> Rows:
+        """Those whose residuals are kept, and whose outputs are all known."""
+        rows = self.rows()
+        is_kept = np.array([number in self.residuals for number in rows.numbers.tolist()], bool)
+        return rows.take(is_kept & ~np.isnan(rows.outputs).any(axis=1))
 
     def rows(self) -> Rows:
         """All that are kept, the oldest first."""

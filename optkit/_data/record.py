@@ -12,6 +12,7 @@ from optkit._data.front import Front
 from optkit._data.history import TOLD
 from optkit._data.incumbent import Incumbent
 from optkit._data.outputs import mean_outputs
+from optkit._data.residuals import KeptResiduals
 from optkit._data.results import Evaluations, Outputs
 from optkit._data.ring import Ring
 from optkit._numerics.arrays import Array, Mask
@@ -93,6 +94,7 @@ class Record:
         self.n_constraints: int | None = None
         self.spent: dict[str, int] = {}
         self.is_flat = True
+        self.residuals = KeptResiduals(dim)  #: By the point.
         self._capacity = capacity = _capacity_for(dim)
         self._points = Ring(np.empty((0, dim)), capacity)
         self._table = Ring(np.empty((0, 1)), capacity)  #: The value and the constraints.
@@ -142,6 +144,8 @@ class Record:
             block.failures[len(block.values)] = results.failures
         if results.outputs:
             self._add_outputs(X, results.outputs)
+        if results.residuals:
+            self._add_residuals(X, results, violations, part)
         if part != block.last_part:
             block.parts[len(block.values)] = block.last_part = part
         block.points += X.tobytes()
@@ -187,6 +191,10 @@ class Record:
                 found[row] = found[row] or mean_outputs(table.outputs, is_there)
         return [dict(outputs or {}) for outputs in found]
 
+    def residuals_at(self, X: Array) -> list[Array | None]:
+        """Those of the latest evaluation of each point, if they are kept."""
+        return [self.residuals.get(key) for key in keys_of(X)]
+
     def remove_failures(self, n_latest: int) -> None:
         """Take those of the latest evaluations that failed off the record, and off its counts."""
         table = self.latest()
@@ -214,6 +222,17 @@ class Record:
                 block.outputs[len(block.values) + row] = best[key] = outputs
                 for name in outputs:
                     self._output_columns.setdefault(name, len(self._output_columns))
+
+    def _add_residuals(
+        self, X: Array, results: Evaluations, violations: list[float] | None, part: str
+    ) -> None:
+        for row, (key, residuals) in enumerate(
+            zip(keys_of(X), results.residuals or (), strict=True)
+        ):
+            if residuals is not None:
+                is_infeasible = violations and violations[row] > self.incumbent.tolerance
+                rank = math.inf if is_infeasible else results.values[row]
+                self.residuals.add(key, residuals, rank, part)
 
     def _forget_outputs(self) -> None:
         """Keep only those of the best point and the front."""

@@ -25,6 +25,7 @@ class Evaluation(NamedTuple):
     failure: str | None = None  #: Why the function gave no value, if it gave none.
     objectives: Array | None = None  #: Only if there are several, and the function returned.
     outputs: Outputs | None = None  #: Only if it returned a dict.
+    residuals: Array | None = None  #: Only if it returns those, and the value is their cost.
 
     @classmethod
     def of_objectives(
@@ -51,10 +52,12 @@ class Evaluations:
     failures: list[str | None] | None = None
     objectives: Array | None = None
     outputs: list[Outputs | None] | None = None
+    residuals: list[Array | None] | None = None
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> "Evaluations":
         outputs = [each.outputs for each in evaluations]
+        residuals = [each.residuals for each in evaluations]
         return cls(
             [each.value for each in evaluations],
             stack_rows([each.constraints for each in evaluations]),
@@ -62,6 +65,7 @@ class Evaluations:
             [each.failure for each in evaluations],
             stack_rows([each.objectives for each in evaluations]),
             outputs=outputs if any(outputs) else None,
+            residuals=residuals if any(each is not None for each in residuals) else None,
         )
 
     @classmethod
@@ -80,6 +84,7 @@ class Evaluations:
             self.failures[row] if self.failures else None,
             None if self.objectives is None else self.objectives[row],
             outputs=self.outputs[row] if self.outputs else None,
+            residuals=self.residuals[row] if self.residuals else None,
         )
 
     def take(self, rows: Sequence[int]) -> "Evaluations":
@@ -90,6 +95,7 @@ class Evaluations:
             self.failures and [self.failures[row] for row in rows],
             None if self.objectives is None else self.objectives[list(rows)],
             outputs=self.outputs and [self.outputs[row] for row in rows],
+            residuals=self.residuals and [self.residuals[row] for row in rows],
         )
 
     @property

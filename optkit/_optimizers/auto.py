@@ -6,6 +6,7 @@ from optkit._core.optimizer import Optimizer
 from optkit._optimizers.dimensions import check_linear
 from optkit._portfolio import parts
 from optkit._portfolio.scheduler import Scheduler
+from optkit._portfolio.single.squares import GaussNewtonPart
 from optkit._searches.base import Context, Strategy
 
 
@@ -28,7 +29,8 @@ class Auto(Optimizer):
 
     def _build(self, context: Context) -> Strategy:
         check_linear("Auto", context.domain.dim)
-        return Scheduler(context, parts.PARTS)
+        has_descents = GaussNewtonPart.applies(context)
+        return Scheduler(context, parts.SQUARES_PARTS if has_descents else parts.PARTS)
 
     def _build_for_front(self, context: Context) -> Strategy:
         return self._build(context)

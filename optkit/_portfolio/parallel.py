@@ -112,10 +112,12 @@ class ParallelSearches:
         if history.n_objectives + history.n_constraints > 1:
             outputs = history_outputs(results, history.n_objectives, history.n_constraints)
             history.add(points, outputs, proposer)
-            return outputs
-        values = _clean(results.values)
-        history.add(points, as_outputs(values), proposer)
-        return values
+        else:
+            outputs = _clean(results.values)
+            history.add(points, as_outputs(outputs), proposer)
+        if results.residuals:
+            history.add_residuals(results.residuals)
+        return outputs
 
     def _tell_poll(self, poll: Strategy, batch: Batch, rows: Rows, results: Evaluations) -> None:
         """The first search gets the best of the points, if it improves on the test's own."""

@@ -12,6 +12,7 @@ from optkit._portfolio.single.categories import CategoriesPart
 from optkit._portfolio.single.last import CMAPart, NoisyPart, OwnSearchPart
 from optkit._portfolio.single.local import AxesPart, QuasiNewtonPart, TrustRegionPart
 from optkit._portfolio.single.logarithmic import LogarithmicPart
+from optkit._portfolio.single.squares import ErrorBarsPart, GaussNewtonPart, RestartsPart
 
 PARTS: tuple[type[Part], ...] = (
     # One objective.
@@ -32,6 +33,16 @@ PARTS: tuple[type[Part], ...] = (
     Genetic,
     ScalarizedEvolution,
     ConstrainedRuns,
+)
+
+#: Those of `Auto` for residuals, where Gauss-Newton steps replace the other local searches.
+SQUARES_PARTS: tuple[type[Part], ...] = (
+    ErrorBarsPart,
+    GaussNewtonPart,
+    RestartsPart,
+    CMAPart,
+    NoisyPart,
+    CategoriesPart,
 )
 
 #: The Gaussian process while it lasts, and then the optimizer's own search.

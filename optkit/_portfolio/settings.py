@@ -71,6 +71,12 @@ class Settings:
         self.logarithmic_patience = 4 * (dim + 1)  # Two points on each axis, and as many steps.
         self.logarithmic_delay = 20 * (dim + 1)  # A lower bound of 0 is weak evidence.
 
+        # Residuals.
+        self.squares_window = 2 * (reals + 1) + 4  # A descent is judged by this many evaluations.
+        self.squares_refinement = min(0.2 * budget, 5 * (reals + 1))  # At the end of the budget.
+        # The differences for the error bars are central, or forward, or left out.
+        self.error_bar_sides = min(2, (budget + 1) // (8 * reals + 8)) if context.budget else 2
+
         # Several objectives.
         self.front_bayesian_lead = max(200, self.bayesian_lead)
         self.infeasible_lead = 6 + 10 * dim  # The feasible region may be too thin for a model.

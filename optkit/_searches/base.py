@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optkit._data.history import History
+from optkit._goals.squares import SumOfSquares
 from optkit._goals.value import Goal, first_objective
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.threads import LEAST_WORK, single_threaded_if_small
@@ -44,6 +45,7 @@ class Context:
     #: The first columns are of known constraints. Points beyond them are evaluated on the boundary.
     n_known: int = 0
     follows_starts: bool = False  #: Whether the run begins with starts that no search asks for.
+    squares: SumOfSquares | None = None  #: What makes the value, if the function gives residuals.
     iterations: int = 0  #: Generations and simplex steps so far, counted by those who take them.
     restarts: list[Restart] = field(default_factory=list)  #: Until the core collects them.
 

@@ -91,6 +91,8 @@ def _of_result(run: OptimizeResult) -> History | FrontHistory:
     header, history = getattr(run, "_problem", {}), run.history
     signs, variables = _problem(header)
     if len(signs) == 1:
+        if "cost_stderr" in run:  # A noisy fit, whose `fun` is the residuals.
+            run = OptimizeResult(run, fun=run.cost, fun_stderr=run.cost_stderr)
         is_noisy = "fun_stderr" in run
         steps = _until(run.nfev, history.nfev, history.fun, history.x)
         return History(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -99,6 +100,7 @@ class Searching(Stage):
         if results.constraints is not None and not self._record.n_evals:
             self._count_refused(len(results))
         if (origin := request.origin) and origin.searches is searches:
+            results = self._with_residuals(request.X, results)
             if self._known:
                 results = self._known.of_asked(origin.batch, request.rows, request.X, results)
             searches.tell(origin.search, origin.batch, request.rows, results)
@@ -208,6 +210,7 @@ class Searching(Stage):
         """Searches take a stray row at the nearest step, or not at all if it lies outside."""
         space, history = self._space, self._context.history
         points, is_stray = space.encode(X), space.ranges.is_stray(X)
+        results = self._with_residuals(X, results)
         if self._known:
             results = self._known.of_told(points, X, results)
         if not is_stray.any():
@@ -226,3 +229,9 @@ class Searching(Stage):
         assert start is not None
         is_active = self._space.domain.active(start[None])[0]
         return (np.abs(points - start)[..., is_active] <= SAME_POINT).all(axis=-1)
+
+    def _with_residuals(self, X: Array, results: Evaluations) -> Evaluations:
+        """Results from the cache and from the record's tables come without them."""
+        if self._context.squares is None or all(r is not None for r in results.residuals or [None]):
+            return results
+        return replace(results, residuals=self._record.residuals_at(X))

@@ -1,0 +1,1 @@
+"""Searches that see the residuals behind a sum of squares."""
