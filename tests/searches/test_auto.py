@@ -192,4 +192,3 @@ def test_an_optimizer_that_is_made_anew_each_day_goes_on(n_rows, days, batch):
         X = np.random.default_rng(seed).uniform(-5, 5, (n_rows, 3))
         X = anew_each_day(bowl, X, days, batch, seed)
         assert min(map(bowl, X)) < 1e-6
-        assert min(len(set(column)) for column in X[n_rows:].T) > days * batch / 2

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 AXIS_STEP = 0.25
 #: Between two sweeps of the axes come fewer points than this.
 SWEEP_GAP = 4
+#: While sweeps go on, at least this share of the points are probes. The others are joint moves.
+PROBE_SHARE = 0.75
 #: A step whose gain is within this share of the predicted one earns `CREDIT` evaluations. On a
 #: rugged function one step in ten does, and on a smooth one about one in four.
 ACCURACY, CREDIT = 0.3, 3.0
@@ -81,7 +83,11 @@ class AxesPart(SearchPart[CoordinateSearch]):
             return
         steps = Steps.of(points, values)
         is_probe = along_axes(points, longer_than=MAX_LENGTH)
-        goes_on = is_probe.sum() > sweep and is_probe[-SWEEP_GAP:].any()
+        goes_on = (
+            len(points) > 2 * sweep
+            and is_probe[-2 * sweep :].mean() >= PROBE_SHARE
+            and is_probe[-SWEEP_GAP:].any()
+        )
         is_gaining = steps.gains[-sweep:].any() and np.ptp(points[-sweep:], axis=0).all()
         self.has_ended = bool(is_probe.any() or steps.is_axial.any()) and not (
             goes_on and is_gaining
@@ -100,8 +106,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
     def __init__(self, scheduler: "Scheduler") -> None:
         super().__init__(scheduler)
         self._has_x0 = self.progress.has_x0 or self.context.follows_starts
-        self._has_start = self._has_x0  #: Or else earlier evaluations, which count as one.
-        self._has_begun = False
+        self._has_begun = self._is_restored = False
         self._n_fits = 0  #: Of its earlier searches.
         self._gain = 0.0  #: Of the batch that is out.
         is_first = self._has_x0 and self._can_begin
@@ -122,6 +127,8 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         search = TrustRegion(self.context, progress.take_start(), np.array([value]))
         known = known.take(~are_differences(known))
         search.begin_from(known.points, known.outputs)
+        if self._is_restored and not self._has_begun:
+            search.recall_failures(known.points[self.context.history.order(known.outputs)[0] :])
         self.idleness = 0.0 if self._has_begun else self.idleness
         self.best, self._has_begun = progress.value, True
         return search
@@ -149,7 +156,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         """It is longer for batches on an ample budget, since no other part uses them as well."""
         settings = self.settings
         is_parallel = self.search and self.search.width > 1 and settings.is_ample
-        is_long = self._has_start or is_parallel
+        is_long = self._has_x0 or is_parallel
         return settings.local_patience if is_long else settings.trust_region_patience
 
     def credit(self) -> float:
@@ -169,7 +176,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
 
     def restore(self, points: Array, values: Array) -> None:
         """With integers, CMA-ES soon takes over, and a descent would mostly come too early."""
-        steps = Steps.of(points, values)
+        steps, self._is_restored = Steps.of(points, values), True
         for gain in steps.gains[steps.is_local & (steps.numbers >= self._delay)].tolist():
             self.weigh(1 - RESTORED_CREDIT * (gain > 0), gain)
         self._has_begun = bool(self.domain.n_integer) and len(values) > self.settings.sweep

@@ -62,6 +62,8 @@ LEAST_ROOM = 0.5
 SHAPING_FITS = 4
 #: Tries to find a step before it ends. Each shrinks the region.
 MAX_TRIES = 12
+#: In radii. A stored point that is further away was not a step of a trust region.
+LONGEST_RECALLED = 1.5
 #: So many values in a row that equal the best show a plateau.
 MAX_TIES = 3
 #: A relative gain, or a step in ranges, that is lost to rounding.
@@ -135,6 +137,19 @@ class TrustRegion(Sequential):
         self.remember(points[is_other], table[rows[is_other]])
         if len(self.known) > 2 * len(self.variables) and is_valid(self.outputs):
             run_quietly(self._shape_from_points)
+
+    def recall_failures(self, points: Array) -> None:
+        """Go on as after failed steps to these points, which came after its start."""
+        steps = points[:, self.variables] - self._x
+        lengths = [each for each in map(self.region.length, steps) if 0 < each < LONGEST_RECALLED]
+        if lengths and self.known.model and not self.stop:
+            self._trials, self._has_new_geometry = [], len(lengths) % 2 == 0
+            run_quietly(self._go_on_after_failure, min(1.0, *lengths))
+
+    def _go_on_after_failure(self, length: float) -> None:
+        self.scale(length)
+        if (model := self._fit()) and not self._recover(model, 1.0):
+            self._choose_step(model)
 
     def ask(self, n: int | None) -> Batch | None:
         if not self.is_waiting:  # More points than a quadratic has terms would add little.
