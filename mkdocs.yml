@@ -11,6 +11,7 @@ nav:
   - Tutorials:
       - Tuning a model: tutorials/tuning.md
       - A slow simulator: tutorials/simulator.md
+      - Experiments in a spreadsheet: tutorials/lab.md
       - Reproducing a paper: tutorials/paper.md
   - Guide:
       - Choosing a method: choosing.md
@@ -21,6 +22,7 @@ nav:
       - Several objectives: objectives.md
       - Parallel and long runs: parallel.md
       - Outside programs: programs.md
+      - Experiments by hand: experiments.md
       - Watching a run: watching.md
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md

@@ -4,6 +4,7 @@ The cases are the same on each run. With OPTKIT_CASES=500, each test draws 500 n
 """
 
 import dataclasses
+import functools
 import pickle
 import tempfile
 import warnings
@@ -98,6 +99,30 @@ def test_ask_and_tell_in_any_order_and_through_a_pickle(case, sizes, percent_lat
         for each in (opt, twin) if told else ():
             each.tell(told, values, rows)
     check(fun, opt.result_)
+
+
+@combinations
+@given(CASES, st.sampled_from([2, 5]), PERCENT)
+def test_a_stored_loop_with_a_new_optimizer_for_each_call(case, size, percent_fixed):
+    case.constraints = tuple(name for name in case.constraints if name != "keep_feasible")
+    case.budget = min(case.budget, 12)
+    fun, rng = Function(case), np.random.default_rng(case.seed)
+    with tempfile.TemporaryDirectory() as folder:
+        opt = functools.partial(case.optimizer, checkpoint=Path(folder, "run.jsonl"))
+        while not opt().done:
+            value = case.kinds["v0"].at(0.6)
+            is_fixed = 200 * rng.random() < percent_fixed
+            asked = list(
+                opt().ask(size, fixed={"v0" if case.named else 0: value} if is_fixed else None)
+            )
+            assert not is_fixed or all(case.params(point)["v0"] == value for point in asked)
+            out = list(opt().pending_)[: case.budget - len(fun.calls)]
+            if told := out[: max(1, len(out) - 1)]:
+                rows = [*map(case.constraint_row, told)] if case.constraints else None
+                opt().tell(told, [*map(fun.measure, told)], rows)
+            elif not is_fixed:  # Known constraints have left no other point.
+                break
+        check(fun, opt().result_)
 
 
 @combinations
