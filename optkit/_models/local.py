@@ -39,6 +39,8 @@ INDEPENDENT_SHARE = 0.1
 #: The nearest points are fitted: so many for each term of a quadratic and a few more, up to a
 #: limit that bounds the time.
 POINTS_PER_TERM, EXTRA_POINTS, MAX_POINTS = 1.5, 4, 120
+#: In many variables that limit rises, so that there are points to spare beyond the gradient's.
+LEAST_PER_VARIABLE = 3
 #: A change over so many times the median, for its distance, is an outlier. Its standard deviation
 #: grows by the second number for each further such multiple.
 OUTLIER, OUTLIER_DOUBT = 10.0, 0.1
@@ -70,7 +72,10 @@ class LocalModel(NamedTuple):
 
 
 def n_fitted(dim: int) -> int:
-    return min(MAX_POINTS, int(POINTS_PER_TERM * term_counts(dim).full) + EXTRA_POINTS)
+    return min(
+        max(MAX_POINTS, LEAST_PER_VARIABLE * dim),
+        int(POINTS_PER_TERM * term_counts(dim).full) + EXTRA_POINTS,
+    )
 
 
 def fit(

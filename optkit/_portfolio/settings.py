@@ -6,6 +6,7 @@ import numpy as np
 
 from optkit._searches.base import Context
 from optkit._searches.bayesian.search import MAX_DIM as MAX_BAYESIAN_DIM
+from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM
 
 #: A run of unknown length is planned as one of this many evaluations, or of twice those it has had.
 LEAST_HORIZON = 60
@@ -47,19 +48,19 @@ class Settings:
 
         # The trust region.
         self.stencil = 2 * reals + 1  # The points of its first model.
-        # Unless there is a start, the Gaussian process first finds it a better basin.
-        self.trust_region_delay = 7 * dim if is_wanted and self.is_boxed else 0
+        # After those a step takes one evaluation, so they may have twice the usual share of the
+        # run. In many variables it needs ever more steps to catch up with the Gaussian process.
+        self.trust_region_cost = self.stencil / 2 * min(max(1, self.stencil / 30), 5)
+        # Unless there is a start, that process first finds it a better basin.
+        has_rival = self.is_boxed or not self.can_pay_for(self.trust_region_cost, 0)
+        self.trust_region_delay = 7 * dim if is_wanted and has_rival else 0
         self.trust_region_patience = reals + 5
         self.local_patience = 3 * (reals + 5)  # A start suggests that the minimum there is wanted.
         self.refine_after = 20 * (reals + 1)  # A best point that has stood this long is refined.
         self.final_refinement = min(0.1 * budget, 8 * (reals + 1))  # At the end of the budget.
-        # A fit takes about a millisecond. On a large budget BFGS can take over.
-        is_large = budget >= self.large_budget
-        self.trust_region_fits = min(700, 9000 // max(reals, 1)) if is_large else 3000
-
-        # The first cost of a search on a local model in all the variables. After its stencil a step
-        # of the trust region takes one evaluation, so that may have twice the usual share.
-        self.trust_region_cost = self.stencil / 2
+        # Its fits take a few seconds in all, or less on a large budget, where BFGS can take over.
+        size, is_large = max(reals, 1), budget >= self.large_budget
+        self.trust_region_fits = min(700, 9000 // size) if is_large else min(3000, 3e6 // size**2)
 
         # BFGS.
         self.bfgs_start = 3 * (dim + 1)  # Its first steps only learn the scale of the Hessian.
@@ -85,6 +86,12 @@ class Settings:
         self.descents_limit = min(100 * (reals + 1), 1000)  # It bounds their time.
         self.least_run = 10 * dim  # Of an optimizer's own search, on one scalarization.
         self.least_constrained_run = 10 * (dim + 1)
+
+    @property
+    def local_cost(self) -> float:
+        """What it takes to begin the first search that has a local model in all the variables."""
+        most = MAX_DIM if self._context.constrained else MAX_SINGLE_DIM
+        return self.trust_region_cost if self._context.domain.dim <= most else self.bfgs_start
 
     def can_pay_for(self, cost: float, n_evals: int) -> bool:
         """Whether a step of this cost may begin, after `n_evals` evaluations."""

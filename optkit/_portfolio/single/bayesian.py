@@ -4,7 +4,6 @@ from optkit._numerics.arrays import Array
 from optkit._portfolio.single.part import SearchPart, is_numeric
 from optkit._portfolio.single.steps import Steps
 from optkit._searches.bayesian.search import BayesianSearch, central_start
-from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
 
 #: What a model is taken to have earned with each evaluation of a run that is restored.
 USUAL_SKILL = 0.5
@@ -58,12 +57,8 @@ class BayesianPart(SearchPart[BayesianSearch]):
     @property
     def _is_alone(self) -> bool:
         """Whether the run is too short, so far, for a local model in all the variables."""
-        settings, n_evals = self.settings, self.context.history.n_evals
-        if self.domain.dim > MAX_TRUST_REGION_DIM:
-            return not settings.can_pay_for(
-                settings.bfgs_start, 0 if self.context.budget else n_evals
-            )
-        return n_evals < settings.stencil and not self.can_pay_for(settings.trust_region_cost)
+        n_evals = 0 if self.context.budget else self.context.history.n_evals
+        return not self.settings.can_pay_for(self.settings.local_cost, n_evals)
 
 
 class LeadingBayesianPart(BayesianPart):

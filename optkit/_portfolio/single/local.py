@@ -21,8 +21,7 @@ from optkit._searches.local.stencils import (
     best_descent,
     find_stencils,
 )
-from optkit._searches.local.trust_region import MAX_DIM as MAX_TRUST_REGION_DIM
-from optkit._searches.local.trust_region import TrustRegion
+from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM, TrustRegion
 
 if TYPE_CHECKING:
     from optkit._portfolio.scheduler import Scheduler
@@ -116,7 +115,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
     def applies(cls, context: Context) -> bool:
         dim = len(context.domain.continuous_variables())
         can_shrink = bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
-        return is_numeric(context) and 0 < dim <= MAX_TRUST_REGION_DIM and can_shrink
+        return is_numeric(context) and 0 < dim <= MAX_SINGLE_DIM and can_shrink
 
     def goes_first(self) -> bool:
         return self._has_x0 and bool(self.domain.continuous.all())
@@ -212,7 +211,8 @@ class QuasiNewtonPart(SearchPart[Multistart]):
         self._stencils: list[Stencil] = []  #: Of the run that is restored.
         self._has_led = False  #: Whether it led in that run, and then gave way.
         self._n_evals = self._first_turn = 0
-        self._follows_trust_region = TrustRegionPart.applies(self.context)
+        is_small = self.domain.dim <= MAX_DIM  # Else its model shows little of the Hessian.
+        self._follows_trust_region = is_small and TrustRegionPart.applies(self.context)
         longer = self.settings.bfgs_long_grace if self._follows_trust_region else 0
         self._grace = max(self.settings.bfgs_grace, longer)
 

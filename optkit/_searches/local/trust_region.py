@@ -24,8 +24,8 @@ from optkit._searches.local.neighbourhood import Neighbourhood, is_valid
 from optkit._searches.stops import Stop
 from optkit._space.domain import FAR, TINY
 
-#: The most variables. In more, the points that can be fitted show too little of the Hessian.
-MAX_DIM = 30
+#: The most variables with a model for each of several outputs, and with one. A step takes time D³.
+MAX_DIM, MAX_SINGLE_DIM = 30, 150
 #: The first radius in ranges: of a variable whose range is the distance between its bounds, and of
 #: one whose range comes from its start.
 BOXED_RADIUS, OPEN_RADIUS = 0.3, 0.5
