@@ -18,8 +18,8 @@ class Bayesian(Optimizer):
     """Bayesian optimization with a Gaussian process, for budgets of up to a few hundred.
 
     It takes the parameters of `Optimizer` and has none of its own. After 30 evaluations for each
-    variable, and 300 at most, `CMAES` goes on from the best point, so that a long run stays quick
-    and can reach `tol` or `target`. It takes up to 100 variables.
+    variable, or fewer with many, `CMAES` goes on from the best point, so that a long run stays
+    quick and can reach `tol` or `target`. It takes up to 2,000 variables.
 
     Examples
     --------

@@ -1,5 +1,5 @@
 """The mathematics of the optimizers, on arrays that have been checked and scaled.
 
-A search may plan by the budget, but the core enforces it. A failed point has the value +inf; only
-the constraint handler sees NaN.
+A search may plan by the budget, but the core enforces it. In the values that it is told, a failed
+point has +inf. In whole outputs, as the history has them, it has NaN.
 """

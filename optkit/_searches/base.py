@@ -106,7 +106,7 @@ class Gaussian:
 class Strategy(ABC):
     """A search. It may have several batches out at once, and their rows return in any order.
 
-    Values are never NaN; a failed point has the value +inf. All state is plain data.
+    A failed point has the value +inf, never NaN. All state is plain data.
     """
 
     name: ClassVar[str] = ""
