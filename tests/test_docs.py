@@ -7,6 +7,7 @@ import ast
 import doctest
 import io
 import re
+import runpy
 import tokenize
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -101,3 +102,10 @@ def test_the_examples_of_a_docstring(thing):
     test = doctest.DocTestParser().get_doctest(thing.__doc__, {}, thing.__name__, None, None)
     outcome = doctest.DocTestRunner(checker).run(test)
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_first_command_of_the_readme_finds_the_cheapest_tank(capsys):
+    result = runpy.run_path(str(ROOT / "examples" / "tank.py"))["result"]
+    assert (result.params["material"], result.params["wall"]) == ("steel", 3)
+    assert result.fun == pytest.approx(445.8, abs=2)
+    assert "docs/index.md" in capsys.readouterr().out
