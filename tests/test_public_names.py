@@ -52,8 +52,8 @@ PARAMETERS = {
     optkit.Integer: "low high log step when",
     optkit.Categorical: "choices when",
     optkit.read_checkpoint: "path",
-    optkit.Program: "command templates files output outputs n_constraints folder keep "
-    "max_initial_failures",
+    optkit.Program: "command templates files output outputs measurements n_constraints folder "
+    "keep max_initial_failures",
     optkit.Program.__call__: "self params eval_timeout",
     optkit.Program.folder_of: "self params",
     optkit.Optimizer: SHARED,

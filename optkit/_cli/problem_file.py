@@ -18,7 +18,7 @@ from optkit._space.variables import Categorical, Integer, Real
 PROGRAM_KEYS = tuple(inspect.signature(Program).parameters)
 MINIMIZE_KEYS = (
     *("method", "options", "direction", "noisy", "x0", "sigma0", "constraint_tol", "rng"),
-    *("objective", "constraints"),
+    *("objective", "constraints", "residuals", "loss", "f_scale"),
     *("max_evals", "max_time", "max_iter", "max_stall", "ftol", "target", "tol"),
     *("workers", "asynchronous", "eval_timeout"),
 )
@@ -67,6 +67,8 @@ class ProblemFile:
                 f"{path} has no command. If people make the evaluations, use optkit ask"
             )
         keywords = _keywords(path, given)
+        if "measurements" in given:
+            keywords.setdefault("residuals", True)
         with contextlib.chdir(here):
             program = Program(**{key: given[key] for key in PROGRAM_KEYS if key in given})
         checkpoint = given.get("checkpoint", path.with_suffix(".jsonl").name)

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from optkit._cli.problem_file import ProblemFile, in_the_words_of_the_file
 from optkit._core.limits import Ending
-from optkit._core.result import INFEASIBLE, OUTAGE
+from optkit._core.result import INFEASIBLE
 from optkit._minimize import minimize
 from optkit._program.placeholders import as_text
 from optkit._program.program import Program
@@ -48,14 +48,14 @@ def execute(arguments: argparse.Namespace) -> None:
             )
     n_failed = sum(reason is not None for reason in _failures(result))
     failed = f", of which {n_failed} failed" if n_failed else ""
-    if result.status == OUTAGE:
+    if result.message.startswith(Ending.OUTAGE.value):
         reason = next(filter(None, reversed(_failures(result))))
         print(f"{Ending.OUTAGE.value}: {reason}.\n{AFTER_OUTAGE}")
     else:
         print(result.message.replace("retry_failed", "--retry-failed"))
     print(f"{_relative(problem.checkpoint)} has {result.nfev} evaluations{failed}.")
     describe = _front_lines if np.ndim(result.fun) else _point_lines
-    for line in describe(result, problem.program):
+    for line in (_fit_lines if "cost" in result else describe)(result, problem.program):
         print(line)
     if not result.success:
         sys.exit(1)
@@ -106,6 +106,13 @@ def _point_lines(result: OptimizeResult, program: Program) -> Iterator[str]:
             yield f"  {text}: {margin_text(margin)}" + f" ({note})" * bool(note)
     if folder := program.folder_of(result.params):
         yield f"Its files are in {_relative(folder)}"
+
+
+def _fit_lines(result: OptimizeResult, program: Program) -> Iterator[str]:
+    if not np.isnan(result.cost):
+        yield from result.summary().splitlines()[1:]  # The first is the message.
+        if folder := program.folder_of(result.params):
+            yield f"Its files are in {_relative(folder)}"
 
 
 def _front_lines(result: OptimizeResult, program: Program) -> Iterator[str]:

@@ -34,7 +34,7 @@ from optkit._core.objective import Objective
 from optkit._core.pending import Pending
 from optkit._core.pools import choose_pool
 from optkit._core.programs import ProgramDispatcher, ProgramObjective
-from optkit._core.residuals import ResidualObjective, ResidualReader, checked_squares
+from optkit._core.residuals import ResidualReader, checked_squares, with_squares
 from optkit._core.run import Run, Setup
 from optkit._core.told import constraint_columns, told_results, warn_of_slips, with_constraints
 from optkit._data.direction import signs_of
@@ -235,8 +235,7 @@ class Optimizer(FittedAttributes, BaseEstimator):
         is_program = isinstance(fun, Program)
         objective_type = ProgramObjective if is_program else Objective
         objective = objective_type.checked(fun, args, evaluated, space, self._signs)
-        if squares := checked_squares(self.get_params(deep=False)):
-            objective = ResidualObjective.around(objective, squares)
+        objective = with_squares(objective, checked_squares(self.get_params(deep=False)))
         if callback is not None:
             callback_form(callback, len(space.starts) > 0)
         progress = checks.flag("progress", progress)

@@ -16,6 +16,7 @@ from optkit._core.run import Run
 from optkit._core.stages.noise.reevaluation import REEVALUATION
 from optkit._data.outputs import Scorer, lacks_output
 from optkit._data.results import Evaluation, Signs
+from optkit._goals.squares import SumOfSquares
 from optkit._input import checks
 from optkit._numerics.arrays import Array
 from optkit._program.folders import PARAMS, Pruner, mark_failed, name_of, remove_folders
@@ -27,6 +28,11 @@ from optkit._space.space import Space
 from optkit._workers.commands import command_workers
 from optkit._workers.pool import Lost, Pool, Report, cores_each
 from optkit._workers.processes import AttendedPool, WorkerSet
+
+CHANGED_MEASUREMENTS = (
+    "measurements has changed, so the residuals of the earlier evaluations no longer hold: begin "
+    "afresh, with a new checkpoint"
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class ProgramObjective(Objective):
     """The constraints that the program gives follow those that were passed to `fit`."""
 
     fun: ProgramOfRows
+    squares: SumOfSquares | None = None  #: If the program has measurements.
 
     @classmethod
     def checked(
@@ -78,6 +85,19 @@ class ProgramObjective(Objective):
         constraints = self.constraints(x[:-1])
         return self.fun(x), constraints
 
+    def with_squares(self, squares: SumOfSquares | None) -> Self:
+        measurements = self.fun.runner.recipe.measurements
+        if squares and not measurements:
+            raise TypeError("with residuals=True, a Program needs measurements to be compared with")
+        if measurements and not squares:
+            raise TypeError("a Program with measurements needs least_squares, or residuals=True")
+        return replace(self, squares=squares)
+
+    def expect_residuals(self, length: int | None) -> None:
+        measurements = self.fun.runner.recipe.measurements
+        if measurements and length not in (None, measurements.n_residuals):
+            raise ValueError(CHANGED_MEASUREMENTS)
+
     def with_timeout(self, timeout: float | None) -> Self:
         return replace(self, fun=replace(self.fun, timeout=timeout))
 
@@ -89,7 +109,9 @@ class ProgramObjective(Objective):
         return AttendedPool(self.with_workers(workers), size, workers)
 
     def describe(self) -> dict[str, Any]:
-        return {"program": self.fun.runner.recipe.digest}
+        recipe = self.fun.runner.recipe
+        measured = {"measurements": recipe.measurements.digest} if recipe.measurements else {}
+        return {"program": recipe.digest} | measured
 
     def split(self, returned: Any) -> tuple[Outcome, Array]:
         """What the program gave, and the values of the other constraints."""
@@ -97,8 +119,14 @@ class ProgramObjective(Objective):
 
     def read(self, x: Array, returned: Any, duration: float) -> Evaluation:
         outcome, passed = self.split(returned)
+        others = passed if len(passed) else None
+        if self.squares and (residuals := outcome.residuals) is not None:
+            cost = self.squares(residuals)  # It may overflow.
+            return Evaluation(
+                cost, others, duration, residuals=residuals if cost < math.inf else None
+            )
         if self.scorer.roles:
-            return self.scorer.score(x, outcome.outputs, passed if len(passed) else None, duration)
+            return self.scorer.score(x, outcome.outputs, others, duration)
         objectives = np.array(outcome.values.objectives) * self.signs
         both = np.concatenate([passed, outcome.values.constraints])
         # A point that has failed need not have the program's constraints, and then has none.
@@ -126,6 +154,8 @@ class ProgramDispatcher(Dispatcher):
         self._n_constraints: int | None = None  #: Known from the first point that has a value.
         self._number = max(run.record.n_evals, self._journal.last_number if self._journal else 0)
         header, digest = self._journal.header if self._journal else {}, self._recipe.digest
+        if header.get("measurements") not in (None, objective.describe().get("measurements")):
+            raise ValueError(CHANGED_MEASUREMENTS)
         if header.get("program", digest) != digest:
             checks.warn(
                 "The command, the templates or the list of files have changed since the checkpoint "

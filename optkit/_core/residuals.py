@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from optkit._core.objective import Objective
+from optkit._core.programs import ProgramObjective
 from optkit._data.results import Evaluation, Evaluations
 from optkit._goals.squares import LOSSES, SumOfSquares
 from optkit._input import checks
@@ -73,12 +74,6 @@ class ResidualReader:
 class ResidualObjective(Objective):
     reader: ResidualReader
 
-    @classmethod
-    def around(cls, objective: Objective, squares: SumOfSquares) -> Self:
-        if type(objective) is not Objective:
-            raise TypeError("with residuals=True, fun must be a Python function, got a Program")
-        return cls(**vars(objective), reader=ResidualReader(squares))
-
     def expect_residuals(self, length: int | None) -> None:
         self.reader.length = length or self.reader.length
 
@@ -102,3 +97,12 @@ class ResidualObjective(Objective):
                 f"points of shape {X.T.shape}, got shape {table.shape}"
             )
         return list(table.T)
+
+
+def with_squares(objective: Objective, squares: SumOfSquares | None) -> Objective:
+    """The objective that gives residuals, if the goal is their sum of squares."""
+    if isinstance(objective, ProgramObjective):
+        return objective.with_squares(squares)
+    if squares is None:
+        return objective
+    return ResidualObjective(**vars(objective), reader=ResidualReader(squares))

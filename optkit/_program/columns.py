@@ -20,21 +20,26 @@ class Columns:
         # Under a header that has no comma, those in the rows are decimal marks.
         keys = set(map(folded, names))
         header = next((row for row in rows if keys and not keys.isdisjoint(map(folded, row))), [])
-        if len(header) == 1 or all(len(row) == 1 for row in rows) or _has_blanks(rows):
+        is_plain = all(len(row) == 1 for row in rows)
+        if is_plain or (table.separator == "," and (len(header) == 1 or _has_blanks(rows))):
             rows = [_words(table.separator.join(row), names) for row in rows]
         self._rows = [[row[0].removeprefix("#").strip(), *row[1:]] for row in rows if row]
+
+    def table(self, wanted: Collection[str]) -> tuple[list[str], list[list[str]]]:
+        """The header, which may follow a title, and the rows below it that have a number."""
+        numeric = [index for index, row in enumerate(self._rows) if _has_numbers(row)]
+        texts = sorted({*range(max(numeric, default=0))}.difference(numeric))
+        if not texts:
+            return [], []
+        rows = self._rows
+        first = max(texts, key=lambda i: (len(set(rows[i]) & set(wanted)), sum(map(bool, rows[i]))))
+        return rows[first], [rows[index] for index in numeric if index > first]
 
     def named_values(self, wanted: Collection[str]) -> Outputs:
         """The last row under the header, or else rows that each have a name and then a number."""
         by_row = {row[0]: _number(row, 1) for row in self._rows if read_decimal(row[0]) is None}
-        numeric = [index for index, row in enumerate(self._rows) if _has_numbers(row)]
-        by_column = {}
-        if headers := [
-            row for row in self._rows[: max(numeric, default=0)] if not _has_numbers(row)
-        ]:
-            header = max(headers, key=lambda row: (len(set(row) & set(wanted)), len(row)))
-            last = self._rows[numeric[-1]]
-            by_column = {name: _number(last, index) for index, name in enumerate(header)}
+        header, rows = self.table(wanted)
+        by_column = {name: _number(rows[-1], index) for index, name in enumerate(header)}
         readings = [
             {name: number for name, number in each.items() if name and number is not None}
             for each in (by_column, by_row)
@@ -46,13 +51,13 @@ class Columns:
         rows, index = self._rows, column - 1 if isinstance(column, int) else None
         if index is None:
             for first, cells in enumerate(self._rows):
-                if (index := _place(str(column), cells)) is not None:
+                if (index := place_of(str(column), cells)) is not None:
                     rows = rows[first + 1 :]
                     break
             else:
                 return []
         numbers = (
-            _number(cells, index) for cells in rows if not row or _place(row, cells[:1]) == 0
+            _number(cells, index) for cells in rows if not row or place_of(row, cells[:1]) == 0
         )
         return [number for number in numbers if number is not None]
 
@@ -68,7 +73,7 @@ def _words(line: str, names: Collection[str]) -> list[str]:
     return [line] if folded(line) in map(folded, names) else line.removeprefix("#").split()
 
 
-def _place(name: str, cells: list[str]) -> int | None:
+def place_of(name: str, cells: list[str]) -> int | None:
     """An exact match comes first, since t and T may be two columns."""
     if name in cells:
         return cells.index(name)

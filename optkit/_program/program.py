@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from optkit._input import checks
 from optkit._program import folders
 from optkit._program.inputs import TemplateFile, checked_sources, inner_path, outer_path
+from optkit._program.measurements import Measurements
 from optkit._program.placeholders import Template, array_params
 from optkit._program.recipe import Recipe
 from optkit._program.runner import ProgramError, Runner
@@ -49,6 +50,10 @@ class Program:
         Names for plain numbers, in their order. Or for each name where it is found: a regular
         expression with one group, or a dict with ``file``, and ``pattern`` or ``column``. ``row``
         picks a cell, and ``take`` is "last", "first", "min", "max", "mean" or "sum".
+    measurements : str, path-like or dict, optional
+        A CSV file with which the program's output is compared, for `least_squares`. Its first
+        column, such as a time, says where each row was measured. A column such as ``height_std``
+        has standard deviations. A dict has the ``file``, and the ``columns`` to compare.
     n_constraints : int, optional
         How many constraints the program gives, which hold at ≤ 0. They may then follow the
         objectives on a plain line of numbers.
@@ -78,6 +83,7 @@ class Program:
         files: Mapping[str, _Path] | None = None,
         output: _Path | None = None,
         outputs: Sequence[str] | Mapping[str, Any] | None = None,
+        measurements: _Path | Mapping[str, Any] | None = None,
         n_constraints: int | None = None,
         folder: _Path = "runs",
         keep: str = "best",
@@ -97,11 +103,14 @@ class Program:
             output=None if output is None else inner_path("output", output),
             names=names,
             sources=named_sources,
+            measurements=None if measurements is None else Measurements.checked(measurements, here),
             n_constraints=n_constraints,
             folder=outer_path("folder", folder, here),
             keep=checks.choice("keep", keep, ["best", "failed", "all"]),
             max_initial_failures=checks.whole("max_initial_failures", max_initial_failures),
         )
+        if recipe.measurements and (outputs or n_constraints):
+            raise ValueError("measurements cannot be given together with outputs or n_constraints")
         for path in recipe.written:
             if Template("output", path.as_posix(), []).placeholders:
                 raise ValueError(
@@ -130,7 +139,8 @@ class Program:
         -------
         float, list or dict
             Its objective, or a list of them. If it gives constraints, a dict with the lists
-            ``objectives`` and ``constraints``. With `outputs`, a dict of all that were found.
+            ``objectives`` and ``constraints``. With `outputs`, a dict of all that were found. With
+            `measurements`, the array of residuals.
         """
         params = _named(params)
         timeout = None if eval_timeout is None else checks.real("eval_timeout", eval_timeout, 0)
@@ -148,6 +158,8 @@ class Program:
             )
         if self._recipe.keep == "failed" and not outcome.values.has_nan:
             folders.remove_folders([outcome.folder])
+        if outcome.residuals is not None:
+            return outcome.residuals
         if self._recipe.declared:
             return outcome.outputs
         objectives, constraints = outcome.values

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from optkit._program.inputs import TemplateFile
+from optkit._program.measurements import Measurements
 from optkit._program.sources import Source
 
 
@@ -21,6 +22,7 @@ class Recipe:
     output: Path | None
     names: tuple[str, ...]  #: Of the outputs, if they were given as a list.
     sources: dict[str, Source]  #: If they were given as a dict.
+    measurements: Measurements | None
     n_constraints: int | None
     folder: Path
     keep: str

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from optkit._data.results import Outputs, Signs
 from optkit._input import checks
+from optkit._numerics.arrays import Array
 from optkit._program import inputs, launching
 from optkit._program.folders import PARAMS, STDERR, STDOUT, make_folder, mark_failed
 from optkit._program.output import Unreadable, Values, read_values
@@ -38,6 +39,7 @@ class Outcome(NamedTuple):
     outputs: Outputs
     failure: str | None = None  #: Why there are no values.
     details: str = ""  #: For the user, if it failed: its folder, and the end of its output.
+    residuals: Array | None = None  #: Against the measurements, if there are any.
 
 
 class Runner:
@@ -175,13 +177,16 @@ class Runner:
             if place in filled and (folder / place).read_bytes() == filled[place]:
                 raise Lost(f"it left its file {place.as_posix()} unchanged")
         try:
+            if measured := self.recipe.measurements:
+                return Outcome(folder, Values([], []), {}, residuals=measured.residuals(path))
             if self._needed is None:
                 return Outcome(folder, self._values(path), {})
             outputs = self._outputs(folder, path, self._needed)
         except Unreadable as fault:
             label = f"its file {output.as_posix()}" if output else "its output"
             loss = Lost(f"{label} {fault}")
-            if self._needed is None and (names := [*outputs_in(path, ())]):
+            is_plain = self._needed is None and not self.recipe.measurements
+            if is_plain and (names := [*outputs_in(path, ())]):
                 loss.add_note(f"To read its outputs {checks.show(names)}, name one as objective.")
             raise loss from None
         is_whole = all(math.isfinite(outputs.get(name, math.nan)) for name in self._needed)
@@ -206,9 +211,8 @@ class Runner:
         for name in {*self._variables, *left_out}.difference(wanted).union(recipe.sources):
             found.pop(name, None)
         for name, source in recipe.sources.items():
-            if (
-                number := source.read(name, folder / source.file if source.file else path)
-            ) is not None:
+            number = source.read(name, folder / source.file if source.file else path)
+            if number is not None:
                 found[name] = number
         return found
 
