@@ -77,6 +77,8 @@ class ProblemFile:
 
 def lab_keywords(path: Path) -> dict[str, Any]:
     """For a file that has no command: the `method`, and the parameters of its optimizer."""
+    if path.suffix.lower() == ".csv":
+        raise ValueError(f"{path} is a sheet: name its problem file, {path.with_suffix('.toml')}")
     given = read_toml(path)
     if "command" in given:
         raise ValueError(f"{path} has a command, and so is for optkit run")

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from optkit._core.run import Run
 from optkit._core.stages.base import Request
 from optkit._data.cache import keys_of
@@ -17,6 +19,8 @@ RANDOM = "random points"
 MAX_KNOWN = 10
 #: This many known random points in a row mean that none is left with these values.
 MAX_DRAWS = 300
+#: Rows count as one if they agree to these decimals of the ranges, as repairs to one place do.
+DECIMALS = 10
 
 
 class FixedProposer:
@@ -34,13 +38,14 @@ class FixedProposer:
     def requests(self, n: int, fixed: Fixed, out: Array) -> Iterator[Request]:
         """One for each of `n` points, or as many as are new. `out` are the rows still to come."""
         run, n_known = self._run, 0
-        taken = {*keys_of(out), *keys_of(run.record.latest().X)}
+        noisy = run.setup.noisy
+        taken = {*self._keys(out if noisy else np.vstack([out, run.record.latest().X]))}
         while n and n_known < MAX_KNOWN + MAX_DRAWS:
             request = (n_known < MAX_KNOWN and self._from_search(fixed)) or self._random()
             X = fixed.rows_like(request.X)
             part = TOLD if run.space.ranges.is_stray(X)[0] else request.part
             request = replace(request, X=X, part=part, was_asked=False)
-            if (key := keys_of(X)[0]) in taken and not run.setup.noisy:
+            if (key := self._keys(X)[0]) in taken and not (noisy and n_known >= MAX_KNOWN):
                 run.abandon(request)
                 n_known += 1
                 continue
@@ -49,6 +54,9 @@ class FixedProposer:
                 run.context.history.pending.add(run.space.position(X))
             n, n_known = n - 1, 0
             yield request
+
+    def _keys(self, X: Array) -> list[bytes]:
+        return keys_of(self._run.space.declared.position(X).round(DECIMALS) + 0.0)
 
     def _from_search(self, fixed: Fixed) -> Request | None:
         run, searches = self._run, self._run.searching.searches

@@ -32,6 +32,12 @@ def test_no_point_comes_twice_and_the_budget_holds(make):
     assert len(opt.tell(X, X[:, 1]).ask(3, fixed={0: 2})) == 1
 
 
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_batch_is_not_repaired_to_one_point(make, noisy):
+    opt = make(bounds=[(0, 1)] * 2, constraints="x0 ** 2 + x1 ** 2 <= 1", noisy=noisy)
+    assert np.diff(np.sort(opt.ask(4, fixed={0: 0.9})[:, 1])).min() > 1e-10
+
+
 @pytest.mark.parametrize("method", [optkit.Auto, optkit.Bayesian])
 def test_the_model_learns_across_conditions(method):
     """The best setting follows the air, and no condition comes twice."""
