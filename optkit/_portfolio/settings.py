@@ -6,7 +6,7 @@ import numpy as np
 
 from optkit._searches.base import Context
 from optkit._searches.bayesian.search import MAX_DIM as MAX_BAYESIAN_DIM
-from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM
+from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM, movable
 
 #: A run of unknown length is planned as one of this many evaluations, or of twice those it has had.
 LEAST_HORIZON = 60
@@ -20,6 +20,7 @@ class Settings:
     def __init__(self, context: Context) -> None:
         self._context, domain = context, context.domain
         dim, reals = domain.dim, len(domain.continuous_variables())
+        moved = int(movable(domain).sum())  # By the trust region.
         budget = context.budget or math.inf
 
         # The budget. An unknown one is never ample at first, since the run may end at any time.
@@ -35,7 +36,7 @@ class Settings:
         self.bayesian_limit = min(max(300, 20 * dim), 250_000 // dim)  # It bounds its time.
         self.bayesian_end = self.bayesian_limit if is_wanted else 0
         self.bayesian_lead = max(100, dim**2 / 2)  # Then a quadratic can refine the best point.
-        has_quick_rivals = domain.continuous.all() and not context.noisy
+        has_quick_rivals = moved == dim and not context.noisy
         self.bayesian_patience = max(8 if has_quick_rivals else 60, dim**2 / 10)
         # `Bayesian` hands over once the digits that remain are below the model's resolution.
         self.handover = min(30 * dim, self.bayesian_limit)
@@ -47,19 +48,19 @@ class Settings:
         self.axes_patience = max(2 * self.sweep, 0.15 * budget)
 
         # The trust region.
-        self.stencil = 2 * reals + 1  # The points of its first model.
+        self.stencil = 2 * moved + 1  # The points of its first model.
         # After those a step takes one evaluation, so they may have twice the usual share of the
         # run. In many variables it needs ever more steps to catch up with the Gaussian process.
         self.trust_region_cost = self.stencil / 2 * min(max(1, self.stencil / 30), 5)
         # Unless there is a start, that process first finds it a better basin.
         has_rival = self.is_boxed or not self.can_pay_for(self.trust_region_cost, 0)
         self.trust_region_delay = 7 * dim if is_wanted and has_rival else 0
-        self.trust_region_patience = reals + 5
-        self.local_patience = 3 * (reals + 5)  # A start suggests that the minimum there is wanted.
-        self.refine_after = 20 * (reals + 1)  # A best point that has stood this long is refined.
-        self.final_refinement = min(0.1 * budget, 8 * (reals + 1))  # At the end of the budget.
+        self.trust_region_patience = moved + 5
+        self.local_patience = 3 * (moved + 5)  # A start suggests that the minimum there is wanted.
+        self.refine_after = 20 * (moved + 1)  # A best point that has stood this long is refined.
+        self.final_refinement = min(0.1 * budget, 8 * (moved + 1))  # At the end of the budget.
         # Its fits take a few seconds in all, or less on a large budget, where BFGS can take over.
-        size, is_large = max(reals, 1), budget >= self.large_budget
+        size, is_large = max(moved, 1), budget >= self.large_budget
         self.trust_region_fits = min(700, 9000 // size) if is_large else min(3000, 3e6 // size**2)
 
         # BFGS.

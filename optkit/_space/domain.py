@@ -22,6 +22,9 @@ SAME_VALUE = 1e-14
 #: An integer has settled once its step spans so many standard deviations. Most samples then round
 #: to one value.
 SETTLED_STDS = 3
+#: With this many values in its range, a local search moves an integer as if it were real. With 8 to
+#: 32, that was measured as better on quadratics but worse in a curved valley.
+FINE_VALUES = 100
 
 
 def same(a: float, b: float) -> bool:
@@ -94,6 +97,16 @@ class Domain:
     def continuous(self) -> Mask:
         """Which variables a small change has an effect on, wherever they are active."""
         return ~self.integer & np.isinf(self.n_values)
+
+    @cached_property
+    def fine(self) -> Mask:
+        """Which variables are continuous, or nearly so, by the number of their ordered values."""
+        return (self.n_values >= FINE_VALUES) & (self.grid <= 1 / FINE_VALUES) & ~self.categorical
+
+    @cached_property
+    def resolution(self) -> Array:
+        """The least change that has an effect. A logarithmic integer's is that at its upper end."""
+        return np.where(self.integer, self.grid, 1 / (self.n_values * np.log1p(self.n_values)))
 
     @cached_property
     def is_discrete(self) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import optkit
 from optkit._optimizers.registry import OPTIMIZERS
@@ -67,6 +67,7 @@ VARIABLES = {
     "pinned": Variable(optkit.Real(2.5, 2.5), [2.5], fits_bounds=True),
     "binary": integer(0, 1),
     "integer": integer(-3, 20),
+    "fine integer": integer(0, 400),
     "log": Variable(optkit.Real(1e-6, 10, log=True), None, 1e-6, 10),
     "step": Variable(optkit.Real(0, 2, step=0.1), [tenths / 10 for tenths in range(21)]),
     "log integer": Variable(optkit.Integer(1, 300, log=True), [*range(1, 301)]),
@@ -142,6 +143,7 @@ class Case:
     failing: str = feature("nowhere", "nowhere", "nowhere", *FAILING)
     failure: str = feature("nan", "inf", "raise")
     constraints: tuple = drawn(st.just(()) | several(CONSTRAINTS, max_size=2, unique=True))
+    as_matrix: bool = feature(False, True)  #: Whether the plane is a `LinearConstraint`.
     known: str | None = feature(None, None, None, *KNOWN)
     #: The function returns a dict, and an output stands in for the first constraint.
     has_outputs: bool = feature(False, False, True)
@@ -159,6 +161,8 @@ class Case:
         is_numeric = not {first, last} & {"category", "pinned"} and len(self.variables) > 1
         if self.conditional or not is_numeric or (self.known == "equality" and first != "real"):
             self.known = None
+        is_linear = not {*self.variables} & {"far", "pinned", "category", "open"}
+        self.as_matrix &= is_linear and not self.conditional and "plane" in self.constraints
         if "open" in self.variables and self.start is None:
             self.start = 0.6
         if self.has_front:
@@ -196,7 +200,9 @@ class Case:
 
     def fit_keywords(self):
         constraints = [
-            NonlinearConstraint(
+            self._plane()
+            if name == "plane" and self.as_matrix
+            else NonlinearConstraint(
                 lambda point, name=name: CONSTRAINTS[name](self.positions(point)),
                 0 if name == "equality" else -np.inf,
                 0,
@@ -267,6 +273,11 @@ class Case:
 
     def is_feasible(self, point):
         return all(value <= 1e-6 for value in self.constraint_row(point))
+
+    def _plane(self):
+        low, high = np.array([(kind.at(0), kind.at(1)) for kind in self.kinds.values()]).T
+        factors = 1 / (high - low) / len(low)
+        return LinearConstraint(factors, lb=0.45 + factors @ low)
 
     def _declared(self, name):
         declared = self.kinds[name].declared

@@ -73,7 +73,8 @@ def the_budget_is_used_up_unless_something_else_ends_the_run(case, calls, result
     if not case.limit and "keep_feasible" not in case.constraints:
         is_exhausted = len({call.key for call in calls}) == size(case)
         is_cut_down = case.known and (case.known == "equality" or size(case) < math.inf)
-        assert len(calls) == case.budget or is_exhausted or is_cut_down
+        is_guided = case.has_front and case.as_matrix and size(case) < math.inf
+        assert len(calls) == case.budget or is_exhausted or is_cut_down or is_guided
 
 
 def size(case):

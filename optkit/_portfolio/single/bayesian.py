@@ -4,6 +4,7 @@ from optkit._numerics.arrays import Array
 from optkit._portfolio.single.part import SearchPart, is_numeric
 from optkit._portfolio.single.steps import Steps
 from optkit._searches.bayesian.search import BayesianSearch, central_start
+from optkit._searches.local.trust_region import movable
 
 #: What a model is taken to have earned with each evaluation of a run that is restored.
 USUAL_SKILL = 0.5
@@ -16,7 +17,7 @@ class BayesianPart(SearchPart[BayesianSearch]):
 
     def goes_first(self) -> bool:
         """On reals alone the axes do, which solve a separable quadratic in 2 D + 2 evaluations."""
-        return not self.domain.continuous.all()
+        return not movable(self.domain).all()
 
     def build(self) -> BayesianSearch:
         progress = self.progress

@@ -21,7 +21,7 @@ from optkit._searches.local.stencils import (
     best_descent,
     find_stencils,
 )
-from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM, TrustRegion
+from optkit._searches.local.trust_region import MAX_DIM, MAX_SINGLE_DIM, TrustRegion, movable
 
 if TYPE_CHECKING:
     from optkit._portfolio.scheduler import Scheduler
@@ -113,17 +113,19 @@ class TrustRegionPart(SearchPart[TrustRegion]):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        dim = len(context.domain.continuous_variables())
+        dim = int(movable(context.domain).sum())
         can_shrink = bool(context.first_step(1.0).min() > LEAST_FIRST_STEP)
         return is_numeric(context) and 0 < dim <= MAX_SINGLE_DIM and can_shrink
 
     def goes_first(self) -> bool:
-        return self._has_x0 and bool(self.domain.continuous.all())
+        return self._has_x0 and bool(movable(self.domain).all())
 
     def build(self) -> TrustRegion:
         progress, known = self.progress, self.context.history.rows()
         value = progress.value if progress.start_is_known else math.nan
-        search = TrustRegion(self.context, progress.take_start(), np.array([value]))
+        search = TrustRegion(
+            self.context, progress.take_start(), np.array([value]), moves_integers=True
+        )
         known = known.take(~are_differences(known))
         search.begin_from(known.points, known.outputs)
         if self._is_restored and not self._has_begun:
@@ -148,7 +150,7 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         if self._has_begun and not (self._is_final or progress.n_stalled >= settings.refine_after):
             return False
         has_start = progress.x0_is_due or progress.value < math.inf
-        has_reals = len(self.domain.continuous_variables(progress.point)) > 0
+        has_reals = bool((movable(self.domain) & self.domain.active(progress.point[None])).any())
         return has_start and has_reals and self._can_begin
 
     def patience(self) -> float:
@@ -178,7 +180,8 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         steps, self._is_restored = Steps.of(points, values), True
         for gain in steps.gains[steps.is_local & (steps.numbers >= self._delay)].tolist():
             self.weigh(1 - RESTORED_CREDIT * (gain > 0), gain)
-        self._has_begun = bool(self.domain.n_integer) and len(values) > self.settings.sweep
+        has_integers = bool((self.domain.integer & ~movable(self.domain)).any())
+        self._has_begun = has_integers and len(values) > self.settings.sweep
 
     @property
     def _can_begin(self) -> bool:

@@ -12,6 +12,7 @@ import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optkit._models.local import MAX_POINTS, LocalModel, n_fitted
 from optkit._numerics import trust_region
@@ -22,7 +23,7 @@ from optkit._numerics.threads import run_quietly
 from optkit._searches.base import Batch, Context, Sequential
 from optkit._searches.local.neighbourhood import Neighbourhood, is_valid
 from optkit._searches.stops import Stop
-from optkit._space.domain import FAR, TINY
+from optkit._space.domain import FAR, TINY, Domain
 
 #: The most variables with a model for each of several outputs, and with one. A step takes time D³.
 MAX_DIM, MAX_SINGLE_DIM = 30, 150
@@ -80,6 +81,8 @@ class TrialStep(NamedTuple):
 class TrustRegion(Sequential):
     """One descent, in the continuous variables that are active at its start.
 
+    It may also move fine integers, each until the region is narrower than its step.
+
     Unless it has been given enough points, it first takes two along each axis. Where several
     points are wanted at once, it adds steps for other radii, and points around the first step.
     """
@@ -88,16 +91,19 @@ class TrustRegion(Sequential):
     #: A batch has a further step for each of these multiples of the radius that it has room for.
     other_radii: ClassVar[tuple[float, ...]] = (2.5, 0.4, 6.0, 0.15)
 
-    def __init__(self, context: Context, start: Array, outputs: Array) -> None:
+    def __init__(
+        self, context: Context, start: Array, outputs: Array, *, moves_integers: bool = False
+    ) -> None:
         """If the `outputs` are all NaN, the start is evaluated first."""
         super().__init__(context)
         self.point, self.outputs = start, outputs
         self.ratio = math.nan  #: Of the latest batch; NaN if it had no step.
-        self.variables = variables = self.domain.continuous_variables(start)
-        self._lower, self._upper = self.domain.lower[variables], self.domain.upper[variables]
-        radii = np.where(np.isclose(self._upper - self._lower, 1), BOXED_RADIUS, OPEN_RADIUS)
-        self.region = Region(radii if context.step is None else context.step[variables])
-        self.known = Neighbourhood(self.region, len(outputs))
+        domain = self.domain
+        radii = np.where(np.isclose(domain.upper - domain.lower, 1), BOXED_RADIUS, OPEN_RADIUS)
+        radii = np.maximum(radii if context.step is None else context.step, domain.resolution)
+        is_moved = movable(domain) if moves_integers else domain.continuous
+        variables = np.flatnonzero(is_moved & domain.active(start[None])[0])
+        self._begin_region(variables, radii[variables])
         self._trials: list[TrialStep] = []  #: Those that are out, or else the next one.
         self._geometry_step: Array | None = None
         self.width = 1  #: The points that the caller wants at once.
@@ -105,7 +111,6 @@ class TrustRegion(Sequential):
         self._was_wild = False  #: Whether the latest batch had a wild change.
         self._has_new_geometry = False  #: Whether the last points included more than a step.
         self._is_interior = False  #: Whether the last step went to the model's own minimum.
-        self.remember(start[None], outputs[None])
 
     @property
     def value(self) -> float:
@@ -162,7 +167,7 @@ class TrustRegion(Sequential):
         steps = self._stencil() if model is None else run_quietly(self._batch, model)
         points = np.tile(self.point, (len(steps), 1))
         points[:, self.variables] += steps
-        return self.domain.clip(points)
+        return self.domain.snap(points) if self._has_grid else self.domain.clip(points)
 
     def update(self, points: Array, values: Array) -> None:
         self.review(points, values[:, None])
@@ -195,7 +200,12 @@ class TrustRegion(Sequential):
     def solve(self, model: LocalModel, axes: Array) -> TrialStep:
         """The model's best step inside the bounds and the region with these axes."""
         gradient, hessian = axes.dot(model.gradients[0]), axes.dot(model.hessians[0]).dot(axes.T)
-        changes = model.changes(step := self.minimize_within(axes, gradient, hessian).dot(axes))
+        step = self.minimize_within(axes, gradient, hessian).dot(axes)
+        if self._has_grid:
+            point = self.point.copy()
+            point[self.variables] += step
+            step = self.domain.snap(point)[self.variables] - self._x
+        changes = model.changes(step)
         return TrialStep(step, self.region.length(step), -float(changes[0]), self.outputs + changes)
 
     def minimize_within(self, axes: Array, gradient: Array, hessian: Array) -> Array:
@@ -216,6 +226,24 @@ class TrustRegion(Sequential):
     @property
     def _x(self) -> Array:
         return self.point[self.variables]
+
+    def _begin_region(self, variables: NDArray[np.intp], radii: Array) -> None:
+        domain, self.variables, self.region = self.domain, variables, Region(radii)
+        self._lower, self._upper = domain.lowest[variables], domain.highest[variables]
+        self._has_grid = bool(domain.integer[variables].any())
+        self.known = Neighbourhood(self.region, len(self.outputs))
+        self.remember(self.point[None], self.outputs[None])
+
+    def _drop_settled_integers(self) -> bool:
+        """Go on without those whose step is beyond the region. False if there are none."""
+        reach = np.linalg.norm(self.region.axes, axis=0)
+        if (is_kept := reach >= self.domain.resolution[self.variables]).all():
+            return False
+        if is_kept.any():
+            self._begin_region(self.variables[is_kept], reach[is_kept])
+        else:
+            self.stop = Stop.SHRUNK if self._is_interior else Stop.STAGNATED
+        return True
 
     def _stencil(self) -> Array:
         """A step each way along each axis, or where a bound is in the way, two the other way."""
@@ -346,6 +374,8 @@ class TrustRegion(Sequential):
     def _choose_step(self, model: LocalModel) -> None:
         """Where the model sees no gain, that is checked on a smaller region."""
         for _ in range(MAX_TRIES):
+            if self._drop_settled_integers():
+                return
             if not TINY < (size := self.region.size) < FAR:
                 collapse = Stop.SHRUNK if self._is_interior else Stop.STAGNATED
                 self.stop = Stop.DIVERGED if size > 1 else collapse
@@ -359,6 +389,11 @@ class TrustRegion(Sequential):
                 return
             model = refitted
         self.stop = Stop.NO_GAIN if model.spans[0] else Stop.NO_GRADIENT
+
+
+def movable(domain: Domain) -> Mask:
+    """The variables of a search that moves integers: the fine ones, unless they are too many."""
+    return domain.fine if domain.fine.sum() <= MAX_SINGLE_DIM else domain.continuous
 
 
 def _base_of_last_stencil(points: Array, size: int) -> int | None:
