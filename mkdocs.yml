@@ -12,6 +12,7 @@ nav:
       - Tuning a model: tutorials/tuning.md
       - A slow simulator: tutorials/simulator.md
       - Experiments in a spreadsheet: tutorials/lab.md
+      - Calibrating an ODE model: tutorials/calibration.md
       - Reproducing a paper: tutorials/paper.md
   - Guide:
       - Choosing a method: choosing.md
@@ -20,6 +21,7 @@ nav:
       - Constraints: constraints.md
       - Noise: noise.md
       - Several objectives: objectives.md
+      - Fitting a model to data: least-squares.md
       - Parallel and long runs: parallel.md
       - Outside programs: programs.md
       - Experiments by hand: experiments.md

@@ -92,7 +92,7 @@ def least_squares(
     ...     lambda x: x[0] * np.exp(-x[1] * t) - y, [1, 1], max_evals=60, rng=0
     ... )
     >>> fit.x.round(2), fit.stderr.round(2)
-    (array([3.06, 0.52]), array([0.09, 0.03]))
+    (array([3.07, 0.52]), array([0.1 , 0.03]))
     """
     given: dict[str, Any] = dict(keywords)
     ignored: dict[str, Any] = {"gtol": gtol, "diff_step": diff_step, "tr_solver": tr_solver}

@@ -14,6 +14,7 @@ from benchmarks.studies import (
     practical,
     resuming,
     speed,
+    squares,
     tuning,
     workers,
 )
@@ -22,6 +23,8 @@ STUDIES = {
     "tuning": tuning.surrogates,
     "estimators": tuning.estimators,
     "cutest": cutest.profiles,
+    "least-squares": squares.compare,
+    "error-bars": squares.coverage,
     "ma-bbob": ma_bbob.scores,
     "sweep": ma_bbob.sweep,
     "sweep-peers": ma_bbob.sweep_peers,

@@ -2,7 +2,7 @@
 
 Each output is a Taylor series whose coefficients are unknown: a Gaussian process with the kernel
 
-    k(s, t) = s·t + b (s·t)² + b² (s·t)³
+    k(s, t) = s·t + b (s·t)² + b² (s·t)³ / 2
 
 for steps s and t from the centre. The terms beyond the third count as noise, so that far points
 inform the model only where near ones do not. With D points it is the plane through them, and each
@@ -24,10 +24,11 @@ from optkit._numerics.arrays import Array
 
 #: Added to the diagonal of the correlation matrix, which rounding would leave indefinite.
 NUGGET = 1e-13
-C3, C4 = 0.5, 0.25
+#: The weights of the cubic term and of the remainder. Less caution than 1 gives longer steps.
+CUBIC, REMAINDER = 0.5, 0.25
 #: One round of tuning may change the bend or the noise by this factor.
 TUNING_FACTOR = 4.0
-#: The prior deviation of the bend's logarithm from 0, and the evidence that noise must have.
+#: The prior deviation of the bend's logarithm from 0, and the log-likelihood that noise must gain.
 BEND_DEVIATION, NOISE_EVIDENCE = 3.0, 6.0
 #: Noise is first tried at these shares of the change to the nearest point.
 NOISE_GUESSES = (0.3, 0.01)
@@ -56,11 +57,11 @@ class Series(NamedTuple):
     def change(self, step: Array) -> Array:
         products = self.steps.dot(step)
         bent = self.bend * products
-        return step.dot(self.slopes) + (products * bent * (1 + C3 * bent)).dot(self.weights)
+        return step.dot(self.slopes) + (products * bent * (1 + CUBIC * bent)).dot(self.weights)
 
     def slopes_at(self, step: Array) -> Array:
         bent = self.bend * self.steps.dot(step)
-        return self.slopes + (self.steps.T * (bent * (2 + 3 * C3 * bent))).dot(self.weights)
+        return self.slopes + (self.steps.T * (bent * (2 + 3 * CUBIC * bent))).dot(self.weights)
 
 
 class _Fit(NamedTuple):
@@ -112,8 +113,8 @@ class ResidualModel:
     def _fit(self, smoothness: Smoothness) -> _Fit:
         (bend, noise), products = smoothness, self._products
         bent, count = bend * products, len(products)
-        kernel = products * (1 + bent * (1 + C3 * bent)) + noise**2
-        remainders = C4 * products.diagonal() * bent.diagonal() ** 3
+        kernel = products * (1 + bent * (1 + CUBIC * bent)) + noise**2
+        remainders = REMAINDER * products.diagonal() * bent.diagonal() ** 3
         kernel.flat[:: count + 1] += (
             remainders + self._wildness + (noise * self._noise_factors) ** 2
         )

@@ -38,8 +38,8 @@ PARTS: tuple[type[Part], ...] = (
 #: Those of `Auto` for residuals, where Gauss-Newton steps replace the other local searches.
 SQUARES_PARTS: tuple[type[Part], ...] = (
     ErrorBarsPart,
-    GaussNewtonPart,
     RestartsPart,
+    GaussNewtonPart,
     CMAPart,
     NoisyPart,
     CategoriesPart,

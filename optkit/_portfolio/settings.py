@@ -75,6 +75,7 @@ class Settings:
 
         # Residuals.
         self.squares_window = 2 * (reals + 1) + 4  # A descent is judged by this many evaluations.
+        self.middle_delay = 2 * (reals + 1)  # The descent from the start has shown its worth.
         self.squares_refinement = min(0.2 * budget, 5 * (reals + 1))  # At the end of the budget.
         # The differences for the error bars are central, or forward, or left out.
         self.error_bar_sides = min(2, (budget + 1) // (8 * reals + 8)) if context.budget else 2

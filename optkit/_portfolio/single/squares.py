@@ -11,7 +11,7 @@ from optkit._searches.base import Context
 from optkit._searches.squares.coordinates import Coordinates
 from optkit._searches.squares.descent import MAX_DIM, Descent
 from optkit._searches.squares.differences import Differences
-from optkit._searches.squares.restarts import next_starts
+from optkit._searches.squares.restarts import middle, next_starts
 from optkit._searches.squares.samples import samples_at
 
 if TYPE_CHECKING:
@@ -19,9 +19,12 @@ if TYPE_CHECKING:
 
 #: A descent is *slow* once a window of its steps has lowered the cost by less than this share.
 SLOW_GAIN = 0.1
-OPENING, SCOUTS = 0, 0.01
 #: A restart is given up if this many windows like its last would not reach the best cost.
 WINDOWS_TO_CATCH_UP = 5
+#: A restart begins at the best of this many random points for each variable.
+CANDIDATES = 0.4
+#: The descent from the middle of the ranges leads if it begins within this factor of the best cost.
+PROMISING = 4.0
 #: The shares of a slow descent and of the restarts, against 1 for CMA-ES.
 SLOW_SHARE, RESTARTS_SHARE = 2.0, 8.0
 #: A point of another part must be better by this share to be worth a new descent.
@@ -80,17 +83,8 @@ class GaussNewtonPart(SquaresPart[Descent]):
             start = best.point
             if not samples_at(self.context, start[None])[0]:
                 start = Coordinates(self.domain, start).nudged(NUDGE)
-        if OPENING and is_due and self.settings.is_boxed:
-            return Descent(
-                self.context,
-                np.vstack(
-                    [
-                        start,
-                        self.domain.centre,
-                        *next_starts(self.context, start, 0, 9)[: OPENING - 1],
-                    ]
-                ),
-            )
+        elif not (is_due or self.progress.n_evals):
+            start = middle(self.context)
         return Descent(self.context, start[None])
 
     def opened(self) -> Descent:
@@ -136,7 +130,9 @@ class RestartsPart(SquaresPart[Restart]):
 
     def build(self) -> Restart:
         self._count += 1
-        best, count = self.best_known().point, math.ceil(SCOUTS * self.domain.dim)
+        if self._count == 1 and self._tries_middle:
+            return Restart(self.context, middle(self.context)[None])
+        best, count = self.best_known().point, math.ceil(CANDIDATES * self.domain.dim)
         return Restart(self.context, next_starts(self.context, best, self._count - 1, count))
 
     def opened(self) -> Restart:
@@ -146,7 +142,18 @@ class RestartsPart(SquaresPart[Restart]):
         return super().opened()
 
     def leads(self) -> bool:
-        return False
+        """One evaluation shows whether the user's start was a worse guess than none."""
+        if not self._tries_middle or self._count > 1:
+            return False
+        if (search := self.search) is None:
+            return self.progress.n_evals >= self.settings.middle_delay
+        if search.stop or (not search.is_waiting and self._is_futile(search)):
+            return False
+        return search.centre is None or search.centre.cost < PROMISING * self.best_known().cost
+
+    @property
+    def _tries_middle(self) -> bool:
+        return self.settings.is_boxed and self.progress.has_x0 and self.context.step is None
 
     def share(self) -> float:
         return RESTARTS_SHARE
@@ -167,10 +174,8 @@ class ErrorBarsPart(SquaresPart[Differences]):
     name = Differences.name
 
     def build(self) -> Differences:
-        surrogate = descent.surrogate if (descent := self._descending.search) else None
-        spacing = surrogate.model.smoothness.spacing if surrogate else 0.0
         sides = self.settings.error_bar_sides if self.n_left >= self._price else 1
-        return Differences(self.context, self.best_known().point, int(sides), spacing)
+        return Differences(self.context, self.best_known().point, int(sides), self._spacing)
 
     def opened(self) -> Differences:
         if self.search and self.search.stop:
@@ -189,13 +194,18 @@ class ErrorBarsPart(SquaresPart[Differences]):
         if self.search is None:
             return True
         coordinates = Coordinates(self.domain, self.search.point)
-        is_near = np.abs(coordinates.of(best.point)).max() < max(
-            ERROR_BAR_REACH, 2 * self.search.spacing
-        )
+        reach = max(ERROR_BAR_REACH, 2 * min(self.search.spacing, self._spacing))
+        is_near = max(np.abs(coordinates.of(best.point)).max(), self.search.spacing) < reach
         return not (is_near and coordinates.cover(best.point[None])[0])
 
     def leads(self) -> bool:
         return True
+
+    @property
+    def _spacing(self) -> float:
+        """The one that suits the noise, as the latest descent has seen it."""
+        surrogate = descent.surrogate if (descent := self._descending.search) else None
+        return surrogate.model.smoothness.spacing if surrogate else 0.0
 
     @property
     def _price(self) -> float:

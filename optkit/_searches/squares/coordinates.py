@@ -26,12 +26,13 @@ class Coordinates:
         self._domain, self._start = domain, start
         self.variables = variables = domain.continuous_variables(start)
         decades, sizes = Decades(domain), np.abs(start)
-        self._is_log = decades.is_positive[variables]
+        self.is_log = decades.is_positive[variables]
         is_boxed = np.isclose(domain.upper - domain.lower, 1)
         is_relative = (~is_boxed | decades.is_small(start)) & (sizes > NEARLY_ZERO)
         units = np.where(is_relative, sizes, np.where(is_boxed, BOXED_UNIT, OPEN_UNIT))
-        self._units = np.where(self._is_log, LOGARITHMIC_UNIT, units[variables])
-        stretch = np.where(self._is_log, start[variables], 1.0)
+        self._units = np.where(self.is_log, LOGARITHMIC_UNIT, units[variables])
+        self.is_relative = is_relative[variables]
+        stretch = np.where(self.is_log, start[variables], 1.0)
         if step is not None:
             self._units = step[variables] / stretch
         self.widest_unit = float((self._units * stretch).max(initial=0))  #: In ranges.
@@ -44,7 +45,7 @@ class Coordinates:
     def points(self, coordinates: Array) -> Array:
         values = coordinates * self._units + self._origin
         with np.errstate(over="ignore"):
-            values[:, self._is_log] = np.exp(values[:, self._is_log])
+            values[:, self.is_log] = np.exp(values[:, self.is_log])
         domain, variables = self._domain, self.variables
         values = np.where(coordinates <= self.lower, domain.lower[variables], values)
         values = np.where(coordinates >= self.upper, domain.upper[variables], values)
@@ -71,5 +72,5 @@ class Coordinates:
 
     def _warp(self, points: Array) -> Array:
         values = points[..., self.variables]
-        values[..., self._is_log] = np.log(values[..., self._is_log])
+        values[..., self.is_log] = np.log(values[..., self.is_log])
         return values

@@ -6,10 +6,14 @@ from optkit._numerics.arrays import Array
 from optkit._searches.base import Context
 from optkit._searches.squares.coordinates import Coordinates
 
-#: The deviations of the moves from the best point, in the units of `Coordinates`, and the shares
-#: of the variables that are drawn anew. Restarts take these pairs in turn.
-MOVES = ((0.3, 1.0), (1.0, 0.0))
-CENTRE = 0.4
+#: Restarts take these in turn: the share of each range, around its middle, that a start is drawn
+#: from, or 0 for a move from the best point. Near their bounds, parameters tend to lose all effect.
+SPREADS = (0.4, 0.0, 0.4, 0.0, 1.0, 0.0)
+#: The deviation of that move, in the units of `Coordinates`.
+MOVE = 1.0
+#: A variable that is measured by its size is drawn as a multiple of its start. This is the
+#: deviation of the factor's logarithm, for a spread of 1.
+LOG_DEVIATION = 3.0
 #: An integer moves by up to this, in ranges. Short steps are the most likely.
 LONGEST_STEP = 0.3
 #: Tries to find another value for a discrete variable.
@@ -17,22 +21,36 @@ MAX_DRAWS = 10
 
 
 def next_starts(context: Context, best: Array, number: int, count: int) -> Array:
-    return np.array([next_start(context, best, number) for _ in range(count)])
-
-
-def next_start(context: Context, best: Array, number: int) -> Array:
-    """The start of the restart with this number."""
-    domain, rng = context.domain, context.rng
-    if not domain.continuous.all():
+    """`count` candidates for the restart with this number. Every other one changes an integer."""
+    if not context.domain.continuous.all():
         number, is_odd = divmod(number, 2)
         if not is_odd:
-            return _neighbour(context, best)
-    deviation, share = MOVES[number % len(MOVES)]
-    drawn = context.draw_starts(1)[0]
-    drawn = domain.centre + CENTRE * (drawn - domain.centre)
-    start = np.where(rng.random(domain.dim) < share, drawn, best)
-    coordinates = Coordinates(domain, domain.snap(start))
-    return coordinates.points(rng.normal(0, deviation, (1, len(coordinates.variables))))[0]
+            return _neighbour(context, best)[None]
+    if spread := SPREADS[number % len(SPREADS)]:
+        return np.array([_drawn(context, point, spread) for point in context.draw_starts(count)])
+    coordinates = Coordinates(context.domain, best)
+    return coordinates.points(context.rng.normal(0, MOVE, (count, len(coordinates.variables))))
+
+
+def middle(context: Context) -> Array:
+    """That of the ranges, on each variable's own scale."""
+    return _drawn(context, context.domain.centre, 0.0)
+
+
+def _drawn(context: Context, drawn: Array, spread: float) -> Array:
+    """A point with the discrete variables of `drawn`, and the others nearer to the middle."""
+    domain, rng = context.domain, context.rng
+    start = domain.centre if context.x0 is None else context.x0
+    coordinates = Coordinates(domain, domain.snap(np.where(domain.continuous, start, drawn)))
+    central = coordinates.of(domain.centre + spread * (drawn - domain.centre))
+    low, high = (
+        np.where(coordinates.is_log, side, 0) for side in (coordinates.lower, coordinates.upper)
+    )
+    by_decades = low + (high - low) * (0.5 + spread * (rng.random(len(low)) - 0.5))
+    factors = np.exp(rng.normal(0, spread * LOG_DEVIATION, len(low)))
+    by_size = np.sign(start[coordinates.variables]) * (factors - 1)
+    moves = np.select([coordinates.is_log, coordinates.is_relative], [by_decades, by_size], central)
+    return coordinates.points(moves[None])[0]
 
 
 def _neighbour(context: Context, best: Array) -> Array:
