@@ -12,6 +12,7 @@ from optkit._watch.facts import facts
 from optkit._watch.importance import MAX_POINTS, MIN_EXPLAINED, Importance, importances
 from optkit._watch.listings import Listing, answer_listings, failure_listing, front_listing
 from optkit._watch.report import figures
+from optkit._watch.report.fit import fit_parts
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
 from optkit._watch.wording import counted
@@ -32,6 +33,8 @@ def run_sections(summary: Summary) -> Iterator[str]:
     yield _section("Summary", _facts(summary), *map(_listing, answer_listings(summary)))
     if front := front_listing(summary):
         yield _front(summary, front)
+    if fit := [*fit_parts(summary)]:
+        yield _section("Fit", *fit)
     if not run.has_failed.all():
         judged = importances(run)
         yield _convergence(summary)
