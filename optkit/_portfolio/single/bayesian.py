@@ -34,9 +34,12 @@ class BayesianPart(SearchPart[BayesianSearch]):
         return self.settings.is_boxed or self._is_alone
 
     def leads(self) -> bool:
+        """A few failures prove little at first, so it leads until the trust region is due."""
         is_local = self.context.step is not None  # The user has asked for steps of this size.
-        is_early = self.progress.n_evals < self.settings.bayesian_lead
-        return is_early and super().leads() and (self._is_alone or not is_local)
+        n_evals, settings = self.progress.n_evals, self.settings
+        is_due = n_evals < settings.trust_region_delay and not settings.is_ample
+        has_earned = n_evals < settings.bayesian_lead and super().leads()
+        return (is_due or has_earned) and (self._is_alone or not is_local)
 
     def patience(self) -> float:
         return self.settings.bayesian_patience
