@@ -156,6 +156,15 @@ def test_parameters_that_span_decades(bounds):
     assert fit.stderr / units == pytest.approx(EXACT.stderr, rel=1e-3)
 
 
+@pytest.mark.parametrize("jitter", [0, 1e-4])
+def test_a_parameter_that_ends_near_zero_has_its_error_bar(jitter):
+    def shifted(x):
+        noise = np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, len(T))
+        return decay(x + np.array([0, 0, EXACT.x[2]])) + jitter * noise
+
+    assert fitted(shifted, max_evals=100).stderr == pytest.approx(EXACT.stderr, rel=0.05)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_restarts_leave_a_local_minimum(seed):
     def wave(x):

@@ -5,6 +5,7 @@ place in the checkpoint. So it stays as small as that memory, however long the r
 """
 
 import contextlib
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from optkit._checkpoint.format import MAX_RESIDUALS_IN_LINE, Contents
 from optkit._data.residuals import KeptResiduals
 from optkit._data.results import Evaluation
+
+logger = logging.getLogger("optkit")
 
 
 class ResidualFolder:
@@ -39,8 +42,11 @@ class ResidualFolder:
         number, self._count = self._count, self._count + 1
         if evaluation.residuals is None or len(evaluation.residuals) <= MAX_RESIDUALS_IN_LINE:
             return
-        self._path.mkdir(exist_ok=True)
-        np.save(self._path / f"{number}.npy", evaluation.residuals)
+        try:
+            self._path.mkdir(exist_ok=True)
+            np.save(self._path / f"{number}.npy", evaluation.residuals)
+        except OSError as error:  # The line with the cost may still find room.
+            logger.warning("Residuals cannot be written to %s: %s", self._path, error)
         new = [(number, evaluation, part)]
         if self._kept is None:
             self._kept, stored = KeptResiduals(dim), self._contents

@@ -8,7 +8,7 @@ from optkit._core.run import Run
 from optkit._data.residuals import ERROR_BARS
 from optkit._models.residuals import ResidualModel, Smoothness
 from optkit._numerics.arrays import Array, Mask
-from optkit._searches.squares.coordinates import Coordinates
+from optkit._searches.squares.coordinates import Coordinates, sizes_at
 from optkit._searches.squares.surrogate import MODEL_POWER, nearest_rows, sensitivities_of
 
 #: Closer points than this show more rounding than slope. In the units of `Coordinates`.
@@ -44,7 +44,8 @@ def linearize(run: Run) -> Linearization | None:
     if not len(rows) or np.isnan(x).any():
         return None
     points = space.domain.snap(space.encode(np.vstack([table.X, x])))
-    coordinates = Coordinates(space.domain, points[-1], run.context.step)
+    sizes = sizes_at(run.context, points[-1], points[:-1], table.values)
+    coordinates = Coordinates(space.domain, points[-1], run.context.step, sizes)
     if not len(rows := rows[coordinates.cover(points[rows])]):
         return None
     moves, dim = coordinates.of(points[rows]), len(coordinates.variables)

@@ -110,8 +110,10 @@ class ProgramObjective(Objective):
 
     def describe(self) -> dict[str, Any]:
         recipe = self.fun.runner.recipe
-        measured = {"measurements": recipe.measurements.digest} if recipe.measurements else {}
-        return {"program": recipe.digest} | measured
+        fields: dict[str, Any] = {"program": recipe.digest}
+        if measurements := recipe.measurements:
+            fields |= {"measurements": measurements.digest, "measured": measurements.describe()}
+        return fields
 
     def split(self, returned: Any) -> tuple[Outcome, Array]:
         """What the program gave, and the values of the other constraints."""

@@ -78,6 +78,20 @@ class Measurements:
     def n_residuals(self) -> int:
         return sum(len(each.rows) for each in self.series)
 
+    def describe(self) -> list[dict[str, Any]]:
+        """Each series as plain data, in the order of the residuals, for a checkpoint."""
+        positions = self.positions or range(1, self.n_rows + 1)
+        return [
+            {
+                "name": each.name,
+                "against": self.key if self.positions else "row",
+                "positions": [positions[row] for row in each.rows],
+                "values": each.values,
+                "deviations": each.deviations,
+            }
+            for each in self.series
+        ]
+
     def residuals(self, path: Path) -> Array:
         """Simulated less measured, in standard deviations, column after column."""
         names = [name for name in (self.key, *(each.name for each in self.series)) if name]

@@ -82,7 +82,7 @@ class GaussNewtonPart(SquaresPart[Descent]):
         if best.cost < math.inf and not is_due:
             start = best.point
             if not samples_at(self.context, start[None])[0]:
-                start = Coordinates(self.domain, start).nudged(NUDGE)
+                start = Coordinates.around(self.context, start).nudged(NUDGE)
         elif not (is_due or self.progress.n_evals):
             start = middle(self.context)
         return Descent(self.context, start[None])
@@ -193,7 +193,7 @@ class ErrorBarsPart(SquaresPart[Differences]):
             return False
         if self.search is None:
             return True
-        coordinates = Coordinates(self.domain, self.search.point)
+        coordinates = self.search.coordinates
         reach = max(ERROR_BAR_REACH, 2 * min(self.search.spacing, self._spacing))
         is_near = max(np.abs(coordinates.of(best.point)).max(), self.search.spacing) < reach
         return not (is_near and coordinates.cover(best.point[None])[0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optkit._numerics.arrays import Array, Mask
+from optkit._searches.base import Context
 from optkit._searches.wrappers.logarithms import Decades
 from optkit._space.domain import Domain
 
@@ -12,6 +13,10 @@ BOXED_UNIT, OPEN_UNIT = 0.15, 0.5
 LOGARITHMIC_UNIT = 2.0
 #: A start closer to 0 than this, in ranges, says nothing about the variable's size.
 NEARLY_ZERO = 1e-14
+#: A point is good within this factor of the best cost, which is some standard errors away.
+GOOD_COST = 30.0
+#: A variable that may change its sign keeps this share of the size that it started with.
+LEAST_SIZE = 1e-4
 
 
 class Coordinates:
@@ -21,11 +26,13 @@ class Coordinates:
     side, or one that starts near a bound of 0, is measured by the size of its start.
     """
 
-    def __init__(self, domain: Domain, start: Array, step: Array | None = None) -> None:
-        """A user's first `step` is the unit of every variable."""
+    def __init__(
+        self, domain: Domain, start: Array, step: Array | None = None, sizes: Array | None = None
+    ) -> None:
+        """A user's first `step` is the unit of every variable. `sizes` replace the start's."""
         self._domain, self._start = domain, start
         self.variables = variables = domain.continuous_variables(start)
-        decades, sizes = Decades(domain), np.abs(start)
+        decades, sizes = Decades(domain), np.abs(start) if sizes is None else sizes
         self.is_log = decades.is_positive[variables]
         is_boxed = np.isclose(domain.upper - domain.lower, 1)
         is_relative = (~is_boxed | decades.is_small(start)) & (sizes > NEARLY_ZERO)
@@ -38,6 +45,13 @@ class Coordinates:
         self.widest_unit = float((self._units * stretch).max(initial=0))  #: In ranges.
         self._origin = self._warp(start)
         self.lower, self.upper = self.of(domain.lower), self.of(domain.upper)
+
+    @classmethod
+    def around(cls, context: Context, point: Array) -> "Coordinates":
+        """For a point that the search has found."""
+        rows = context.history.rows()
+        sizes = sizes_at(context, point, rows.points, rows.outputs[:, 0])
+        return cls(context.domain, point, context.step, sizes)
 
     def of(self, points: Array) -> Array:
         return (self._warp(points) - self._origin) / self._units
@@ -74,3 +88,16 @@ class Coordinates:
         values = points[..., self.variables]
         values[..., self.is_log] = np.log(values[..., self.is_log])
         return values
+
+
+def sizes_at(context: Context, point: Array, points: Array, costs: Array) -> Array:
+    """The size of each variable at a point that the search has found.
+
+    One that happens to lie near 0 gets the size that it has in other good points.
+    """
+    first = np.ones(len(point)) if context.x0 is None else np.abs(context.x0)
+    first = np.where(first > NEARLY_ZERO, first, OPEN_UNIT)
+    is_good = costs <= GOOD_COST * np.fmin.reduce(costs, initial=np.inf)
+    seen = np.abs(points[is_good]).max(axis=0, initial=0)
+    least = np.where(context.domain.lower < 0, LEAST_SIZE * first, 0)
+    return np.maximum(np.abs(point), np.clip(seen, least, first))

@@ -115,8 +115,11 @@ class Descent(Sequential):
 
     def _begin(self, start: Array, has_failed: bool = False) -> None:
         context, self.point, self._starts = self.context, start, None
-        self.coordinates = Coordinates(self.domain, start, context.step)
         self.centre = samples_at(context, start[None])[0]  #: None until the start has residuals.
+        if self.centre and self.centre.cost <= context.history.best(1).outputs[0, 0]:
+            self.coordinates = Coordinates.around(context, start)
+        else:
+            self.coordinates = Coordinates(self.domain, start, context.step)
         length = NOISY_PROBE if context.noisy else PROBE
         self._probes = [Probe(axis, length) for axis in range(len(self.coordinates.variables))]
         if has_failed or not self._probes:

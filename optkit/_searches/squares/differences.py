@@ -20,18 +20,18 @@ class Differences(Sequential):
 
     def __init__(self, context: Context, point: Array, sides: int, spacing: float) -> None:
         super().__init__(context)
-        self.point, self._coordinates = point, Coordinates(self.domain, point)
+        self.coordinates = Coordinates.around(context, point)
         self.spacing = spacing = min(max(spacing, LEAST_SPACINGS[sides - 1]), MAX_SPACING)
         # Unequal sides give two different points even at a bound.
         self._lengths = (spacing, -spacing / 2)[:sides]
 
     def propose(self) -> Array:
-        zero = np.zeros(len(self._coordinates.variables))
+        zero = np.zeros(len(self.coordinates.variables))
         sides = [
-            np.diag([self._coordinates.beside(zero, axis, length) for axis in range(len(zero))])
+            np.diag([self.coordinates.beside(zero, axis, length) for axis in range(len(zero))])
             for length in self._lengths
         ]
-        return self._coordinates.points(np.vstack(sides))
+        return self.coordinates.points(np.vstack(sides))
 
     def update(self, points: Array, values: Array) -> None:
         self.stop = Stop.FINISHED

@@ -13,7 +13,7 @@ SPREADS = (0.4, 0.0, 0.4, 0.0, 1.0, 0.0)
 MOVE = 1.0
 #: A variable that is measured by its size is drawn as a multiple of its start. This is the
 #: deviation of the factor's logarithm, for a spread of 1.
-LOG_DEVIATION = 3.0
+LOG_DEVIATION = 5.0
 #: An integer moves by up to this, in ranges. Short steps are the most likely.
 LONGEST_STEP = 0.3
 #: Tries to find another value for a discrete variable.

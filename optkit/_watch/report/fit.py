@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from html import escape
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from optkit._checkpoint.residuals import ResidualFolder
-from optkit._html.charts import Dots, chart
+from optkit._html.charts import Dots, Line, chart
 from optkit._html.page import table
 from optkit._numerics.arrays import Array
 from optkit._optimizers.auto import Auto
-from optkit._watch.report.figures import FEASIBLE, LARGE
+from optkit._watch.report.figures import FEASIBLE, LARGE, MAX_STEPS
 from optkit._watch.report.scales import linear_axis
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
 
-#: The most parameters in the table of correlations.
-MAX_CORRELATED = 20
+#: The most parameters in the table of correlations, and the most charts of measurements.
+MAX_CORRELATED, MAX_SERIES = 20, 12
 #: The pixels beside the chart, of which the left ones hold its labels.
 MARGINS = (60, 12)
 
@@ -31,6 +32,9 @@ def fit_parts(summary: Summary) -> Iterator[str]:
         ResidualFolder(run.path, run.contents)
     if (residuals := run.contents.evaluations[summary.best.row].residuals) is None:
         return
+    if charts := [*_series_charts(run.header.get("measured", []), residuals)]:
+        yield "<p>The dots are the measurements, and the line is the output at the best point.</p>"
+        yield f'<div class="figures large">{"".join(charts[:MAX_SERIES])}</div>'
     yield (
         "<p>The residuals at the best point, in their order. They should scatter evenly around 0:"
         " a trend is something that the model does not explain.</p>"
@@ -38,6 +42,17 @@ def fit_parts(summary: Summary) -> Iterator[str]:
     yield f'<div class="figures large">{_residual_chart(residuals)}</div>'
     if found := _error_bars(run, summary.best.row):
         yield from _tables(*found)
+
+
+def _series_charts(measured: list[dict[str, Any]], residuals: Array) -> Iterator[str]:
+    for series in measured:
+        x, y = np.array(series["positions"], float), np.array(series["values"], float)
+        simulated, residuals = y + residuals[: len(y)] * series["deviations"], residuals[len(y) :]
+        order, both = x.argsort()[:: 1 + len(x) // MAX_STEPS], np.append(y, simulated)
+        line = Line("fit", "colour0", x[order], simulated[order])
+        axes = linear_axis(x.min(), x.max(), series["against"]), linear_axis(both.min(), both.max())
+        scatter = [Dots(FEASIBLE, x, y)]
+        yield chart(series["name"], [line], *axes, LARGE, scatter=scatter, margins=MARGINS)
 
 
 def _residual_chart(residuals: Array) -> str:
