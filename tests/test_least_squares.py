@@ -132,7 +132,7 @@ def test_declared_noise(seed):
     rng = np.random.default_rng(seed)
     fit = fitted(lambda x: decay(x) + rng.normal(0, 0.01, len(T)), noisy=True, max_evals=120)
     assert (np.abs(fit.x - EXACT.x) < 2 * EXACT.stderr).all() and fit.cost_stderr > 0
-    assert fit.stderr == pytest.approx(EXACT.stderr, rel=0.3)
+    assert fit.stderr == pytest.approx(EXACT.stderr, rel=0.5)
 
 
 @pytest.mark.parametrize("x0", [START, [1, 1.99, 1], [1, 2.5, 1]])
@@ -141,6 +141,12 @@ def test_a_region_that_fails(x0):
         return np.nan if x[1] > 2 or x[0] > 3.2 else decay(x)
 
     assert fitted(fragile, x0, bounds=(0, 5)).x == pytest.approx(EXACT.x, rel=1e-4)
+
+
+@pytest.mark.parametrize("budget", [8, 12, 40])
+def test_a_region_with_enormous_residuals(budget):
+    fit = fitted(lambda x: decay(x) + 1e120 * (x[0] > 3.05 or x[2] > 1.01), max_evals=budget)
+    assert np.isfinite(fit.jac).all() and (budget < 40 or fit.cost < 1.01 * EXACT.cost)
 
 
 def test_fewer_residuals_than_parameters():

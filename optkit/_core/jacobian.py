@@ -59,9 +59,12 @@ def linearize(run: Run) -> Linearization | None:
     for _ in range(N_FITS):
         if not len(chosen := nearest_rows(moves, least, is_noisy)):
             break
-        weights, changes = next_weights, np.array([kept[row] for row in rows[chosen]]) - residuals
-        steps = moves[chosen] * weights
+        changes = np.array([kept[row] for row in rows[chosen]]) - residuals
+        steps = moves[chosen] * next_weights
         model = ResidualModel(steps, changes, np.ones(len(steps)), Smoothness(), ROUNDS)
+        if not np.isfinite(model.series.slopes.sum() + model.uncertainty.sum() + model.amplitude):
+            break
+        weights = next_weights
         slopes, errors = model.series.slopes, model.amplitude**2 * model.uncertainty
         next_weights = sensitivities_of(slopes * weights[:, None], LEAST_SENSITIVITY) ** MODEL_POWER
         if model.smoothness.noise:

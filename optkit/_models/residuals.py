@@ -34,6 +34,8 @@ BEND_DEVIATION, NOISE_EVIDENCE = 3.0, 6.0
 NOISE_GUESSES = (0.3, 0.01)
 #: A point is *wild* if its slope is this many times the upper quartile. Its weight then falls.
 WILD_SLOPE = 5.0
+#: A greater excess would overflow when it is squared.
+MAX_WILDNESS = 1e140
 
 
 class Smoothness(NamedTuple):
@@ -81,7 +83,7 @@ class ResidualModel:
         squares = self._products.diagonal()
         rates = self._gram.diagonal() / squares
         typical = np.sort(rates)[len(rates) * 3 // 4] * WILD_SLOPE**2
-        self._wildness = squares * np.maximum(rates / (typical or math.inf) - 1, 0) ** 2
+        self._wildness = squares * np.clip(rates / (typical or math.inf) - 1, 0, MAX_WILDNESS) ** 2
         fit = self._fit(guess)
         for _ in range(rounds if len(steps) > steps.shape[1] else 0):
             best = min(fit, *map(self._fit, self._rivals(fit.smoothness)), key=lambda f: f.misfit)
