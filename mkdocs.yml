@@ -26,6 +26,7 @@ nav:
       - Outside programs: programs.md
       - Experiments by hand: experiments.md
       - Watching a run: watching.md
+      - Asking the model: model.md
       - Optuna: optuna.md
       - scikit-learn: scikit-learn.md
       - Coming from SciPy or pycma: migrating.md

@@ -69,6 +69,7 @@ def minimize(
         table of all; ``maxcv``, the largest violation of a constraint; ``history``, the
         improvements; ``nfev_by_part``, the evaluations that each part of the method spent;
         ``found_by``, the part that found ``x``; and if noisy ``fun_stderr``, the standard error.
+        Its attribute ``model`` predicts the function at other points.
         With several objectives, ``x``, ``fun``, ``params``, ``outputs``, ``margins`` and
         ``found_by`` have a row for each point of the Pareto front, sorted by the first objective.
         If `fun` raises, or on Ctrl-C, the result so far is the exception's attribute

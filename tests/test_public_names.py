@@ -97,7 +97,9 @@ def test_the_parameters_in_their_order(function):
 def test_the_members_of_every_optimizer():
     members = "fit minimize ask tell set_params done n_evals_ x_ fun_ fun_stderr_ maxcv_ history_"
     own = public(dir(optkit.Optimizer)) - {*dir(BaseEstimator), "set_fit_request"} | {"set_params"}
-    assert own == {*f"{SHARED} {members} result_ params_ outputs_ evaluations_ pending_".split()}
+    assert own == {
+        *f"{SHARED} {members} result_ params_ outputs_ evaluations_ pending_ model_".split()
+    }
     base = set(dir(optkit.Optimizer))
     assert {name: public(dir(kind)) - base for name, kind in OPTIMIZERS.items()} == {
         name: set(members.split()) for name, members in OWN.items()

@@ -13,6 +13,7 @@ from optkit._data.outputs import Scorer, output_columns
 from optkit._data.results import Evaluations
 from optkit._input import checks
 from optkit._numerics.arrays import Array
+from optkit._predictor.model import Model, Surfaces
 from optkit._space.stored import columns_of, roles_of, variables_of
 
 #: What a later call may change in the problem.
@@ -51,6 +52,12 @@ class Checkpoint:
     failure: list[str | None]
     outputs: dict[str, Array]
 
+    @functools.cached_property
+    def model(self) -> Model:
+        """A regression model of the evaluations, with `predict`, `importances` and `r2`."""
+        variables, fun = variables_of(self.header), np.c_[self.fun]
+        return Model(Surfaces(self.header, variables, self.x, fun, self.constraints, self.outputs))
+
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     """Read the evaluations in a checkpoint as arrays. Its run may still be writing.
@@ -64,7 +71,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     -------
     Checkpoint
         With the columns ``x``, ``fun``, ``constraints``, ``duration`` and ``failure``, and the
-        dicts ``outputs`` and ``header``.
+        dicts ``outputs`` and ``header``, and a ``model``.
     """
     return as_checkpoint(read_contents(checked_path("path", path)))
 

@@ -86,8 +86,8 @@ class Callback:
     def _best(self) -> Any:
         """The best point, or the points of the front in the order of the result."""
         run = self._run
-        if front := run.record.front:
-            return run.space.to_user(front.points.X[:: int(run.setup.sign)].copy())
+        if front := run.front:
+            return run.space.to_user(front.X[:: int(run.setup.sign)].copy())
         return run.space.argument(run.answer.x.copy())
 
     def _result(self) -> OptimizeResult:

@@ -21,7 +21,7 @@ def describe_end(run: Run) -> dict[str, Any] | None:
         "limit": _limit(run, ending),
         "nit": run.context.iterations,
     }
-    if run.setup.noisy:  # The answer is an estimate, which a later release might make otherwise.
+    if run.setup.noisy and not run.record.front:  # A later release might estimate otherwise.
         answer = run.answer
         end["answer"] = {
             "x": answer.x.tolist(),

@@ -11,6 +11,7 @@ from optkit._core.fit_result import fit_result
 from optkit._core.pending import Pending
 from optkit._core.run import Run
 from optkit._numerics.arrays import Array
+from optkit._predictor.model import Model
 
 
 class FittedAttributes:
@@ -63,7 +64,7 @@ class FittedAttributes:
         return result.summarize(run).outputs
 
     @property
-    def fun_stderr_(self) -> float:
+    def fun_stderr_(self) -> Any:
         """The standard error of `fun_`: 0 unless `noisy`, and NaN while it is unknown."""
         return result.summarize(self._fitted_run()).get("fun_stderr", 0.0)
 
@@ -92,6 +93,14 @@ class FittedAttributes:
         are kept, and above 100 variables only as many as have ten million coordinates.
         """
         return result.evaluations(self._fitted_run())
+
+    @property
+    def model_(self) -> Model:
+        """A regression model of the evaluations so far, with `predict`, `importances` and `r2`."""
+        run = self._fitted_run()
+        if run.model is None:
+            run.model = result.model(run)
+        return run.model
 
     @property
     def result_(self) -> OptimizeResult:

@@ -70,7 +70,7 @@ class Optimizer(AskAndTell, BaseEstimator):
     direction : {"minimize", "maximize"} or a list of them, default "minimize"
         Values, `target`, plots and files are always in the function's own sign. With a list the
         function returns a value for each entry, and the answer is the Pareto front; `target`,
-        `tol`, `ftol` and `noisy` are then refused.
+        `tol` and `ftol` are then refused.
     bounds : sequence of (low, high), array of shape (D, 2) or Bounds, optional
         Hard limits, never crossed. None or inf leaves a side open; equal ends pin a variable.
     init_bounds : like `bounds`, optional
@@ -113,7 +113,7 @@ class Optimizer(AskAndTell, BaseEstimator):
         The largest violation of a constraint that counts as feasible.
     noisy : bool, default False
         Whether the same point may give another value. The answer is then the best estimate
-        rather than the luckiest draw.
+        rather than the luckiest draw, and a front is one of estimates.
     residuals : bool, default False
         Whether the function returns a vector of residuals, and `tell` takes one for each point.
         Their cost is minimized, and `result_` is that of `least_squares`.
@@ -376,16 +376,10 @@ class Optimizer(AskAndTell, BaseEstimator):
         warn_of_small_limits(space.roles.measured, tolerance)
         seed, noisy = checks.seed(self.random_state), checks.flag("noisy", self.noisy)
         squares = checked_squares(self.get_params(deep=False))
-        if len(signs := self._signs) == 1:
-            build = functools.partial(ParallelSearches, blueprint._build)
-            return Setup(space, build, seed, signs, noisy, tolerance, squares)
-        if noisy:
-            raise ValueError(
-                f"noisy=True is not supported when direction is a list of {len(signs)}: "
-                "let the function return each objective's mean over several repeats"
-            )
-        build = functools.partial(ParallelSearches, blueprint._build_for_front)
-        return Setup(space, build, seed, signs, noisy, tolerance)
+        signs = self._signs
+        search = blueprint._build if len(signs) == 1 else blueprint._build_for_front
+        build = functools.partial(ParallelSearches, search)
+        return Setup(space, build, seed, signs, noisy, tolerance, squares)
 
     def _new_run(self, space: Space, workers: int = 1) -> Run:
         limits = self._limits(space)

@@ -19,6 +19,7 @@ from optkit._data.results import Evaluation, Signs
 from optkit._goals.squares import SumOfSquares
 from optkit._input import checks
 from optkit._numerics.arrays import Array
+from optkit._predictor.estimates import MAX_POINTS
 from optkit._program.folders import PARAMS, Pruner, mark_failed, name_of, remove_folders
 from optkit._program.placeholders import array_params
 from optkit._program.rounding import Rounding, encodings_of
@@ -167,7 +168,7 @@ class ProgramDispatcher(Dispatcher):
 
     def settle(self, only: Job | None = None) -> None:
         super().settle(only)
-        if self._is_live and self._recipe.keep != "all":
+        if self._is_live and self._recipe.keep != "all" and not self._may_want_any():
             self._pruner.prune(self._wanted())
 
     def _enqueue(self, points: Iterable[Array]) -> None:
@@ -264,6 +265,12 @@ class ProgramDispatcher(Dispatcher):
             self._finalists.add(self._name(x))
         return job, evaluation
 
+    def _may_want_any(self) -> bool:
+        """Whether a model may yet make any earlier point the answer of a noisy run."""
+        run = self._run
+        is_modelled = bool(run.record.front) or run.limits.max_evals <= MAX_POINTS
+        return run.setup.noisy and is_modelled and self._recipe.keep != "failed" and not run.ending
+
     def _wanted(self) -> set[str]:
         """The points whose folders are to stay for now."""
         if self._recipe.keep == "failed":
@@ -273,8 +280,8 @@ class ProgramDispatcher(Dispatcher):
 
     def _best_or_unsettled(self) -> set[str]:
         """Until a point is feasible, the best is the one that comes closest."""
-        front, answer = self._run.record.front, self._run.answer.x
-        best = front.points.X if front and len(front.points.X) else [answer]
+        front, answer = self._run.front, self._run.answer.x
+        best = front.X if front and len(front.X) else [answer]
         unsettled = [x for job in self._jobs for x in job.request.X]
         return {self._name(x) for x in [*best, *unsettled] if not np.isnan(x[0])}
 

@@ -21,8 +21,8 @@ class Progress:
             total = None if limits.open_ended else max(n_evals, limits.max_evals)
             self._bar = tqdm(total=total, initial=n_evals, unit=" evals", miniters=0)
         if run.record.n_evals:
-            answer, front = run.answer, run.record.front
-            size = len(front.points.X) if front else 0
+            answer, front = run.answer, run.front
+            size = len(front.X) if front else 0
             best = f"front={size}" if front else f"best={run.setup.sign * answer.fun:.6g}"
             if answer.maxcv > run.setup.constraint_tol and not size:
                 best += f", infeasible by {answer.maxcv:.3g}"

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from optkit._data.outputs import output_columns
 from optkit._data.record import Table
 from optkit._data.results import failure_of
 from optkit._numerics.arrays import Array, Mask
+from optkit._predictor.model import Model, Surfaces
+from optkit._space.encodings import Choice
 from optkit._space.space import by_name, column_name
+from optkit._space.stored import variables_of
 
 SUCCESS, UNFINISHED, NOT_FINITE, INFEASIBLE, OUTAGE, STOPPED_BY_CALLBACK = 0, 1, 2, 3, 4, 99
 
@@ -30,6 +34,8 @@ class Result(OptimizeResult):
     #: For plots: the direction, the tolerance and the named variables, as in a checkpoint's
     #: header. It is not one of the keys.
     _problem: dict[str, Any]
+    #: See `Model`. It is no key either, so that a result's items are plain data.
+    model: Model
 
     def __repr__(self) -> str:
         if not {"message", "success", "fun", "x", "nfev"} <= self.keys():
@@ -122,7 +128,8 @@ def _named_fields(run: Run, x: Array, fun: Any) -> dict[str, Any]:
     if roles:
         fields["outputs"] = run.record.outputs_at(X, averaged=run.setup.noisy)
         if run.setup.noisy:  # The estimate leaves out the draws by which the point was chosen.
-            fields["outputs"][0][roles.objectives[0]] = fun
+            for outputs, values in zip(fields["outputs"], np.atleast_2d(fun), strict=True):
+                outputs.update(zip(roles.objectives, values.tolist(), strict=True))
     if margins := _margins(run, X, output_columns(fields.get("outputs", []))):
         rows = np.column_stack([*margins.values()]).tolist()
         fields["margins"] = [dict(zip(margins, row, strict=True)) for row in rows]
@@ -150,10 +157,14 @@ def _fault(run: Run, answer: Answer) -> tuple[int, str] | None:
 
 def _front_fields(run: Run) -> dict[str, Any]:
     """The fields of a result that have a row for each point, rising in the first objective."""
-    assert run.record.front is not None
-    front = run.record.front.points
-    front = front.take(np.arange(len(front.X))[:: int(run.setup.sign)])
+    front = run.front
+    assert front is not None
+    order = np.arange(len(front.X))[:: int(run.setup.sign)]
+    front = front.take(order)
     fields = {"x": front.X, "fun": front.values * run.setup.signs + 0.0}
+    if run.setup.noisy:
+        found, unknown = run.estimated, np.full_like(front.values, math.nan)
+        fields["fun_stderr"] = found.stderrs[order] if found else unknown
     fields["found_by"] = front.parts.tolist()
     if len(front.X):
         fields["maxcv"] = front.violations.max().item()
@@ -165,14 +176,28 @@ def full_result(run: Run) -> Result:
     problem = run.space.describe() if run.space.names else {}
     problem |= {"direction": run.setup.direction, "constraint_tol": run.setup.constraint_tol}
     object.__setattr__(result, "_problem", problem | run.space.roles.describe())
+    object.__setattr__(result, "model", model(run))
     return result
 
 
+def model(run: Run) -> Model:
+    space, setup, table = run.space, run.setup, run.record.latest()
+    problem = space.describe() | space.roles.describe()
+    problem |= {"noisy": setup.noisy, "constraint_tol": setup.constraint_tol}
+    variables = variables_of(problem)
+    for column, variable in enumerate(variables):  # The objects themselves, in place of labels.
+        if isinstance(encoding := space.encoding_of(column), Choice):
+            variables[column] = replace(variable, choices=encoding.choices)
+    values = table.values[:, None] if table.objectives is None else table.objectives
+    fun = values * setup.signs
+    return Model(Surfaces(problem, variables, table.X, fun, table.constraints, table.outputs))
+
+
 def history(run: Run) -> np.recarray:
-    signs, front = run.setup.signs, run.record.front
+    signs, front = run.setup.signs, run.front
     rows: list[Any] = run.record.incumbent.improvements
     if front:
-        points = front.points.take(front.points.numbers.argsort())
+        points = front.take(front.numbers.argsort())
         rows = list(zip(points.numbers, points.values, points.X, strict=True))
     fun = ("fun", float, (len(signs),) if front else ())
     records = np.array(rows, dtype=[("nfev", int), fun, ("x", float, (run.space.dim,))])
@@ -206,9 +231,9 @@ def _marks(run: Run, table: Table) -> dict[str, Mask]:
     record, marks = run.record, {"feasible": table.values < math.inf}
     if violations := record.violations(table.X, table.results):
         marks["feasible"] &= np.array(violations) <= run.setup.constraint_tol
-    if record.front:
+    if front := run.front:
         numbers = np.arange(record.n_evals - len(table.X), record.n_evals) + 1
-        marks["on_front"] = np.isin(numbers, record.front.points.numbers)
+        marks["on_front"] = np.isin(numbers, front.numbers)
     return marks
 
 

@@ -19,10 +19,12 @@ from optkit._core.probes import likely_to_work
 from optkit._core.stages.backlog import Backlog
 from optkit._core.stages.base import Request, Stage
 from optkit._core.stages.cache import Caching
+from optkit._core.stages.noise.estimator import Estimated, Estimator
 from optkit._core.stages.noise.reevaluation import REEVALUATION, Reevaluation
 from optkit._core.stages.scaling import Scaling, tiny_groups
 from optkit._core.stages.searching import Searching
 from optkit._data.direction import direction_of
+from optkit._data.front import FrontPoints
 from optkit._data.history import TOLD
 from optkit._data.incumbent import Answer
 from optkit._data.outputs import Scorer, without_roles
@@ -31,6 +33,7 @@ from optkit._data.results import Evaluation, Evaluations, Signs, violation
 from optkit._goals.squares import SumOfSquares
 from optkit._numerics.arrays import Array
 from optkit._portfolio.parallel import ParallelSearches
+from optkit._predictor.model import Model
 from optkit._searches.base import Context, Strategy
 from optkit._space.space import Space
 
@@ -92,6 +95,7 @@ class Run:
         self.n_restarts = 0
         self.halted = False  #: By a callback.
         self.conclusion: Conclusion | None = None
+        self.model: Model | None = None  #: The user's, which is kept until the next evaluation.
         self._convergence = Convergence(context, space, record)
         self._guard: Callable[[Array], Array] | None = None  #: Set only during a fit.
         self._declared = Layout()  #: Of the constraints of the latest fit.
@@ -104,8 +108,13 @@ class Run:
         self._backlog = Backlog(scaling or self.searching)
         self._stage: Stage = self._backlog  #: The outermost.
         searches = self.searching.searches
-        if setup.noisy and searches:
-            self._stage = Reevaluation(self._backlog, space, record, context, self.termination)
+        self._estimator = Estimator(space, record) if setup.noisy and searches else None
+        if self._estimator and record.front:
+            self._stage = Stage(self._backlog)  # It keeps `use_cache` from adding one.
+        elif self._estimator:
+            self._stage = Reevaluation(
+                self._backlog, space, record, context, self.termination, self._estimator
+            )
         elif not searches or searches.repeats_points or space.repeats_rows:
             self.use_cache()
         if scaling or self.searching.n_due:
@@ -147,7 +156,22 @@ class Run:
         stored = self.conclusion
         if stored and stored.answer and stored.n_evals == self.record.n_evals:
             return stored.answer
-        return self._stage.answer
+        answer = self._stage.answer
+        is_single_value = answer is self.record.incumbent.best and not self.record.front
+        return estimated.answer if is_single_value and (estimated := self.estimated) else answer
+
+    @property
+    def front(self) -> FrontPoints | None:
+        """With several objectives, the points that the run would report now."""
+        if not self.record.front:
+            return None
+        return (self.estimated or self.record.front).points
+
+    @property
+    def estimated(self) -> Estimated | None:
+        """What a model makes of a noisy run."""
+        may_lag = self._is_fitting and not self.ending
+        return self._estimator.estimated(may_lag=may_lag) if self._estimator else None
 
     @property
     def leaf(self) -> Strategy | None:
@@ -261,6 +285,7 @@ class Run:
         if results.constraints is not None:
             self._expect_constraints(results.n_constraints)
         record.add(X, results, part)
+        self.model = None
         repeatable = self.space.without_strays(X) if part == TOLD else X
         self.outage.observe(repeatable, results.values, part)
         self.context.start_box.is_flat = record.is_flat
@@ -346,6 +371,8 @@ class Run:
             self.record.incumbent.reassess(violation_at)
             if self.record.front:
                 self.record.front.reassess(violation_at)
+            if self._estimator:
+                self._estimator.forget()
             self.termination.reopen(self.record.n_evals)
         self.use_cache()  # Local searches that begin at the same point take the same differences.
         self._stage.constrain(forget=had_values)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from optkit._numerics.arrays import Array
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 40, 12, 10, 36
+_BESIDE = 5  #: The pixels between a point and its label, both across and up.
 #: The most dots of one kind in a chart, which bounds the size of a page.
 MAX_DOTS = 1200
 
@@ -60,6 +62,25 @@ class Dots:
     y: Array | None = None
 
 
+@dataclass(frozen=True)
+class Band:
+    """The area between two curves."""
+
+    style: str
+    x: Array
+    low: Array
+    high: Array
+
+
+class Label(NamedTuple):
+    """Plain text beside a point."""
+
+    text: str
+    x: float
+    y: float
+    is_before: bool = False
+
+
 def chart(
     title: str,
     lines: Sequence[Line],
@@ -69,9 +90,11 @@ def chart(
     dots: bool = False,
     *,
     scatter: Sequence[Dots] = (),
+    bands: Sequence[Band] = (),
+    labels: Sequence[Label] = (),
     margins: tuple[int, int] = (_LEFT, _RIGHT),
 ) -> str:
-    """Return a figure with a title, a grid, the scattered points and the lines."""
+    """Return a figure with a title, a grid, and on that bands, points, lines and labels."""
     width, height = size
     across, upward = (margins[0], width - margins[1]), (height - _BOTTOM, _TOP)
     parts = [f'<text x="{np.mean(across)}" y="{height - 4}">{x_axis.title}</text>']
@@ -81,6 +104,10 @@ def chart(
     for y, label in zip(y_axis.place(y_axis.ticks, *upward), y_axis.labels, strict=True):
         parts.append(f'<path class="grid" d="M{across[0]} {y:.0f}H{across[1]}"/>')
         parts.append(f'<text x="{across[0] - 6}" y="{y + 4:.0f}" class="y">{label}</text>')
+    for band in bands:
+        xs = x_axis.place(np.r_[band.x, band.x[::-1]], *across)
+        ys = y_axis.place(np.r_[band.low, band.high[::-1]], *upward)
+        parts.append(f'<polygon class="{band.style}" points="{_points(xs, ys)}"/>')
     for each in scatter:
         xs = x_axis.place(each.x, *across)
         ys = np.full_like(xs, _TOP - 6) if each.y is None else y_axis.place(each.y, *upward)
@@ -89,7 +116,7 @@ def chart(
     for line in reversed(lines):  # the first solver lies on top
         finite = np.isfinite(line.y)
         xs, ys = x_axis.place(line.x[finite], *across), y_axis.place(line.y[finite], *upward)
-        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+        points = _points(xs, ys)
         marks = "".join(
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="2.5"/>'
             for x, y in zip(xs, ys, strict=True)
@@ -99,11 +126,22 @@ def chart(
             f'<g class="{line.style}" data-solver="{escape(line.label)}">'
             f'<title>{escape(line.label)}</title><polyline points="{points}"/>{marks}</g>'
         )
+    for text, x, y, is_before in labels:
+        side = "before" if is_before else "after"
+        x = x_axis.place(x, *across).item() + (-_BESIDE if is_before else _BESIDE)
+        y = y_axis.place(y, *upward).item() - _BESIDE
+        parts.append(
+            f'<text x="{x:.0f}" y="{max(y, _TOP):.0f}" class="{side}">{escape(text)}</text>'
+        )
     return (
         f"<figure><figcaption>{escape(title)}</figcaption>"
         f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">'
         f"{''.join(parts)}</svg></figure>"
     )
+
+
+def _points(xs: Array, ys: Array) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
 
 
 def _dots_path(xs: Array, ys: Array) -> str:

@@ -37,3 +37,14 @@ def table(header: Sequence[str], body: str, style: str = "") -> str:
     """Return a table that scrolls sideways if it must. The header and the body are HTML."""
     cells = "".join(f"<th>{text}</th>" for text in header)
     return f'<div class="scroll {style}"><table><thead><tr>{cells}</tr></thead>{body}</table></div>'
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return a table of words. Its header is plain, and its rows are HTML."""
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    return table([*map(escape, header)], f"<tbody>{body}</tbody>", "words")
+
+
+def figure_grid(charts: Sequence[str], size: str) -> str:
+    """Return "small" or "large" charts side by side."""
+    return f'<div class="figures {size}">{"".join(charts)}</div>'

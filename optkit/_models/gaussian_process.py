@@ -15,8 +15,9 @@ In a *sparse* process they then also share a factor that is fitted, and their ow
 tails. So all can be long but for a few, if only those matter.
 """
 
+import copy
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -85,6 +86,19 @@ class GaussianProcess:
     def lengths(self) -> Array:
         return np.exp(self.logs[: len(self._distances)] + self.logs[-1])
 
+    @property
+    def noise(self) -> float:
+        """Its variance."""
+        return float(self._variances[1])
+
+    def with_noise(self, factor: float) -> Self:
+        """A copy of the fitted process, with the variance of the noise multiplied by this."""
+        other = copy.copy(self)
+        other.logs = self.logs.copy()
+        other.logs[len(self._distances) + 1] += math.log(factor)
+        other._factorize()
+        return other
+
     def fit(self, X: Array, y: Array, n_steps: int) -> None:
         """Take these data, and go `n_steps` on from the last fit."""
         self._take(X, y)
@@ -105,6 +119,13 @@ class GaussianProcess:
     def log_likelihood(self, y: Array) -> float:
         """That of other values at the same points, at their best scale, and up to a constant."""
         return -len(y) * math.log(np.linalg.norm(self._inverse_factor @ y))
+
+    def log_posterior(self) -> float:
+        """That of `logs`, up to a constant, and with the priors taken to be normal."""
+        is_free = self._prior_stds > 0
+        z = (self.logs - self._prior)[is_free] / self._prior_stds[is_free]
+        misfit = self._y @ self._weights + z @ z
+        return float(np.log(self._inverse_factor.diagonal()).sum() - misfit / 2)
 
     def expect(self, X: Array) -> None:
         """Count these points as observed, with their predicted values. They may still be out."""
@@ -131,7 +152,11 @@ class GaussianProcess:
 
     def left_out(self) -> Array:
         """What the other points predict for each point of the data."""
-        return self._y - self._weights / (self._inverse_factor**2).sum(axis=0)
+        return self._y - self._weights / self.precisions()
+
+    def precisions(self) -> Array:
+        """One over the variance of each prediction of `left_out`, with the noise."""
+        return (self._inverse_factor**2).sum(axis=0)
 
     def kernel(self, X: Array) -> Array:
         """The covariances of these rows with the data."""

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,9 @@ from optkit._numerics.arrays import Array, Mask
 from optkit._space.conditions import ConditionGraph
 from optkit._space.formulas import parse
 from optkit._space.roles import Roles, objective_names
+
+#: Positive numbers are best seen on a logarithmic scale if they span this factor.
+WIDE = 100
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,21 @@ class StoredVariable:
         if self.choices is not None:
             return self.choices[int(number)]
         return int(number) if self.is_integer and not number % 1 else float(number)
+
+    def can_be(self, numbers: Array) -> Mask:
+        """Which of them mean something for this variable, whatever its bounds and steps."""
+        if self.choices is not None:
+            return np.isin(numbers, range(len(self.choices)))
+        return np.isfinite(numbers) & ((numbers > 0) | (not self.log))
+
+    def scaled_to(self, numbers: Array) -> "StoredVariable":
+        """A distribution and listed numbers declare no scale, and take that of these numbers."""
+        return replace(self, log=is_wide(numbers)) if self.distribution or self.levels else self
+
+
+def is_wide(numbers: Array) -> bool:
+    """Whether they are best seen on a logarithmic scale."""
+    return bool(len(numbers) and 0 < numbers.min() < numbers.max() / WIDE)
 
 
 def variables_of(header: Mapping[str, Any]) -> list[StoredVariable]:

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optkit._checkpoint.format import UNKNOWN_PART
-from optkit._core.stages.noise.candidates import FIRST_BLOCK, MAX_VALUE, Candidates, mean_and_error
+from optkit._core.stages.noise.candidates import MAX_VALUE, mean_and_error
 from optkit._core.stages.noise.reevaluation import REEVALUATION
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array
-from optkit._space.box import Box
-from optkit._space.space import Space
 from optkit._watch.snapshot import Snapshot
 
 #: So many evaluations in a row at one point are taken for the measurement of an answer.
@@ -36,7 +34,7 @@ def best_point(run: Snapshot) -> BestPoint | None:
     lowest = _single(run, np.where(run.is_feasible, run.values[:, 0], math.inf).argmin())
     if not run.is_noisy or math.isinf(lowest.fun):
         return lowest
-    estimate = _stored(run) or _repeated(run) or _smoothed(run)
+    estimate = _stored(run) or _repeated(run) or _modelled(run)
     return estimate or lowest._replace(basis="a single evaluation, and so probably too good")
 
 
@@ -75,17 +73,8 @@ def _repeated(run: Snapshot) -> BestPoint | None:
     return BestPoint(_first_row(run.x, run.x[-1]) or 0, fun, maxcv, stderr, basis)
 
 
-def _smoothed(run: Snapshot) -> BestPoint | None:
-    """The point whose neighbours look best, found as a run finds it before it measures any."""
-    rows = np.flatnonzero(run.is_feasible)
-    points = np.nan_to_num(run.coordinates[rows])
-    cube = Box([(0, 1)] * points.shape[1], None, None, None, None)
-    candidates = Candidates(Space(cube), tolerance=0.0)
-    for start in range(0, len(rows), FIRST_BLOCK):
-        batch = slice(start, start + FIRST_BLOCK)
-        candidates.add(points[batch], run.values[rows[batch], 0].tolist(), "", None)
-    if (guess := candidates.guess()) is None:
+def _modelled(run: Snapshot) -> BestPoint | None:
+    if (found := run.estimates) is None:
         return None
-    row = int(rows[_first_row(points, guess.x) or 0])
-    basis = "a provisional estimate at the point whose neighbours look best"
-    return BestPoint(row, run.signs[0] * guess.fun, run.violations[row], guess.stderr, basis)
+    fun, basis = run.signs[0] * found.means.item(), "estimated by a model of the evaluations"
+    return BestPoint(found.rows.item(), fun, found.violations.item(), found.stderrs.item(), basis)

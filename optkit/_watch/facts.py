@@ -105,8 +105,11 @@ def _answer(summary: Summary) -> Iterator[tuple[str, str]]:
         yield label, _value(best)
         yield "found at", _when(run, best.row)
     else:
-        yield label, counted(len(run.front), "point")
-        for name, column in zip(run.objectives, run.fun[run.front].T, strict=True):
+        yield (
+            label,
+            counted(len(run.front), "point") + ", estimated by a model" * bool(run.estimates),
+        )
+        for name, column in zip(run.objectives, run.estimated_fun[run.front].T, strict=True):
             yield name, f"from {column.min():.6g} to {column.max():.6g}"
         yield "last gain at", _when(run, run.front.max())
 

@@ -28,6 +28,18 @@ def spread_over(front: Array, size: int) -> np.ndarray:
     return rows[pareto.thinned(front[rows], size)]
 
 
+def knee_of(front: Array) -> int | None:
+    """The row that bulges furthest towards the best of every objective; None with under three.
+
+    A front that bulges the other way has no knee, and gives its most balanced row.
+    """
+    if len(front) < 3:
+        return None
+    unit = pareto.to_unit_cube(front, front)
+    row = int(unit.sum(axis=1).argmin())
+    return int(unit.max(axis=1).argmin()) if unit[row].max() == 1 else row
+
+
 def hypervolumes(
     numbers: np.ndarray, values: Array, n_evals: int, fronts: Sequence[Array]
 ) -> tuple[np.ndarray, Array]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._watch.failures import failure_groups
-from optkit._watch.fronts import spread_over
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
 from optkit._watch.wording import (
@@ -19,8 +18,8 @@ from optkit._watch.wording import (
     value_text,
 )
 
-#: The most rows in the tables of reasons and of the front, and the most variables in the latter.
-MAX_REASONS, MAX_FRONT_ROWS, MAX_FRONT_VARIABLES = 10, 12, 8
+#: The most rows in the table of reasons, and the most variables in that of the front.
+MAX_REASONS, MAX_FRONT_VARIABLES = 10, 8
 #: A reason is cut off at so many characters. The CSV file has all of it.
 MAX_REASON = 200
 
@@ -76,19 +75,18 @@ def front_listing(summary: Summary) -> Listing | None:
     run, rows = summary.run, summary.rows
     if not (run.has_front and len(rows)):
         return None
-    size = max(MAX_FRONT_ROWS, 2 * len(run.signs))
-    shown = rows[spread_over(run.values[rows], size)]
+    shown = summary.listed
     variables = list(enumerate(run.variables[:MAX_FRONT_VARIABLES]))
     table = [
         [
-            f"{run.number_of(row):,}",
-            *(f"{value:.6g}" for value in run.fun[row]),
+            f"{run.number_of(row):,}" + " (knee)" * (row == summary.knee),
+            *(f"{value:.6g}" for value in run.estimated_fun[row]),
             *(
                 value_text(variable, run.x[row, index], 6) if run.is_active[row, index] else ""
                 for index, variable in variables
             ),
         ]
-        for row in shown
+        for row in shown.tolist()
     ]
     title = "front" if len(shown) == len(rows) else f"{len(shown)} points of the front"
     if len(variables) < len(run.variables):

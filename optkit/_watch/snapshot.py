@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,12 +12,12 @@ from optkit._checkpoint.format import FORMAT
 from optkit._checkpoint.reading import as_checkpoint, read_contents
 from optkit._data.results import violation
 from optkit._numerics.arrays import Array, Mask
+from optkit._predictor.estimates import Estimates, best_estimates
+from optkit._predictor.model import Surfaces
 from optkit._space.space import column_name
 from optkit._space.stored import StoredVariable, active, columns_of, roles_of, variables_of
 from optkit._watch.fronts import front_of
 
-#: Positive numbers are shown on a logarithmic scale if they span this factor.
-WIDE = 100
 #: The name of the format lies within so many first bytes, even after blank lines.
 OPENING_LENGTH = 100
 
@@ -97,7 +96,8 @@ class Snapshot:
     @cached_property
     def front(self) -> np.ndarray:
         """Its rows, rising in the first objective as the user sees it."""
-        return front_of(self.values, self.is_feasible)[:: int(self.signs[0])]
+        rows = self.estimates.rows if self.estimates else front_of(self.values, self.is_feasible)
+        return rows[:: int(self.signs[0])]
 
     @cached_property
     def is_noisy(self) -> bool:
@@ -119,18 +119,27 @@ class Snapshot:
         return column_name(name, [variable.name for variable in self.variables])
 
     @cached_property
-    def coordinates(self) -> Array:
-        """The points, with each variable from 0 to 1 over what was tried, on its own scale.
+    def surfaces(self) -> Surfaces:
+        """The model of each output."""
+        problem = self.header | {"noisy": self.is_noisy}
+        return Surfaces(problem, self.variables, self.x, self.fun, self.constraints, self.outputs)
 
-        A category stays its index, and an inactive variable is NaN.
-        """
-        columns = np.where(self.is_active, self.x, np.nan)
-        for column, variable in zip(columns.T, self.variables, strict=True):
-            if variable.choices is None and not np.isnan(column).all():
-                halves = (np.log(column) if variable.log else column) / 2  # So that none overflows.
-                halves -= np.nanmin(halves)
-                column[:] = halves / (np.nanmax(halves) or 1.0)
-        return columns
+    @cached_property
+    def estimates(self) -> Estimates | None:
+        """What a model makes of a noisy run, as in the run itself."""
+        if not self.is_noisy or (self.values[self.is_feasible] == -math.inf).any():
+            return None
+        others = np.where(self.violations > violation(self.constraints), self.violations, 0.0)
+        excess, tolerance = np.c_[self.constraints, others], self.header["constraint_tol"]
+        return best_estimates(self.variables, self.x, self.values, excess, tolerance)
+
+    @cached_property
+    def estimated_fun(self) -> Array:
+        """`fun`, with estimates in place of the values of a noisy front."""
+        fun = self.fun.copy()
+        if self.has_front and self.estimates:
+            fun[self.estimates.rows] = self.estimates.means * self.signs
+        return fun
 
 
 def is_checkpoint(path: Path) -> bool:
@@ -141,22 +150,11 @@ def is_checkpoint(path: Path) -> bool:
         return f'"{FORMAT}"'.encode() in file.read(OPENING_LENGTH)
 
 
-def is_wide(numbers: Array) -> bool:
-    """Whether they are best seen on a logarithmic scale."""
-    return bool(len(numbers) and 0 < numbers.min() < numbers.max() / WIDE)
-
-
 def _fitted(variable: StoredVariable, numbers: Array) -> StoredVariable:
     """The variable, checked against its numbers. They also give a distribution its scale."""
-    if variable.choices is None:
-        fits = np.isfinite(numbers) & ((numbers > 0) | (not variable.log))
-    else:
-        fits = np.isin(numbers, range(len(variable.choices)))
-    if not fits.all():
+    if not (fits := variable.can_be(numbers)).all():
         raise ValueError(f"{variable.name!r} cannot be {numbers[~fits][0]}")
-    if variable.distribution or variable.levels:
-        return replace(variable, log=is_wide(numbers))
-    return variable
+    return variable.scaled_to(numbers)
 
 
 def _is_locked(path: Path) -> bool | None:

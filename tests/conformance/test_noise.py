@@ -101,7 +101,17 @@ def test_the_value_is_that_of_the_answer_however_short_the_run(make, budget):
 
 def test_the_value_is_that_of_the_answer_before_the_run_has_ended(make):
     opt = make(noisy=True, max_evals=1000)
-    for _ in range(8):
-        X = opt.ask(3)
+    for _ in range(4):
+        X = opt.ask(6)
         opt.tell(X, [x @ x for x in X])
-        assert opt.fun_ == opt.x_ @ opt.x_
+        assert opt.fun_ == pytest.approx(opt.x_ @ opt.x_, abs=2 * opt.fun_stderr_)
+    assert opt.fun_stderr_ < 0.5
+
+
+def test_several_objectives_give_a_front_of_estimates(make):
+    rng = np.random.default_rng(0)
+    opt = make(noisy=True, direction=["minimize"] * 2, max_evals=40)
+    opt.fit(lambda x: np.array([sphere(x), sphere(-x)]) + rng.normal(size=2))
+    truth = [[sphere(x), sphere(-x)] for x in opt.x_]
+    assert opt.n_evals_ == 40 and len(opt.x_) > 1
+    assert np.mean(np.abs(opt.fun_ - truth) < 3 * opt.fun_stderr_) > 0.7

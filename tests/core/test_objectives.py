@@ -34,7 +34,6 @@ def make(**params):
         ({"target": [0, 1]}, r"target=\[0, 1\] has no meaning"),
         ({"tol": 1e-6}, "tol=1e-06 has no meaning"),
         ({"ftol": 0.1, "max_stall": 5}, "ftol=0.1 has no meaning"),
-        ({"noisy": True}, "noisy=True is not supported"),
         ({"direction": []}, "direction must have from 1 to 20 entries.*got 0"),
         ({"direction": ["minimize"] * 21}, "got 21"),
         ({"direction": ["minimize", "maximise"]}, r"direction\[1\].*Did you mean 'maximize'"),

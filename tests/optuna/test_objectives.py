@@ -183,12 +183,14 @@ def test_threads_share_one_search():
     assert {entry_of(trial).search for trial in study.trials} == {0}
 
 
-@pytest.mark.parametrize(
-    ("optimizer", "count", "message"),
-    [(optkit.Auto(noisy=True), 2, "noisy=True.*list of 2"), ("auto", 21, "1 to 20 entries.*21")],
-)
-def test_what_cannot_be_searched_is_refused_before_the_objective_runs(optimizer, count, message):
-    study = join(optimizer=optimizer, directions=["minimize"] * count)
-    with pytest.raises(ValueError, match=message):
+def test_a_noisy_optimizer_takes_several_objectives():
+    study = join(optimizer=optkit.Auto(noisy=True), directions=["minimize"] * 2)
+    study.optimize(distances, n_trials=12)
+    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
+
+
+def test_what_cannot_be_searched_is_refused_before_the_objective_runs():
+    study = join(optimizer="auto", directions=["minimize"] * 21)
+    with pytest.raises(ValueError, match=r"1 to 20 entries.*21"):
         study.optimize(distances, n_trials=2, catch=ValueError)
     assert [(trial.state, trial.params) for trial in study.trials] == [(TrialState.FAIL, {})]

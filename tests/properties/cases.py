@@ -166,7 +166,7 @@ class Case:
         if "open" in self.variables and self.start is None:
             self.start = 0.6
         if self.has_front:
-            self.noisy, self.limit = False, None if self.limit in ("target", "tol") else self.limit
+            self.limit = None if self.limit in ("target", "tol") else self.limit
         self.objectives = ["cost", "risk"][: len(self.signs)]
         first_rule = self.constraints[:1] if self.has_outputs else ()
         self.measured = next((name for name in first_rule if name != "keep_feasible"), None)

@@ -103,8 +103,9 @@ def success_means_a_finite_value_at_a_feasible_point(case, calls, result):
     if not case.noisy:
         assert result.success == bool(usable(case, calls)), result.message
     elif result.success:
-        assert math.isfinite(result.fun)
-        assert case.is_feasible(result.params if case.named else result.x)
+        assert np.isfinite(result.fun).all() and np.shape(result.fun_stderr) == np.shape(result.fun)
+        answer = result.params if case.named else result.x
+        assert all(map(case.is_feasible, answer if case.has_front else [answer]))
 
 
 @promise
@@ -118,13 +119,20 @@ def the_answer_is_the_best_feasible_evaluation(case, calls, result):
 
 @promise
 def the_front_is_every_feasible_evaluation_that_none_beats(case, calls, result):
-    if result.success and case.has_front:
+    if result.success and case.has_front and not case.noisy:
         rows = np.array([call.losses for call in usable(case, calls)])
         is_beaten = [((rows <= row).all(axis=1) & (rows < row).any(axis=1)).any() for row in rows]
         found = result.fun * case.signs
         assert {*map(tuple, found)} == {*map(tuple, rows[~np.array(is_beaten)])}
         for point, losses in zip(result.params if case.named else result.x, found, strict=True):
             assert case.is_feasible(point) and (case.losses(point) == losses).all()
+
+
+@promise
+def the_model_predicts_finite_values_at_the_answer(case, calls, result):
+    if result.success and len(calls) <= 25:  # A fit to more would take most of the tests' time.
+        mean = result.model.predict(result.params if case.named else result.x)
+        assert mean.size == np.size(result.fun) and np.isfinite(mean).all()
 
 
 @promise

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from optkit._html.charts import MAX_DOTS
+from optkit._watch.slices import slice_through
+from optkit._watch.snapshot import Snapshot
 
 ODD = '<img src="x"> & co'
 
@@ -158,3 +160,39 @@ def test_a_long_run_gives_a_small_page_that_keeps_its_outliers(write, report):
     drawn = dots(figure(html, "x0"))
     assert len(html) < 80_000 and MAX_DOTS / 4 < len(drawn) <= MAX_DOTS
     assert np.sum(drawn[:, 1] < 30) == 1
+
+
+def curve(svg, style="colour0"):
+    pairs = re.search(f'<g class="{style}".*?points="(.*?)"', svg)[1].split()
+    return np.array([pair.split(",") for pair in pairs], dtype=float)
+
+
+def test_a_constraint_has_shares_of_its_own_and_greys_the_slices(write, report):
+    x = points(30, 2)
+    write(x, x[:, 0], {"constraints": (x[:, 1:] - 5).tolist()}, n_constraints=1)
+    html = report()
+    assert shares(html.partition("For feasibility: constraint0")[2]) == {"x1": 100, "x0": 0}
+    along = figure(html, "along x1")
+    assert curve(along)[-1, 0] == curve(along, "reference")[0, 0] == pytest.approx(150, abs=15)
+    assert "<polygon" in along and len(dots(figure(html, "predicted against measured"))) > 20
+
+
+def test_a_slice_of_a_mixture_keeps_its_sum(write, report):
+    x = 10 * np.random.default_rng(0).dirichlet([1, 1, 1], 25)
+    write(x, x[:, 1] + x[:, 2] - 20, known=["x0 + x1 + x2 == 10"])
+    along = slice_through(Snapshot(Path("run.jsonl")), 0, 0, "fun")
+    assert along.mean == pytest.approx(-10 - along.x, abs=0.15)
+    assert "Known constraints also limit x0, x1, x2" in report()
+
+
+def test_a_front_marks_its_knee(write, report):
+    write(range(4), [[0, 10], [1, 4], [5, 2], [10, 0]], direction=["minimize"] * 2)
+    html = report()
+    chart = figure(html, "fun1 against fun0")
+    assert "<td>2 (knee)</td>" in html and re.findall('(?:after|before)">(.)', chart) == [*"1234"]
+    assert dots(chart, "knee large").tolist() == [dots(chart, "answer")[1].tolist()]
+
+
+def test_a_few_bad_values_do_not_flatten_the_good_ones(write, report):
+    write(range(10), [*range(-8, 0), 60, 90])
+    assert np.ptp(dots(figure(report(), "x0"))[:8, 1]) > 100

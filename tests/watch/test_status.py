@@ -154,7 +154,7 @@ def test_a_noisy_run_shows_its_estimate_and_not_its_luckiest_value(status):
     result = optkit.maximize(lambda x: 9 - x @ x + rng.normal(), **settings, **QUICK)
     assert f"best value: {result.fun:.6g} ± {result.fun_stderr:.2g}, the run's final" in status()
     lines = Path("run.jsonl").read_text().splitlines(keepends=True)
-    for count, basis in (200, "a provisional estimate"), (-1, "the mean of"):
+    for count, basis in (200, "estimated by a model"), (-1, "the mean of"):
         Path("part.jsonl").write_text("".join(lines[:count]))
         value = float(re.search(rf"best value: (\S+) ± \S+, {basis}", status("part.jsonl"))[1])
         assert abs(value - 9) < 1 < result.history.fun[-1] - 9

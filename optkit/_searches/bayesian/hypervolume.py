@@ -39,9 +39,10 @@ class HypervolumeScorer:
     skill = 0.0  #: It is not measured.
 
     def __init__(self, context: Context, distances: Array, *, sparse: bool) -> None:
-        self._history = context.history
+        self._history, self._noisy = context.history, context.noisy
         self._models = [
-            ValueModel(distances, noisy=False, sparse=sparse) for _ in range(context.n_objectives)
+            ValueModel(distances, noisy=self._noisy, sparse=sparse)
+            for _ in range(context.n_objectives)
         ]
         self._feasibility, self._rng = FeasibilityModel(distances, sparse=sparse), context.rng
         self._nodes: Array | None = None  #: Warped, in a row for each objective.
@@ -53,7 +54,8 @@ class HypervolumeScorer:
     def fit(self, inputs: Array, table: Array, n_steps: int) -> bool:
         """Take these observations, and say whether they tell any two points apart."""
         count, rows = len(self._models), ~np.isnan(table[:, 0])
-        self._feasibility.fit(inputs, table[:, count - 1 :], self._history.tolerance, n_steps)
+        tolerance = self._history.tolerance
+        is_feasible = self._feasibility.fit(inputs, table[:, count - 1 :], tolerance, n_steps)
         known = self._history.rows()
         known = known.take(self._history.is_feasible(known.outputs))
         known = known.take(pareto.front_rows(known.outputs[:, :count]))
@@ -66,6 +68,10 @@ class HypervolumeScorer:
             model.fit(inputs[rows], column, n_steps)
             for model, column in zip(self._models, values.T, strict=True)
         ]
+        if self._noisy and is_feasible[rows].any():  # No point can beat a front of lucky draws.
+            means = [model.warping.unwarp(model.process.smoothed()) for model in self._models]
+            front = np.transpose(means)[is_feasible[rows]]
+            self._front = front = front[pareto.front_rows(front)]
         beyond = front.max(axis=0) + REFERENCE_MARGIN * np.ptp(front, axis=0)
         quantile = self._rng.choice(REFERENCE_QUANTILES)
         self._reference = np.maximum(beyond, np.quantile(values, quantile, axis=0))

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optkit._html.charts import Axis, Dots, Line, chart
+from optkit._html.charts import Axis, Band, Dots, Label, Line, chart
 from optkit._numerics.arrays import Array, Mask
 from optkit._numerics.pareto import LARGEST
-from optkit._watch.fronts import hypervolumes
+from optkit._watch.fronts import front_of, hypervolumes
 from optkit._watch.report.scales import linear_axis, log_axis, value_axis, variable_axis
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
@@ -19,7 +19,7 @@ LARGE, SMALL = (520, 270), (280, 190)
 #: The pixels that a character of a label takes.
 CHARACTER = 6.5
 #: The styles of the kinds of evaluation.
-FEASIBLE, INFEASIBLE, FAILED, ANSWER = "colour5", "reference", "failed", "answer"
+FEASIBLE, INFEASIBLE, FAILED, ANSWER, KNEE = "colour5", "reference", "failed", "answer", "knee"
 #: The most steps of a curve, which is about one for each pixel.
 MAX_STEPS = 400
 #: A noisy run's trend is the median of each of so many stretches, of at least so many values.
@@ -48,8 +48,8 @@ def values_over_time(summary: Summary, objective: int) -> str:
     title = run.objectives[objective]
     if line:
         title += ", and its median" if run.is_noisy else ", and the best so far"
-    return _chart(
-        title, _count_axis(run), _objective_axis(summary, objective), LARGE, scatter, line
+    return framed(
+        title, _count_axis(run), objective_axis(summary, objective), LARGE, scatter, [line]
     )
 
 
@@ -64,8 +64,8 @@ def distance_to_best(run: Snapshot) -> str:
     axis = log_axis(gaps[gaps > 0].min() / 10, gaps.max())
     count = int(np.sum(gaps > 0)) + 1
     line = _steps(rows[:count] + 1, gaps[:count], rows[count - 1] + 1)
-    return _chart(
-        "how much the best value was yet to gain", _count_axis(run), axis, LARGE, [], line
+    return framed(
+        "how much the best value was yet to gain", _count_axis(run), axis, LARGE, [], [line]
     )
 
 
@@ -77,39 +77,49 @@ def violations_over_time(run: Snapshot) -> str:
     violations = run.violations[rows]
     axis = log_axis(violations.min(), violations.max())
     scatter = [Dots(INFEASIBLE, rows.astype(float) + 1, violations)]
-    return _chart("the largest violation of a constraint", _count_axis(run), axis, LARGE, scatter)
+    return framed("the largest violation of a constraint", _count_axis(run), axis, LARGE, scatter)
 
 
 def hypervolume_over_time(run: Snapshot) -> str:
     rows = np.flatnonzero(run.is_feasible)
-    counts, volumes = hypervolumes(rows + 1, run.values[rows], len(run), [run.values[run.front]])
+    front = run.values[front_of(run.values, run.is_feasible)]
+    counts, volumes = hypervolumes(rows + 1, run.values[rows], len(run), [front])
     line = _steps(counts, volumes, len(run))
-    return _chart("hypervolume", _count_axis(run), linear_axis(0, 1), LARGE, [], line)
+    return framed("hypervolume", _count_axis(run), linear_axis(0, 1), LARGE, [], [line])
 
 
-def front_pairs(run: Snapshot) -> list[str]:
+def front_pairs(summary: Summary) -> list[str]:
     """The front and the points near it, for each pair of objectives."""
+    run, knee = summary.run, [] if summary.knee is None else [summary.knee]
     indices = range(len(run.signs))
     is_few = len(indices) <= MAX_PAIRED
     is_near = [_is_near_front(run, index) for index in indices]
     axes = [
         linear_axis(values[near].min(), values[near].max(), name)
-        for name, values, near in zip(run.objectives, run.fun.T, is_near, strict=True)
+        for name, values, near in zip(run.objectives, run.estimated_fun.T, is_near, strict=True)
     ]
     figures = []
     for across, up in itertools.combinations(indices, 2) if is_few else itertools.pairwise(indices):
-        x, y = run.fun[:, across], run.fun[:, up]
+        x, y = run.estimated_fun[:, across], run.estimated_fun[:, up]
         scatter = _evaluations(run, x, y, is_near[across] & is_near[up])
         scatter.append(Dots(ANSWER, x[run.front], y[run.front]))
+        scatter.append(Dots(f"{KNEE} large", x[knee], y[knee]))
+        named = summary.listed if len(indices) == 2 else knee
+        rises = (
+            run.signs[across] != run.signs[up]
+        )  # A label after its point would lie on the front.
+        labels = [
+            Label(f"{run.number_of(row):,}", x[row].item(), y[row].item(), rises) for row in named
+        ]
         title = f"{run.objectives[up]} against {run.objectives[across]}"
         size = LARGE if len(indices) == 2 else SMALL
-        figures.append(_chart(title, axes[across], axes[up], size, scatter))
+        figures.append(framed(title, axes[across], axes[up], size, scatter, labels=labels))
     return figures
 
 
 def values_by_variable(summary: Summary, objective: int, indices: Sequence[int]) -> list[str]:
     run, values = summary.run, summary.run.fun[:, objective]
-    y_axis = _objective_axis(summary, objective)
+    y_axis = objective_axis(summary, objective)
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(run))
     figures = []
     for index in indices:
@@ -117,22 +127,35 @@ def values_by_variable(summary: Summary, objective: int, indices: Sequence[int])
         x = run.x[:, index] + (0 if variable.choices is None else jitter)
         scatter = [*_evaluations(run, x, values, is_active), _answer(summary, x, values, is_active)]
         x_axis = variable_axis(variable, run.x[:, index])
-        figures.append(_chart(shortened(variable.name), x_axis, y_axis, SMALL, scatter))
+        figures.append(framed(shortened(variable.name), x_axis, y_axis, SMALL, scatter))
     return figures
 
 
-def _chart(
+def framed(
     title: str,
     x_axis: Axis,
     y_axis: Axis,
     size: tuple[int, int],
     scatter: list[Dots],
-    line: Line | None = None,
+    lines: Sequence[Line | None] = (),
+    *,
+    bands: Sequence[Band] = (),
+    labels: Sequence[Label] = (),
 ) -> str:
+    """A chart whose margins have room for its ticks' labels."""
     left = max(map(_width, y_axis.labels), default=0) + 10
     right = max(map(_width, x_axis.labels[-1:]), default=0) // 2 + 2
-    lines = [line] if line else []
-    return chart(title, lines, x_axis, y_axis, size, scatter=scatter, margins=(left, right))
+    return chart(
+        title,
+        [*filter(None, lines)],
+        x_axis,
+        y_axis,
+        size,
+        scatter=scatter,
+        bands=bands,
+        labels=labels,
+        margins=(left, right),
+    )
 
 
 def _width(label: str) -> int:
@@ -143,15 +166,16 @@ def _count_axis(run: Snapshot) -> Axis:
     return linear_axis(0, len(run), "evaluations", whole=True)
 
 
-def _objective_axis(summary: Summary, objective: int) -> Axis:
+def objective_axis(summary: Summary, objective: int, needed: Sequence[float] = ()) -> Axis:
     run = summary.run
-    values = run.fun[:, objective]
-    return value_axis(values[~run.has_failed], run.signs[objective], values[summary.rows].tolist())
+    values, apart = run.fun[:, objective], run.surfaces[run.surfaces.objectives[objective]].apart
+    needed = [*needed, *run.estimated_fun[summary.rows, objective]]
+    return value_axis(values[~run.has_failed], values[apart], run.signs[objective], needed)
 
 
 def _is_near_front(run: Snapshot, objective: int) -> Mask:
     """Where the front has no extent to judge by, every point with a value is near."""
-    values = run.values[:, objective].clip(-LARGEST, LARGEST)
+    values = (run.signs[objective] * run.estimated_fun[:, objective]).clip(-LARGEST, LARGEST)
     low, high = values[run.front].min(), values[run.front].max()
     reach = SURROUNDINGS * (high - low) or np.inf
     return ~run.has_failed & (low - reach <= values) & (values <= high + reach)

@@ -9,8 +9,8 @@ import numpy as np
 from optkit._html.charts import Axis
 from optkit._numerics.arrays import Array
 from optkit._numerics.pareto import LARGEST
-from optkit._space.stored import StoredVariable
-from optkit._watch.snapshot import is_wide
+from optkit._space.stored import StoredVariable, is_wide
+from optkit._watch.slices import extent
 from optkit._watch.wording import shortened
 
 #: The most intervals between ticks, and the most categories that are named.
@@ -19,9 +19,11 @@ MAX_INTERVALS, MAX_NAMED = 6, 8
 ROOM = 32
 #: The share of its range that an axis goes on at each end, so that no dot is cut.
 PADDING = 0.03
-#: A linear axis of values leaves out those that are so many times further from the best than the
-#: upper quartile is. One penalty would otherwise press all others into a line.
-OUTLIER = 30
+#: A linear axis of values leaves out those that lie further from the best than these multiples of
+#: both the median and the upper quartile. A few bad ones would press all others into a line.
+GOOD_REGION = 4, 2
+#: It then goes on by this share of its range, so that those on its edge stand apart.
+HEADROOM = 0.2
 #: A range below this share of its numbers' size is rounding, and is drawn as a single number.
 RESOLUTION = 1e-13
 
@@ -61,30 +63,34 @@ def log_axis(low: float, high: float, title: str = "") -> Axis:
     return Axis(inside, [f"{tick:.4g}" for tick in inside], True, escape(title), ends)
 
 
-def value_axis(values: Array, sign: float, needed: Sequence[float] = (), title: str = "") -> Axis:
-    """For an objective's values. Very bad ones lie beyond its end, unless they are `needed`."""
+def value_axis(values: Array, typical: Array, sign: float, needed: Sequence[float]) -> Axis:
+    """For an objective's values. Bad ones lie beyond its end, unless they are `needed`.
+
+    The `typical` ones set the scale. Those of a search that has converged would be all but equal.
+    """
     values = values[np.isfinite(values)].clip(-LARGEST, LARGEST)
     if not len(values):
-        return linear_axis(0, 0, title)
+        return linear_axis(0, 0)
     positive = values[values > 0]
     if sign > 0 and values.min() >= 0 and is_wide(positive):
-        return log_axis(positive.min(), positive.max(), title)
-    best, quartile = np.quantile(sign * values, [0, 0.75])
-    if quartile > best:
-        values = values[sign * values <= best + OUTLIER * (quartile - best)]
+        return log_axis(positive.min(), positive.max())
+    best = np.min(sign * values)
+    if len(gaps := [gap for gap in sign * typical.clip(-LARGEST, LARGEST) - best if gap > 0]):
+        is_good = sign * values <= best + max(np.quantile(gaps, [0.5, 0.75]) * GOOD_REGION)
+        if not is_good.all():
+            end = best + (1 + HEADROOM) * np.ptp(values[is_good])
+            values = np.append(values[is_good], sign * end)
     values = np.append(values, [value for value in needed if math.isfinite(value)])
-    return linear_axis(values.min(), values.max(), title)
+    return linear_axis(values.min(), values.max())
 
 
 def variable_axis(variable: StoredVariable, numbers: Array) -> Axis:
-    """From bound to bound. On an open side it ends with what was tried."""
     if (choices := variable.choices) is not None:
         named = range(0, len(choices), math.ceil(len(choices) / MAX_NAMED))
         length = max(ROOM // len(named), 4)
         labels = [escape(shortened(str(choices[index]), length)) for index in named]
         return Axis(named, labels, False, ends=(-0.5, len(choices) - 0.5))
-    low = variable.low if abs(variable.low) < LARGEST else numbers.min()
-    high = variable.high if abs(variable.high) < LARGEST else numbers.max()
+    low, high = extent(variable, numbers)
     if variable.log:
         return log_axis(low, high)
     return linear_axis(low, high, whole=variable.is_integer)

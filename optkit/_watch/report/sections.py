@@ -2,16 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from html import escape
 
-import numpy as np
-
-from optkit._html.page import table
+from optkit._html.page import figure_grid, text_table
 from optkit._watch.facts import facts
-from optkit._watch.importance import MAX_POINTS, MIN_EXPLAINED, Importance, importances
+from optkit._watch.importance import Importance
 from optkit._watch.listings import Listing, answer_listings, failure_listing, front_listing
-from optkit._watch.report import figures
+from optkit._watch.report import figures, model
 from optkit._watch.report.fit import fit_parts
 from optkit._watch.snapshot import Snapshot
 from optkit._watch.summary import Summary
@@ -19,10 +17,8 @@ from optkit._watch.wording import counted
 
 #: The most charts of a value against a variable, over all objectives.
 MAX_PANELS = 36
-#: The most variables in the table of those that matter, and in the notice about bounds.
-MAX_RANKED, MAX_ON_BOUND = 20, 8
-#: The length of a bar for 100%, in rem.
-BAR = 14
+#: The most variables in the notice about bounds.
+MAX_ON_BOUND = 8
 
 
 def run_sections(summary: Summary) -> Iterator[str]:
@@ -36,9 +32,10 @@ def run_sections(summary: Summary) -> Iterator[str]:
     if fit := [*fit_parts(summary)]:
         yield _section("Fit", *fit)
     if not run.has_failed.all():
-        judged = importances(run)
+        judged = model.judge(run)
         yield _convergence(summary)
-        yield _importance(run, judged)
+        yield _section("Which variables matter", *model.importance_parts(run, judged))
+        yield _predictions(summary, judged)
         yield _by_variable(summary, judged)
     if failures := failure_listing(run):
         yield _failures(failures)
@@ -68,14 +65,21 @@ def _facts(summary: Summary) -> str:
 
 
 def _front(summary: Summary, listing: Listing) -> str:
-    charts = figures.front_pairs(summary.run)
+    charts = figures.front_pairs(summary)
+    about = (
+        "The front holds the feasible points that no other point matches in every objective and"
+        " beats in one. Points far from it are not drawn, and a number is that of an evaluation."
+    )
+    if summary.run.estimates:
+        about += " Its points are drawn and listed at their estimates, and the others as measured."
+    if summary.knee is not None:
+        about += " The knee is a compromise: beyond it, a gain in one objective costs the most."
     return _section(
         "Front",
-        "<p>The front holds the feasible points that no other point matches in every objective and"
-        " beats in one. Points far from it are not drawn.</p>",
-        _figures(charts, "large" if len(charts) == 1 else "small"),
+        f"<p>{about}</p>",
+        figure_grid(charts, "large" if len(charts) == 1 else "small"),
         _listing(listing),
-        legend=_legend(summary, with_failed=False),
+        legend=_legend(summary, of_front=True),
     )
 
 
@@ -92,91 +96,75 @@ def _convergence(summary: Summary) -> str:
     elif not (run.has_front or run.is_noisy):
         charts.append(figures.distance_to_best(run))
     charts.append(figures.violations_over_time(run))
-    body = f"<p>{about}</p>", _figures(charts, "large")
+    body = f"<p>{about}</p>", figure_grid(charts, "large")
     return _section("Convergence", *body, legend=_legend(summary))
 
 
-def _importance(run: Snapshot, judged: list[Importance]) -> str:
-    parts = [
-        "<p>A Gaussian process, the model of optkit's Bayesian search, is fitted to evaluations"
-        " that lie apart. A variable's share is how much the model changes with it, alone or"
-        " together with others, over the ranges that the run has tried.</p>"
-    ]
-    for name, importance in zip(run.objectives, judged, strict=True):
-        parts += [f"<h4>{escape(name)}</h4>"] * run.has_front
-        if importance.shares is None:
-            parts.append(f'<p class="notice">{_why_unknown(importance)}</p>')
-            continue
-        parts.append(
-            f"<p>In cross-validation on {importance.n_points} points, the model predicts"
-            f" {math.floor(100 * importance.explained)}% of the variance. The lower that is, the"
-            " rougher are the shares.</p>"
-        )
-        rows = [
-            [escape(run.variables[index].name), _bar(importance.shares[index])]
-            for index in _ranked(run, importance)[:MAX_RANKED]
-        ]
-        parts.append(_words(["variable", "share"], rows))
-    return _section("Which variables matter", *parts)
-
-
-def _why_unknown(importance: Importance) -> str:
-    n_points, n_needed, explained, _ = importance
-    if n_needed > MAX_POINTS:
-        return "There are too many variables for the model to tell which of them matter."
-    if n_points < n_needed:
-        return (
-            f"There are too few evaluations to tell which variables matter: it takes {n_needed}"
-            f" that have a value and lie apart, and the run has {n_points}."
-        )
-    if math.isnan(explained):
-        return "The value is the same at all these points, so no variable is seen to matter."
-    return (
-        "The model fits too badly to tell which variables matter: in cross-validation it predicts"
-        f" {max(0, math.floor(100 * explained))}% of the variance, where it should predict"
-        f" {MIN_EXPLAINED:.0%}."
+def _predictions(summary: Summary, judged: dict[str, Importance]) -> str:
+    """Empty if no objective has a model that could be tested."""
+    run, parts = summary.run, []
+    for objective, name in enumerate(run.surfaces.objectives):
+        if not (
+            judged[name].has_too_many_variables or math.isnan(run.surfaces[name].validation.r2)
+        ):
+            parts += [f"<h4>{escape(name)}</h4>"] * run.has_front
+            parts += model.prediction_parts(summary, objective, _shown(run, judged, name))
+    centre = (
+        "knee"
+        if summary.knee is not None
+        else "front's first point"
+        if run.has_front
+        else summary.title
     )
+    about = (
+        "The first chart tests the model: each dot is an evaluation that it predicted without"
+        " having seen it. In the others one variable moves, and the rest stay as at the"
+        f" {centre}. The band should hold the true value 19 times in 20."
+    )
+    if any(each.is_equality and each not in run.roles.measured for each in run.roles.comparisons):
+        about += " Variables that an equality ties to the moving one give way in proportion."
+    if run.surfaces.constraints:
+        about += " The curve is grey where a constraint is predicted to be broken."
+    return _section("What the model predicts", f"<p>{about}</p>", *parts) if parts else ""
 
 
-def _by_variable(summary: Summary, judged: list[Importance]) -> str:
-    run, count = summary.run, max(1, MAX_PANELS // len(judged))
+def _by_variable(summary: Summary, judged: dict[str, Importance]) -> str:
+    run, parts = summary.run, []
+    for objective, name in enumerate(run.surfaces.objectives):
+        charts = figures.values_by_variable(summary, objective, _shown(run, judged, name))
+        parts += [f"<h4>{escape(name)}</h4>"] * run.has_front + [figure_grid(charts, "small")]
     about = "Each dot is an evaluation. The other variables differ between the dots too."
-    if count < len(run.variables):
+    if len(charts) < len(run.variables):
         about += (
-            f" Only {counted(count, 'variable')} of {len(run.variables):,} can be shown: those that"
-            " matter most if that is known, and otherwise the first."
+            f" Only {counted(len(charts), 'variable')} of {len(run.variables):,} can be shown:"
+            " those that matter most if that is known, and otherwise the first."
         )
-    parts = [f"<p>{about}</p>"]
-    for objective, name in enumerate(run.objectives):
-        charts = figures.values_by_variable(
-            summary, objective, sorted(_ranked(run, judged[objective])[:count])
-        )
-        parts += [f"<h4>{escape(name)}</h4>"] * run.has_front + [_figures(charts, "small")]
-    return _section("The value against each variable", *parts, legend=_legend(summary))
+    title = "The value against each variable"
+    return _section(title, f"<p>{about}</p>", *parts, legend=_legend(summary))
+
+
+def _shown(run: Snapshot, judged: dict[str, Importance], objective: str) -> list[int]:
+    """The variables that get a chart."""
+    return sorted(model.ranked(run, judged, objective)[: max(1, MAX_PANELS // len(run.signs))])
 
 
 def _failures(listing: Listing) -> str:
     about = "<p>Latest is the last such evaluation. A # stands for a number that varies.</p>"
-    return _section("Failures", about, _words(listing.header, _escaped(listing.rows)))
+    return _section("Failures", about, text_table(listing.header, _escaped(listing.rows)))
 
 
-def _ranked(run: Snapshot, importance: Importance) -> list[int]:
-    if importance.shares is None:
-        return list(range(len(run.variables)))
-    return np.argsort(-importance.shares, kind="stable").tolist()
-
-
-def _legend(summary: Summary, *, with_failed: bool = True) -> str:
+def _legend(summary: Summary, *, of_front: bool = False) -> str:
     run = summary.run
     keys = [
         (figures.ANSWER, summary.title, len(summary.rows)),
+        (figures.KNEE, "knee", of_front and summary.knee is not None),
         (
             figures.FEASIBLE,
             "feasible" if run.constraints.size else "evaluated",
             run.is_feasible.any(),
         ),
         (figures.INFEASIBLE, "infeasible", not (run.is_feasible | run.has_failed).all()),
-        (figures.FAILED, "failed, in a row above the chart", with_failed and run.has_failed.any()),
+        (figures.FAILED, "failed, in a row above the chart", not of_front and run.has_failed.any()),
     ]
     return "".join(
         f'<span><span class="key dots {style}"></span>{label}</span>'
@@ -190,24 +178,10 @@ def _section(title: str, *parts: str, legend: str = "") -> str:
     return "\n".join(["<section>", header, *parts, "</section>"])
 
 
-def _figures(charts: Iterable[str], size: str) -> str:
-    return f'<div class="figures {size}">{"".join(charts)}</div>'
-
-
-def _bar(share: float) -> str:
-    return f'<span class="bar colour0" style="width: {BAR * share:.2f}rem"></span>{share:.0%}'
-
-
 def _listing(listing: Listing) -> str:
-    words = _words(listing.header, _escaped(listing.rows))
+    words = text_table(listing.header, _escaped(listing.rows))
     return f"<h3>{escape(listing.title.capitalize())}</h3>{words}"
 
 
 def _escaped(rows: list[list[str]]) -> list[list[str]]:
     return [[*map(escape, row)] for row in rows]
-
-
-def _words(header: list[str], rows: list[list[str]]) -> str:
-    """A table of text. Its header is plain, and its rows are HTML."""
-    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
-    return table([*map(escape, header)], f"<tbody>{body}</tbody>", "words")

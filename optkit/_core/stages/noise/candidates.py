@@ -12,7 +12,6 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from optkit._core.stages.noise.quadratic import fitted_minimum
 from optkit._data.incumbent import Answer
@@ -25,9 +24,6 @@ BLOCK_GROWTH = 1 / 16  #: Later blocks are longer, since later gains are smaller
 MAX_BLOCK = 2000  #: Bounds the memory.
 MAX_SEGMENTS = 6  #: More candidates would leave each too few re-evaluations.
 MAX_ARCHIVE = 4000  #: Evaluations, spread evenly over the run, that a quadratic is fitted to.
-SAMPLE = 96  #: Rows that a segment keeps for `guess`, which takes time in the square of this.
-MAX_NEIGHBOURS = 32  #: That `guess` averages. A third of a sample is still local.
-MIN_GUESS_ROWS = 3  #: With fewer, every point has the same neighbours.
 SIGNIFICANCE = 2  #: Standard errors by which medians must differ, which is about 95% confidence.
 MAX_VALUE = 1e300  #: A value beyond this counts as failed, since sums of such values overflow.
 
@@ -43,7 +39,6 @@ class Segment:
     error: float  #: The standard error of the median, from the interquartile range.
     count: int
     part: str
-    sample: Array  #: The last rows.
     setting: bytes
 
     @classmethod
@@ -53,7 +48,7 @@ class Segment:
         low, median, high = ranked[[count // 4, (count - 1) // 2, count * 3 // 4], VALUE].tolist()
         centre = ranked[: (count + 1) // 2, POINT].mean(axis=0)
         error = (high - low) / math.sqrt(count)
-        return cls(centre, median, error, count, part, rows[-SAMPLE:].copy(), setting)
+        return cls(centre, median, error, count, part, setting)
 
     def is_continued_by(self, later: "Segment") -> bool:
         allowed = SIGNIFICANCE * math.hypot(self.error, later.error)
@@ -68,7 +63,6 @@ class Segment:
             median=self.median + share * (later.median - self.median),
             error=math.hypot((1 - share) * self.error, share * later.error),
             count=count,
-            sample=np.concatenate([self.sample, later.sample])[-SAMPLE:],
         )
 
     @property
@@ -122,33 +116,6 @@ class Candidates:
             lowest = fitted_minimum(space.encode(rows[:, POINT]), rows[:, VALUE], centres[1])
             centres[:0] = [] if lowest is None else [lowest]
         return [Answer(x, math.nan, best.part) for x in space.decode(np.array(centres))]
-
-    def guess(self) -> Answer | None:
-        """The evaluated point whose neighbourhood looks best, with the mean of its own values.
-
-        If it has only one, the error is the scatter of its neighbours' values.
-        """
-        segments = {id(s): s for s in [*self._segments()[:1], self._open] if s}.values()
-        rows = np.concatenate([*(s.sample for s in segments), self._pending_rows()[-2 * SAMPLE :]])
-        if len(rows):
-            rows = self._with_setting(rows, self._leading_setting(rows))
-        if len(rows) < MIN_GUESS_ROWS:
-            return None
-        points = self._space.encode(rows[:, POINT])
-        distances = cdist(points, points, "sqeuclidean")
-        np.fill_diagonal(distances, -1)
-        near = rows[distances.argsort(axis=1, kind="stable")[:, : 1 + MAX_NEIGHBOURS], VALUE]
-        # The number of neighbours is chosen by leave-one-out cross-validation.
-        predictions = near[:, 1:].cumsum(axis=1) / np.arange(1, near.shape[1])
-        errors = np.abs(predictions - near[:, :1]).mean(axis=0)
-        replicates = int((distances <= 0).sum(axis=1).min())
-        size = replicates if replicates > 1 else int(errors.argmin()) + 2
-        row = near[:, :size].mean(axis=1).argmin()
-        if len(own := rows[distances[row] <= 0, VALUE]) > 1:
-            fun, stderr = mean_and_error(own)
-        else:
-            fun, stderr = float(own[0]), mean_and_error(near[row, :size])[1] * math.sqrt(size)
-        return Answer(rows[row, POINT], fun, self._part, float(rows[row, VIOLATION]), stderr)
 
     def _segments(self) -> list[Segment]:
         return sorted(filter(None, [self._open, *self._closed]), key=lambda s: s.upper_bound)

@@ -1,4 +1,7 @@
-"""The stage of a noisy run that sets evaluations aside to find out what the answer is."""
+"""The stage of a noisy run that sets evaluations aside to find out what the answer is.
+
+They are not set aside if a model of the evaluations can do the averaging instead.
+"""
 
 import math
 from dataclasses import replace
@@ -9,11 +12,13 @@ from scipy.special import stdtrit
 from optkit._core.limits import Termination
 from optkit._core.stages.base import Request, Stage
 from optkit._core.stages.noise.candidates import Candidates
-from optkit._core.stages.noise.successive_halving import SuccessiveHalving
+from optkit._core.stages.noise.estimator import Estimator
+from optkit._core.stages.noise.successive_halving import RACE, SuccessiveHalving, n_candidates
 from optkit._data.incumbent import Answer, Incumbent
 from optkit._data.record import Record
 from optkit._data.results import Evaluations
 from optkit._numerics.arrays import Array
+from optkit._predictor.estimates import MAX_POINTS, Estimates
 from optkit._searches.base import Context
 from optkit._space.space import Space
 
@@ -30,8 +35,6 @@ CONFIDENCE, MIN_MEASURED = 0.999, 5
 MAX_TEST_SHARE = 0.1
 #: After a test the search gets so many times its size, and at least this share of the run so far.
 PAUSE, MIN_PAUSE_SHARE = 8, 0.05
-#: A guess at the answer is slow to make, so it lasts until the run has grown by this share.
-GUESS_LIFETIME = 0.005
 
 
 def reserve(n_evals: float) -> float:
@@ -45,14 +48,20 @@ class Reevaluation(Stage):
     """Evaluates the best candidates again: at the end, and when the target seems to be met."""
 
     _measured: Answer | None  #: The measured mean of the latest winner.
-    _guess: tuple[int, Answer | None]  #: For when nothing is measured, with its age.
+    _reserves: dict[float, int]  #: By the budget, what is left of the reserve if the model answers.
 
     def __init__(
-        self, inner: Stage, space: Space, record: Record, context: Context, termination: Termination
+        self,
+        inner: Stage,
+        space: Space,
+        record: Record,
+        context: Context,
+        termination: Termination,
+        estimator: Estimator,
     ) -> None:
         super().__init__(inner)
         self._space, self._record, self._context = space, record, context
-        self._termination = termination
+        self._termination, self._estimator = termination, estimator
         self._n_out = 0  #: Points that were handed out and are still expected back.
         self._forget()
 
@@ -107,13 +116,9 @@ class Reevaluation(Stage):
 
     @property
     def answer(self) -> Answer:
+        """The measured mean of a point, if there is one, and otherwise the best single value."""
         best = self._record.incumbent.best
-        if best.fun == -math.inf:
-            return best
-        age = int(math.log1p(self._record.n_evals) / GUESS_LIFETIME)
-        if not self._measured and self._guess[0] != age:
-            self._guess = age, self._candidates.guess()
-        return self._measured or self._guess[1] or best
+        return self._measured if self._measured and best.fun > -math.inf else best
 
     @property
     def proven_value(self) -> float:
@@ -132,7 +137,7 @@ class Reevaluation(Stage):
         self._halving: SuccessiveHalving | None = None
         self._is_final = False
         self._measured = None
-        self._guess = 0, None
+        self._reserves = {}
         self._best_draw = self._new_incumbent()  #: Of the single values since the last test.
         self._next_test = 0
 
@@ -150,7 +155,8 @@ class Reevaluation(Stage):
 
     @property
     def _search_room(self) -> float:
-        return self._left - reserve(self._termination.limits.max_evals)
+        budget = self._termination.limits.max_evals
+        return self._left - self._reserves.get(budget, reserve(budget))
 
     def _is_closing(self) -> bool:
         """Whether the search has ended, or the time that is left is needed for the answer."""
@@ -167,6 +173,11 @@ class Reevaluation(Stage):
         n_evals, target = self._record.n_evals, self._termination.limits.target
         is_closing = self._is_closing()
         is_due = is_closing or self._search_room <= 0
+        if is_due and not (is_closing or self._is_final) and self._leaves_it_to_the_model():
+            self._halving = self._measured = None
+            is_last = self._left > 0 >= self._search_room
+            estimated = self._estimator.estimated() if is_last else None
+            return self._space.without_strays(estimated.points.X) if estimated else None
         if is_due and not self._is_final:
             self._begin_halving(
                 min(self._left, reserve(n_evals)) if is_closing else self._left, True
@@ -185,6 +196,37 @@ class Reevaluation(Stage):
         self._is_final &= is_due
         self._measured = None
         return None
+
+    def _leaves_it_to_the_model(self) -> bool:
+        """Whether the reserve goes to new points, and the answer comes from the model.
+
+        The model must hold the whole run, and predict better than the mean does. Only a repeat
+        tells noise from roughness, so a run that has had none still ends with one.
+        """
+        budget = self._termination.limits.max_evals
+        if budget not in self._reserves and budget <= MAX_POINTS:
+            found, X = self._estimator.fit(), self._record.latest().X
+            if (
+                found
+                and found.skill > 0
+                and self._gain_of_search(found, X) >= self._gain_of_repeats(found)
+            ):
+                self._reserves[budget] = int(len(np.unique(X, axis=0)) == len(X))
+        return budget in self._reserves
+
+    def _gain_of_search(self, found: Estimates, X: Array) -> float:
+        """What the evaluations that are left would gain at the rate of the run's second half."""
+        half = len(X) // 2
+        earlier = found.predict(X[:half]).min()
+        return max(0.0, float(earlier - found.means.item())) * max(1, self._left) / (len(X) - half)
+
+    def _gain_of_repeats(self, found: Estimates) -> float:
+        """That of an average over the best evaluated point, and of telling candidates apart."""
+        count = n_candidates(self._left)
+        averages = self._candidates.best(thorough=True)[:count] if self._left > 1 else []
+        X = np.reshape([each.x for each in averages], (-1, self._space.dim))
+        gain = found.means.item() - found.predict(X).min(initial=math.inf)
+        return gain + (found.noises.item() / math.sqrt(RACE * self._left) if count > 1 else 0.0)
 
     def _begin_halving(self, size: float, is_final: bool) -> None:
         incumbent = self._record.incumbent

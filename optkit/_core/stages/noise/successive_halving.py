@@ -29,6 +29,11 @@ WINSORIZING = 0.05, 0.95
 TIE_BREAK = 1e-300  #: Lets the first candidate win a tie when there is no noise.
 
 
+def n_candidates(size: float) -> int:
+    """The most that this many evaluations can choose among."""
+    return max(1, int(RACE * size) // MIN_EVALS_PER_CANDIDATE)
+
+
 @dataclass(eq=False)
 class _Candidate:
     answer: Answer
@@ -67,8 +72,7 @@ class SuccessiveHalving:
         self.size, self._tolerance = size, tolerance
         self.n_asked = self.n_told = 0
         distinct = {answer.x.tobytes(): answer for answer in candidates}.values()
-        most = max(1, int(RACE * size) // MIN_EVALS_PER_CANDIDATE)
-        self._candidates = [_Candidate(answer) for answer in distinct][:most]
+        self._candidates = [_Candidate(answer) for answer in distinct][: n_candidates(size)]
         self._n_racing = len(self._candidates)
         self._rounds = math.ceil(math.log2(self._n_racing))
         self._race_evals = int(RACE * size)  #: Those that are left.

@@ -1,0 +1,1 @@
+"""Models of a run in the user's own variables and units: for users, reports and noisy answers."""
