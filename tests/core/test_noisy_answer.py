@@ -108,3 +108,12 @@ def test_a_noisy_front_is_one_of_estimates():
     result = make(**params).tell(X, y).result_
     assert result.fun_stderr.shape == result.fun.shape and (result.fun_stderr < 0.2).all()
     assert result.evaluations["on_front"].sum() == len(result.history) == len(result.x)
+
+
+@pytest.mark.parametrize("second", [(0, 1), [0.0, 1.0]])
+def test_a_noisy_front_meets_an_equality(second):
+    rng, half = np.random.default_rng(0), {"type": "eq", "fun": lambda p: p["a"] + p["b"] - 1}
+    space, direction = {"a": (0, 1), "b": second, "c": (0, 1)}, ["minimize", "maximize"]
+    opt = optkit.Auto(space=space, direction=direction, noisy=True, max_evals=50, random_state=0)
+    opt.fit(lambda p: p["a"] + p["c"] + rng.normal(0, 0.05, 2), constraints=half)
+    assert opt.result_.success and all(abs(half["fun"](p)) <= 1e-6 for p in opt.params_)

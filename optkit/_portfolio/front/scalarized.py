@@ -12,7 +12,7 @@ from optkit._portfolio.front import subproblems
 from optkit._portfolio.front.part import FrontPart
 from optkit._portfolio.parallel import ParallelSearches
 from optkit._portfolio.single.categories import CategoriesPart
-from optkit._portfolio.single.last import CMAPart
+from optkit._portfolio.single.last import CMAPart, NoisyPart
 from optkit._portfolio.single.local import QuasiNewtonPart, TrustRegionPart
 from optkit._searches.base import Batch, Context, Rows, Strategy
 from optkit._searches.constrained.tabular import Tabular
@@ -129,7 +129,7 @@ class ConstrainedRuns(ScalarizedRuns):
 
     def build(self, context: Context) -> Strategy:
         """Runs are many, and a model in the CMA-ES of each would take most of the time."""
-        wanted = TrustRegionPart, QuasiNewtonPart, CategoriesPart
+        wanted = TrustRegionPart, QuasiNewtonPart, NoisyPart, CategoriesPart
         kinds = [kind for kind in self.scheduler.kinds if kind in wanted]
         return type(self.scheduler)(context, [*kinds, PlainCMAPart])
 
