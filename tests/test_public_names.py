@@ -62,8 +62,9 @@ PARAMETERS = {
     optkit.Optimizer.ask: "self n fixed",
     optkit.Optimizer.tell: "self X y constraints",
     optkit.optuna.OptkitSampler: "optimizer seed constraints_func",
-    optkit.sklearn.OptkitSearchCV: "estimator param_distributions optimizer n_iter batch_size "
-    "scoring n_jobs refit cv verbose pre_dispatch random_state error_score return_train_score",
+    optkit.sklearn.OptkitSearchCV: "estimator param_distributions optimizer n_iter max_time x0 "
+    "batch_size scoring n_jobs refit cv verbose pre_dispatch random_state error_score "
+    "return_train_score",
     optkit.plot.convergence: "runs optimum ax",
     optkit.plot.front: "runs names ax",
     optkit.plot.variables: "run names",

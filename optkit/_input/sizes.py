@@ -5,7 +5,7 @@ from typing import Any
 from optkit._input import checks
 
 #: The most points in a batch or a population, and the most coordinates, which take 4 GB.
-MAX_BATCH, MAX_BATCH_COORDINATES = 1_000_000, 500_000_000
+MAX_BATCH, MAX_BATCH_COORDINATES = 10_000_000, 500_000_000
 #: The most values of constraints at one point. Every model of them keeps a column for each.
 MAX_CONSTRAINTS = 10_000
 

@@ -44,7 +44,8 @@ class Settings:
         # The axes. A line with many minima takes long to search.
         self.sweep = 2 * dim + 3  # The start, two probes on each axis, and two joint moves.
         # If the variables interact, the sweep is nearly lost, and a long one misleads the models.
-        self.axes_cost = min(max(1, self.sweep / 15), 2.5) * self.sweep
+        # So it may take two fifths of a run in up to 10 variables, and a tenth from 22 on.
+        self.axes_cost = min(max(0.625, (self.sweep / 30) ** 2), 2.5) * self.sweep
         self.axes_patience = max(2 * self.sweep, 0.15 * budget)
 
         # The trust region.

@@ -102,7 +102,7 @@ def test_evaluations_list_every_call_and_can_be_told_to_another_optimizer(named,
             lambda p: seen.append(p) or fragile(p), constraints=limit, on_error="nan"
         )
     table = pd.DataFrame(opt.result_.evaluations)
-    assert list(table) == [*SPACE, "fun", "constraint0", "part", "duration", "failure"]
+    assert list(table) == [*SPACE, "fun", "constraint0", "feasible", "part", "duration", "failure"]
     assert table.rate.tolist() == [p["rate"] for p in seen]
     assert table.degree.notna().tolist() == ["degree" in p for p in seen]
     assert table.failure.str.contains("ZeroDivisionError").eq(True).tolist() == [

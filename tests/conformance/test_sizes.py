@@ -22,7 +22,7 @@ def test_a_huge_population(method, parameter):
 
 def test_a_huge_batch_unless_the_budget_or_the_space_is_small(make):
     for budget in None, 10**9:
-        with pytest.raises(ValueError, match="n is limited to 1000000 points in 2 variables"):
+        with pytest.raises(ValueError, match="n is limited to 10000000 points in 2 variables"):
             make(max_evals=budget).ask(10**9)
     assert len(make(max_evals=50).ask(10**9)) == 50
     assert len(make(integrality=True).ask(10**9)) == 11**2

@@ -172,7 +172,7 @@ def test_a_result_prints_as_a_few_lines_and_pickles():
         "   nfev: 18",
     ]
     table = pd.DataFrame(result.evaluations)
-    assert list(table) == ["n", "duration", "fun", "part", "duration_", "failure"]
+    assert list(table) == ["n", "duration", "fun", "feasible", "part", "duration_", "failure"]
 
 
 def test_a_vectorized_function_gets_a_column_for_each_variable():

@@ -113,7 +113,8 @@ def test_the_probe_grows_while_values_are_equal():
 
 
 @pytest.mark.parametrize("spoil", [printed, in_float32, lambda fun: jittered(fun, 1e-6)])
-def test_bfgs_takes_differences_that_rise_above_the_noise(spoil):
+def test_bfgs_takes_differences_that_rise_above_the_noise(spoil, monkeypatch):
+    monkeypatch.setattr("optkit._portfolio.single.local.MAX_SINGLE_DIM", 30)
     for seed in range(3):  # In too many variables for the trust region.
         fun = rotated(32, 100, seed)
         result = optkit.minimize(spoil(fun), np.zeros(32), target=1e-4, max_evals=3200, rng=seed)

@@ -154,10 +154,10 @@ class TrustRegionPart(SearchPart[TrustRegion]):
         return has_start and has_reals and self._can_begin
 
     def patience(self) -> float:
-        """It is longer for batches on an ample budget, since no other part uses them as well."""
+        """On an ample budget it is also long in a restored run, and for batches, which suit it."""
         settings = self.settings
-        is_parallel = self.search and self.search.width > 1 and settings.is_ample
-        is_long = self._has_x0 or is_parallel
+        is_parallel = self.search and self.search.width > 1
+        is_long = self._has_x0 or (settings.is_ample and (is_parallel or self._is_restored))
         return settings.local_patience if is_long else settings.trust_region_patience
 
     def credit(self) -> float:

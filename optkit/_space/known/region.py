@@ -24,6 +24,8 @@ ROUNDING = 1e-13
 LEAST_SIZE = 1e-3
 #: The imaginary step that gives a derivative. Nothing is subtracted, so it can be tiny.
 COMPLEX_STEP = 1e-40
+#: Rows are checked in blocks of about this many values of constraints, which bounds the memory.
+BLOCK_SIZE = 200_000
 
 
 class Linear(NamedTuple):
@@ -161,7 +163,9 @@ class Region:
         return missed
 
     def holds(self, X: Array, *, strictly: bool = False) -> Mask:
-        return self.violations(X, strictly=strictly).max(axis=1) == 0
+        blocks = np.array_split(X, 1 + len(X) * len(self.is_equality) // BLOCK_SIZE)
+        worst = [self.violations(block, strictly=strictly).max(axis=1) for block in blocks]
+        return np.concatenate(worst) == 0
 
     def _of_formulas(self, V: np.ndarray) -> np.ndarray:
         values = dict(zip(self.variables.names, np.moveaxis(V, -1, 0), strict=True))
