@@ -63,7 +63,7 @@ class Convergence:
 
         if not (record.incumbent.improvements and record.has_two_values):
             return False
-        for search in *(restart.search for restart in self._context.restarts), searches.first.leaf:
+        for search in *(restart.search for restart in self._context.restarts), *searches.leaves:
             if not (search.stop.suggests_minimum if search.stop else search.spread <= tol):
                 continue
             if self._context.noisy:

@@ -23,6 +23,7 @@ class ConstraintHandler:
         self.context, self.domain = context, context.domain
         self.count = count = context.history.n_constraints
         self._first = first
+        self.latest_run: Tabular | None = None
         self._lagrangians = {first: Lagrangian(self.domain.dim, count, context.history.tolerance)}
         context.goal = self._lagrangians[first].as_told
         self._runs = LocalRuns(context, self._lagrangians[first])
@@ -48,7 +49,12 @@ class ConstraintHandler:
             if search is self._refused:
                 search.report(batch, rows, table)
             self._pass_on(points, table)
-        elif self._runs.tell(search, batch, rows, table):
+        else:
+            self._tell_run(search, batch, rows, table)
+
+    def _tell_run(self, search: Tabular, batch: Batch, rows: Rows, table: Array) -> None:
+        self.latest_run = search
+        if self._runs.tell(search, batch, rows, table):
             self._pass_on(search.point[None], search.outputs[None], is_new=False)
             if search.has_multipliers:
                 self._take_multipliers(search.multipliers)

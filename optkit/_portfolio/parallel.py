@@ -48,6 +48,16 @@ class ParallelSearches:
         return self.first.leaf
 
     @property
+    def leaves(self) -> list[Strategy]:
+        """Those whose convergence may end the run.
+
+        Values are level beyond a known constraint, where the parts of `Auto` converge slowly.
+        """
+        is_trusted = self._context.n_known and self.first.reads_history
+        run = self._handler.latest_run if self._handler and is_trusted else None
+        return [self.first.leaf, run] if run and run.stop else [self.first.leaf]
+
+    @property
     def is_outdated(self) -> bool:
         """Whether they were told values that have proved wrong, and are best built anew."""
         return self._handler is not None and self._handler.has_misled

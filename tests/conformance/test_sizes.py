@@ -16,7 +16,7 @@ POPULATIONS = [
 
 @pytest.mark.parametrize(("method", "parameter"), POPULATIONS)
 def test_a_huge_population(method, parameter):
-    with pytest.raises(ValueError, match=f"{parameter} is limited to 1000000 .* got 1000000000"):
+    with pytest.raises(ValueError, match=f"{parameter} is limited to 10000000 .* got 1000000000"):
         OPTIMIZERS[method](bounds=[(0, 1)] * 2, **{parameter: 10**9}).ask()
 
 

@@ -74,9 +74,9 @@ def test_finite_differences_see_the_slope_across_the_boundary():
     assert opt.set_params(random_state=0).fit(lambda x: weights @ (x - signs) ** 2).fun_ <= target
 
 
-@pytest.mark.parametrize("method", ["auto", "nelder-mead"])
-def test_a_run_converges_on_the_boundary(method):
-    opt = OPTIMIZERS[method](bounds=UNIT, tol=1e-6, max_evals=900, random_state=0)
+@pytest.mark.parametrize(("method", "seed"), [("nelder-mead", 0), *(("auto", s) for s in range(8))])
+def test_a_run_converges_on_the_boundary(method, seed):
+    opt = OPTIMIZERS[method](bounds=UNIT, tol=1e-6, max_evals=900, random_state=seed)
     opt.fit(lambda x: np.sum((x - 1) ** 2), constraints="x0 + x1 + x2 <= 1.5")
     assert opt.n_evals_ < 900 and opt.fun_ == pytest.approx(0.75, abs=1e-12)
 

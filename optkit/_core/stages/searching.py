@@ -165,8 +165,8 @@ class Searching(Stage):
 
     def _expect_starts(self) -> None:
         starts, self._x0 = self._space.starts, self._space.x0
-        firsts = np.sort(np.unique(starts, axis=0, return_index=True)[1])
-        self._due = starts[firsts] if self._x0 is None else starts[:0]
+        distinct = {start.tobytes(): start for start in starts} if self._x0 is None else {}
+        self._due = np.reshape([*distinct.values()], (len(distinct), starts.shape[1]))
 
     def _count_refused(self, count: int) -> None:
         self._n_refused += count

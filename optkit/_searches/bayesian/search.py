@@ -25,9 +25,9 @@ MAX_PENDING = 32
 #: After the design and this many evaluations per variable, the constraint handler's steps join in
 #: if no point is feasible. For an equality they do at once, since the model lacks their precision.
 FEASIBILITY_PATIENCE = 5
-#: A few steps from the last fit keep up with a new point. The limit is for points that came all
-#: at once, as after a restore.
-FIT_STEPS_PER_POINT, MAX_FIT_STEPS = 2, 25
+#: A few steps from the last fit keep up with a new point. The limits are for points that came all
+#: at once: from other searches, and before the first fit, as after a restore.
+FIT_STEPS_PER_POINT, MAX_FIT_STEPS, MAX_FIRST_STEPS = 2, 10, 25
 #: In many variables there is always more to explore, and a sparse model may take all but a few for
 #: noise. So up to this share of the proposals are *local*: they come from a dense model, with steps
 #: and a weight of the uncertainty that are shortened to this reach. Half of that share is reached
@@ -119,7 +119,8 @@ class BayesianSearch(Strategy):
         is_local = self.rng.random() < self._local_chance(seen)
         scorer, reach = (self._local, LOCAL_REACH) if is_local else (self._wide, 1.0)
         n_new, self._n_fitted[scorer] = history.n_evals - self._n_fitted[scorer], history.n_evals
-        n_steps = min(FIT_STEPS_PER_POINT * n_new, MAX_FIT_STEPS)
+        most = MAX_FIRST_STEPS if n_new == history.n_evals else MAX_FIT_STEPS
+        n_steps = min(FIT_STEPS_PER_POINT * n_new, most)
         inputs = box.as_inputs(seen.points)
         if len(inputs) < 2 or not scorer.fit(inputs, seen.outputs, n_steps):
             return None

@@ -24,6 +24,10 @@ class Tabular(Sequential):
         """Whether `multipliers` are estimates for the function, which the Lagrangian can use."""
         return True
 
+    @property
+    def location(self) -> Array:
+        return self.point
+
     @abstractmethod
     def review(self, points: Array, table: Array) -> None:
         """Take the outputs of a whole step."""
