@@ -31,7 +31,7 @@ class AskAndTell(FittedAttributes):
         n : int, optional
             How many; by default the algorithm's natural batch. Fewer come only if the budget
             or an all-integer space has fewer left, and none once the run is `done`. At most
-            a million come at once.
+            ten million come at once.
         fixed : dict, optional
             Values for variables that cannot be chosen, such as today's air temperature. Every
             point has them, and by default there is one. Without a `space` the keys are indices.

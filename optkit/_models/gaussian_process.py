@@ -195,10 +195,8 @@ class GaussianProcess:
         ordered = np.sort(X[:, self._categorical].T)
         columns, rows = np.nonzero(np.diff(ordered, prepend=-np.inf))
         #: Each category that the data have: its input, and its index.
-        self._axes, self._indices = (
-            np.flatnonzero(self._categorical)[columns],
-            ordered[columns, rows],
-        )
+        self._axes = np.flatnonzero(self._categorical)[columns]
+        self._indices = ordered[columns, rows]
         self._data = self._features(X)
         self._data_products = self._products(self._data)
 

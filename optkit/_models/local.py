@@ -72,10 +72,8 @@ class LocalModel(NamedTuple):
 
 
 def n_fitted(dim: int) -> int:
-    return min(
-        max(MAX_POINTS, LEAST_PER_VARIABLE * dim),
-        int(POINTS_PER_TERM * term_counts(dim).full) + EXTRA_POINTS,
-    )
+    limit = max(MAX_POINTS, LEAST_PER_VARIABLE * dim)
+    return min(limit, int(POINTS_PER_TERM * term_counts(dim).full) + EXTRA_POINTS)
 
 
 def fit(

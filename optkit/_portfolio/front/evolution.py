@@ -33,10 +33,8 @@ class ScalarizedEvolution(FrontPart):
 
     def __init__(self, scheduler: "Scheduler") -> None:
         super().__init__(scheduler)
-        self._plan, self._subproblems = (
-            plan_runs(self.context, False, Stopping),
-            subproblems.Subproblems(self.front),
-        )
+        self._plan = plan_runs(self.context, False, Stopping)
+        self._subproblems = subproblems.Subproblems(self.front)
         self._run: Population | None = None
         self._goal: Scalarization | None = None  #: None while every point has failed.
         self._n_runs = 0

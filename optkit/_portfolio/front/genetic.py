@@ -35,10 +35,8 @@ class Genetic(FrontPart):
 
     def __init__(self, scheduler: "Scheduler") -> None:
         super().__init__(scheduler)
-        self._points, self._values = (
-            self.front.points[:0],
-            self.front.values[:0],
-        )  #: The best first.
+        self._points = self.front.points[:0]  #: The best first.
+        self._values = self.front.values[:0]
         self._n_asked = 0
 
     @classmethod

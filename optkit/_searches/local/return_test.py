@@ -8,6 +8,7 @@ import numpy as np
 
 from optkit._numerics.arrays import Array
 from optkit._searches.base import ALL, Batch, Context
+from optkit._searches.cma.auto import MAX_MATRIX_DIM
 from optkit._searches.cma.clipped import ClippedCMA
 from optkit._searches.cma.constants import default_size
 from optkit._searches.cma.integers import Rounding
@@ -31,8 +32,6 @@ RESOLUTION = 1e-15
 RETREAT = 3
 #: The latest generations, whose best values show the level and the noise at the end of a round.
 RECENT = 10
-#: Beyond this dimension a covariance matrix takes too long to learn and to decompose.
-MAX_MATRIX_DIM = 200
 
 
 class ReturnTest(ConvergenceTest):
